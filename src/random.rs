@@ -15,6 +15,7 @@ pub enum Purpose {
     SimulatedGround = 6,
     Reference = 7,
     Truth = 8,
+    Reheating = 9,
 }
 
 fn stream(seed: u64, purpose: Purpose, member: usize, iteration: usize) -> ChaCha12Rng {

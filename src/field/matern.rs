@@ -14,6 +14,7 @@ use statrs::function::beta::beta_reg;
 
 use super::Columns;
 use crate::mesh::Region;
+use crate::numeric::dot;
 
 /// The series reaches at least this |Lk| at the shortest lengths.
 const CUTOFF: f64 = 4.0;
@@ -116,7 +117,6 @@ impl Matern {
     /// Between the fields that one noise gives for two sets of lengths, away from the walls.
     pub(super) fn correlation(&self, one: DVec3, other: DVec3) -> f64 {
         let (one, other) = (self.deviations(one), self.deviations(other));
-        let dot = |one: &[f64], other: &[f64]| one.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
         dot(&one, &other) / (dot(&one, &one) * dot(&other, &other)).sqrt()
     }
 

@@ -63,4 +63,7 @@ pub trait Physics {
 
     /// The Jacobian times `direction`, for far less than its columns cost.
     fn derivative(&mut self, model: &[f64], rows: Rows, direction: &[f64]) -> Result<Vec<f64>>;
+
+    /// The Jacobian's transpose times a `weight` for each datum, likewise.
+    fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>>;
 }

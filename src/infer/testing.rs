@@ -115,6 +115,10 @@ impl Physics for Linear {
     fn derivative(&mut self, _: &[f64], _: Rows, direction: &[f64]) -> Result<Vec<f64>> {
         Ok((&self.operator * ColRef::from_slice(direction)).iter().copied().collect())
     }
+
+    fn gradient(&mut self, _: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
+        Ok((self.operator.transpose() * ColRef::from_slice(weights)).iter().copied().collect())
+    }
 }
 
 pub fn problem<'a>(world: &'a Ranks, group: &'a Ranks, physics: &'a mut Linear, data: &'a Data) -> Problem<'a> {

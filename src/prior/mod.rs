@@ -45,6 +45,11 @@ pub trait Prior {
     /// ∂ data / ∂ normals, from the sensitivities of the data to the softened model.
     fn jacobian(&self, normals: &[f64], softness: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>>;
 
+    /// The gradient by the normals of a function whose gradient by the sharp model is `by_model`.
+    fn gradient(&self, normals: &[f64], by_model: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.jacobian(normals, 0.0, &mut Gradient(by_model))?.row(0).iter().copied().map(f64::from).collect())
+    }
+
     /// The normals that must keep still while the model is very soft.
     fn held(&self) -> Vec<usize> {
         Vec::new()
@@ -70,6 +75,24 @@ pub trait Sensitivities {
 
     /// The derivative of the data along a `direction` of the model.
     fn along(&mut self, direction: &[f64]) -> Result<Vec<f32>>;
+}
+
+/// The sensitivities of one datum.
+struct Gradient<'a>(&'a [f64]);
+
+impl Sensitivities for Gradient<'_> {
+    fn readings(&self) -> usize {
+        1
+    }
+
+    fn columns(&mut self, wanted: &dyn Fn(usize) -> bool, visit: &mut dyn FnMut(usize, &[f32])) -> Result<()> {
+        (0..self.0.len()).filter(|&cell| wanted(cell)).for_each(|cell| visit(cell, &[self.0[cell] as f32]));
+        Ok(())
+    }
+
+    fn along(&mut self, direction: &[f64]) -> Result<Vec<f32>> {
+        Ok(vec![self.0.iter().zip(direction).map(|(slope, step)| slope * step).sum::<f64>() as f32])
+    }
 }
 
 /// One model, and what the prior can say about it.

@@ -15,7 +15,7 @@ use crate::infer::{State, Status};
 use crate::mesh::Mesh;
 use crate::parallel::{Ranks, Shared};
 
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 
 /// The run so far, apart from the method's state.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -86,7 +86,7 @@ fn the_refined_answer_is_the_same_on_any_ranks_and_across_jobs() {
 #[test]
 fn a_group_refines_a_volume_as_one_rank_does() {
     let site = Site::new();
-    let run = "invert site.toml --set method.members=20 --set method.refined_members=2";
+    let run = "invert site.toml --set method.members=20 --set method.refined_members=2 --set method.reheat_spells=1";
     site.ok(2, &format!("{run} --out alone"));
     site.ok(2, &format!("{run} --out group --set parallel.ranks_per_solve=2"));
     // Another solver rounds otherwise, and the optimiser makes much of that.
@@ -139,5 +139,5 @@ fn calibrate_tells_sound_error_bars_from_narrow_ones() {
         assert_eq!(report["truths"], 6);
         report["coverage"].as_f64().unwrap()
     };
-    assert!(calibrate("--set method.refined_members=19") > 0.6 && calibrate("--set method.refine=none") < 0.5);
+    assert!(calibrate("--set method.refined_members=19 --set method.reheat_spells=0") > 0.6 && calibrate("--set method.refine=none") < 0.5);
 }

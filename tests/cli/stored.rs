@@ -12,14 +12,10 @@ fn copy(format: &str) -> Site {
     site
 }
 
-#[test]
-fn format_1_checkpoints_resume_to_the_stored_results() {
-    let site = copy("1");
-    for (run, flags) in [
-        ("eki", "--set method.refine=none --set prior.length.varying=true"),
-        ("refined", ""),
-        ("smooth", "--set method={kind='smooth'}"),
-    ] {
+/// Each run's checkpoint gives its stored result again. `flags` are those that it was made with.
+fn assert_resumes(format: &str, runs: &[(&str, &str)]) {
+    let site = copy(format);
+    for (run, flags) in runs {
         let names = ["summary/mean", "summary/predicted", "data/observed", "mesh/nodes"];
         let stored = names.map(|name| site.dataset(run, name).0);
         fs::remove_file(site.path(&format!("{run}/posterior.h5"))).unwrap();
@@ -29,4 +25,15 @@ fn format_1_checkpoints_resume_to_the_stored_results() {
             assert!(difference(&stored, &site.dataset(run, name).0) < 1e-6, "{run}: {name}");
         }
     }
+}
+
+#[test]
+fn format_1_checkpoints_resume_to_the_stored_results() {
+    let eki = "--set method.refine=none --set prior.length.varying=true";
+    assert_resumes("1", &[("eki", eki), ("refined", ""), ("smooth", "--set method={kind='smooth'}")]);
+}
+
+#[test]
+fn format_2_checkpoints_resume_to_the_stored_results() {
+    assert_resumes("2", &[("refined", "")]);
 }

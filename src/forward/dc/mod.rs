@@ -14,7 +14,7 @@ mod volume;
 use std::cell::OnceCell;
 use std::f64::consts::LN_10;
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use glam::DVec3;
 
 pub use ground::Ground;
@@ -49,6 +49,9 @@ trait Engine {
 
     /// uᵀ A u between the electrodes' kept potentials, for the matrix A of these conductivities, of any sign.
     fn form(&mut self, conductivity: &[f64]) -> Mat<f64>;
+
+    /// For each cell, the sum over all pairs of electrodes of their weight times uᵀ A u, for a conductivity of 1.
+    fn energies(&self, weights: MatRef<f64>) -> Vec<f64>;
 }
 
 pub struct Dc<'a> {
@@ -149,6 +152,18 @@ impl Physics for Dc<'_> {
                 model.iter().zip(direction).map(|(&value, step)| conductivity_slope(value) * step).collect();
             let form = self.engine.form(&change);
             Ok(self.rows(rows).iter().map(|reading| reading.evaluate(form.as_ref())).collect())
+        })
+    }
+
+    fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
+        self.keep_potentials(model)?;
+        time(Phase::Sensitivity, || {
+            let mut of_pairs = Mat::zeros(self.ground.positions.len(), self.ground.positions.len());
+            for (reading, weight) in self.readings.iter().zip(weights) {
+                reading.entries().for_each(|([a, b], factor)| of_pairs[(a as usize, b as usize)] += weight * factor);
+            }
+            let energies = self.engine.energies(of_pairs.as_ref());
+            Ok(energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect())
         })
     }
 }

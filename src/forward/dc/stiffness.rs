@@ -107,4 +107,16 @@ impl Stiffness {
         };
         self.ends.iter().map(nonzero).collect()
     }
+
+    /// The transpose of [`Self::assemble`]: from a value for each nonzero, one for each of so many `cells`.
+    pub fn spread(&self, values: impl Iterator<Item = f64>, cells: usize) -> Vec<f64> {
+        let (mut sums, mut start) = (vec![0.0; cells], 0);
+        for (&end, value) in self.ends.iter().zip(values) {
+            let terms = std::mem::replace(&mut start, end)..end;
+            for (&cell, weight) in self.cells[terms.clone()].iter().zip(&self.weights[terms]) {
+                sums[cell as usize] += weight * value;
+            }
+        }
+        sums
+    }
 }

@@ -3,6 +3,7 @@ use std::f64::consts::TAU;
 use glam::DVec3;
 
 use super::*;
+use crate::numeric::dot;
 use crate::mesh::build::build;
 use crate::mesh::{Domain, Layout, Line, Mesh, Terrain};
 use crate::parallel::Ranks;
@@ -265,6 +266,9 @@ fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
             let of_pairs = dc.derivative(&model, Rows::Basis, &direction).unwrap();
             let sum = |terms: &Vec<(usize, f64)>| terms.iter().map(|&(pair, factor)| factor * of_pairs[pair]).sum();
             assert_close(&dc.basis().unwrap().sums.iter().map(sum).collect::<Vec<_>>(), &differences, 1e-5);
+            let weights: Vec<f64> = noise(2).zip(&here).map(|(weight, datum)| weight / datum).collect();
+            let gradient = dc.gradient(&model, &weights).unwrap();
+            assert_close(&[dot(&gradient, &direction)], &[dot(&weights, &differences)], 1e-5);
             // Scaling every resistivity scales every reading.
             assert_close(&world.concatenate(&sums), &here, 1e-8);
         }

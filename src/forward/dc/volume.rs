@@ -29,12 +29,15 @@ pub struct Solvers<'a> {
 
 pub struct Volume<'a> {
     ground: &'a Ground,
+    group: &'a Ranks,
     team: &'a Ranks,
     row_of: Vec<u32>,
     rows: Range<usize>,
     /// The electrodes that this group solves for.
     own: Range<usize>,
     stiffness: Stiffness,
+    /// The row and the column of each of its nonzeros.
+    entries: Vec<[u32; 2]>,
     solver: Solver<'a>,
     /// For each electrode, this rank's rows that it touches, with their shape functions' values at it.
     taps: Vec<Vec<(usize, f64)>>,
@@ -61,11 +64,13 @@ impl<'a> Volume<'a> {
         let sources = vec![0.0; rows.len() * own.len().min(BLOCK)];
         Ok(Self {
             ground,
+            group,
             team,
             row_of,
             rows,
             own,
             stiffness,
+            entries: pattern.entries,
             solver,
             taps,
             solutions: sources.clone(),
@@ -166,5 +171,15 @@ impl Engine for Volume<'_> {
             fields.flush(form.as_mut());
         }
         form
+    }
+
+    fn energies(&self, weights: MatRef<f64>) -> Vec<f64> {
+        let potentials = MatRef::from_column_major_slice(&self.potentials, self.taps.len(), self.row_of.len());
+        let adjoints = weights * potentials.subcols(self.rows.start, self.rows.len());
+        let product =
+            |&[row, column]: &[u32; 2]| adjoints.col(row as usize - self.rows.start).transpose() * potentials.col(column as usize);
+        let mut energies = self.stiffness.spread(self.entries.iter().map(product), self.ground.mesh.cell_count());
+        self.group.sum(&mut energies);
+        energies
     }
 }

@@ -14,6 +14,8 @@ pub struct Settings {
     pub max_iterations: usize,
     pub refine: Refine,
     pub refined_members: Option<usize>,
+    /// Of Hamiltonian Monte Carlo, for each refined member.
+    pub reheat_spells: usize,
     pub likelihood: Family,
     /// ν of Student's t.
     pub degrees_of_freedom: f64,
@@ -45,6 +47,7 @@ impl Default for Settings {
             max_iterations: 60,
             refine: Refine::Rml,
             refined_members: None,
+            reheat_spells: 3,
             likelihood: Family::Gaussian,
             degrees_of_freedom: 4.0,
             error_scale: ErrorScale::Fixed,
@@ -59,6 +62,7 @@ impl Settings {
             let message = format!("is {count}; give 2 to {MOST_MEMBERS}");
             require((2..=MOST_MEMBERS).contains(&count), format!("method.{key}"), message)?;
         }
+        require(self.reheat_spells <= 1000, "method.reheat_spells", format!("is {}; give 0 to 1000", self.reheat_spells))?;
         let inferable = self.error_scale == ErrorScale::Fixed || self.refine == Refine::Rml;
         require(inferable, "method.error_scale", "is inferred by the refinement; remove it, or method.refine")?;
         let message = format!("is {}; give 1 to 1000", self.degrees_of_freedom);

@@ -1,4 +1,4 @@
-//! A member's course: from soft edges and loose data to the true problem, and when it is finished or stuck.
+//! A member's course: from soft edges and loose data to the true problem, through spells of reheating, and down again.
 //!
 //! Sharp edges move only a cell at a time, and cannot appear where there are none. Soft ones can.
 
@@ -21,6 +21,13 @@ const SETTLED: f64 = 0.002;
 const RESTART: f64 = 0.4;
 const REOPENING: f64 = 0.75;
 const FIRST_DAMPING: f64 = 1.0;
+/// Reheating follows this many steps on the true problem.
+const SHARP_STEPS_BEFORE_HEAT: usize = 1;
+/// The likelihood's power while a member is hot.
+const HOT: f64 = 0.02;
+/// The softness of the Jacobian in a spell's mass. A sharp one knows nothing of where the edges are about to be.
+const HOT_SOFTNESS: f64 = 0.3;
+const FIRST_LEAP: f64 = 0.05;
 /// A member is stuck this factor, and four times the noise's scatter, above the median misfit.
 const STUCK: f64 = 1.3;
 
@@ -47,22 +54,34 @@ pub struct Course {
     /// The likelihood's misfit after the last step.
     pub misfit: f64,
     pub finished: bool,
+    /// Of reheating, still to come.
+    pub spells: usize,
+    /// The size of a spell's steps.
+    pub leap: f64,
 }
 
 impl Course {
-    pub const WIDTH: usize = 6;
+    pub const WIDTH: usize = 8;
 
-    pub fn begin(attempt: usize) -> Self {
-        let ease = if attempt == 0 { 0.0 } else { RESTART };
-        Self { attempt, ease, sharp_steps: 0, damping: FIRST_DAMPING, misfit: 0.0, finished: false }
+    pub fn begin(attempt: usize, spells: usize) -> Self {
+        let (ease, damping) = (if attempt == 0 { 0.0 } else { RESTART }, FIRST_DAMPING);
+        Self { attempt, ease, sharp_steps: 0, damping, misfit: 0.0, finished: false, spells, leap: FIRST_LEAP }
     }
 
-    /// Goes on, after the errors have changed.
-    pub fn reopened(self) -> Self {
-        Self { ease: REOPENING, ..Self::begin(self.attempt) }
+    /// Goes on, after its errors or its anchor have changed.
+    pub fn reopened(self, spells: usize) -> Self {
+        Self { ease: REOPENING, ..Self::begin(self.attempt, spells) }
+    }
+
+    /// Whether a spell of reheating comes next.
+    pub fn is_hot(&self) -> bool {
+        self.spells > 0 && self.sharp_steps >= SHARP_STEPS_BEFORE_HEAT
     }
 
     pub fn stage(&self) -> Stage {
+        if self.is_hot() {
+            return Stage { softness: HOT_SOFTNESS, tempering: HOT, leash: 1.0, compressed: false };
+        }
         let left = 1.0 - self.ease;
         Stage {
             softness: left * left,
@@ -87,7 +106,16 @@ impl Course {
             self.ease = if eased > SHARP { 1.0 } else { eased };
         } else {
             self.sharp_steps += 1;
-            self.finished = self.sharp_steps >= MOST_SHARP_STEPS || gain < (SETTLED * value).max(1.0);
+            let is_settled = self.sharp_steps >= MOST_SHARP_STEPS || gain < (SETTLED * value).max(1.0);
+            self.finished = is_settled && self.spells == 0;
+        }
+    }
+
+    /// Notes a spell of reheating. The descent from the last one follows.
+    pub fn record_spell(&mut self) {
+        self.spells -= 1;
+        if self.spells == 0 {
+            *self = self.reopened(0);
         }
     }
 
@@ -96,17 +124,21 @@ impl Course {
         (self.misfit, self.finished) = (f64::INFINITY, true);
     }
 
-    /// About the share of its steps that lies behind it.
-    pub fn share(&self) -> f64 {
-        if self.finished { 1.0 } else { 0.7 * self.ease }
+    /// About the share of its solves that lies behind it, on a course with so many `spells`.
+    pub fn share(&self, spells: usize) -> f64 {
+        // A descent costs about as much as a spell.
+        let descents = if spells > 0 && self.spells == 0 { 1.0 + 0.5 * self.ease } else { 0.7 * self.ease };
+        let whole = if spells > 0 { 2.0 + spells as f64 } else { 1.0 };
+        if self.finished { 1.0 } else { (descents + spells.saturating_sub(self.spells) as f64) / whole }
     }
 
     pub fn to_row(self) -> [f64; Self::WIDTH] {
-        [self.attempt as f64, self.ease, self.sharp_steps as f64, self.damping, self.misfit, self.finished.into()]
+        let Self { attempt, ease, sharp_steps, damping, misfit, finished, spells, leap } = self;
+        [attempt as f64, ease, sharp_steps as f64, damping, misfit, finished.into(), spells as f64, leap]
     }
 
     pub fn from_row(row: &[f64]) -> Self {
-        let [attempt, ease, sharp_steps, damping, misfit, finished] = row.try_into().expect("a row has this width");
+        let [attempt, ease, sharp_steps, damping, misfit, finished, spells, leap] = row.try_into().expect("a row has this width");
         Self {
             attempt: attempt as usize,
             ease,
@@ -114,6 +146,8 @@ impl Course {
             damping,
             misfit,
             finished: finished != 0.0,
+            spells: spells as usize,
+            leap,
         }
     }
 }

@@ -58,7 +58,11 @@ impl Linearised {
         product
     }
 
-    fn transpose_times(&self, data: &[f64]) -> Vec<f64> {
+    pub fn rows(&self) -> usize {
+        self.jacobian.nrows()
+    }
+
+    pub fn transpose_times(&self, data: &[f64]) -> Vec<f64> {
         (0..self.jacobian.ncols()).map(|index| mixed_dot(self.jacobian.col_as_slice(index), data)).collect()
     }
 }

@@ -1,15 +1,19 @@
-//! One member on its way to a posterior draw, by Levenberg–Marquardt steps.
+//! One member on its way to a posterior draw, by Levenberg–Marquardt steps and spells of reheating.
 //!
 //! Each step depends on nothing but the member, so any rank can take the next one.
 
 use super::compression::Compression;
 use super::course::Course;
 use super::linearised::Linearised;
-use super::objective::{Objective, Point};
+use super::objective::{Anchor, Objective, Point, weighted_misfit};
+use super::reheat::{Mass, Place, TRAJECTORIES};
 use crate::error::Result;
 use crate::forward::{Basis, Physics, Rows};
 use crate::infer::likelihood::Likelihood;
+use crate::infer::misfit::Misfit;
+use crate::numeric::dot;
 use crate::prior::{Prior, Sensitivities};
+use crate::random::{Purpose, normals};
 use crate::stopwatch::{Phase, time};
 use crate::survey::Data;
 
@@ -26,6 +30,7 @@ pub struct Member {
     /// The data of `normals`, as the last step softened them. A finished member's are sharp.
     pub predicted: Vec<f64>,
     pub course: Course,
+    pub anchor: Anchor,
 }
 
 /// What all members share. All ranks of a solve group make every call together.
@@ -52,7 +57,11 @@ struct Surroundings<'a> {
 impl<'a> Refiner<'a> {
     /// Fails only where the member's own place cannot be solved. A trial that cannot is just a bad one.
     pub fn advance(&mut self, member: &mut Member) -> Result<()> {
-        let (around, mut gain) = (self.linearise(member)?, 0.0);
+        if member.course.is_hot() { self.reheat(member) } else { self.descend(member) }
+    }
+
+    fn descend(&mut self, member: &mut Member) -> Result<()> {
+        let (around, mut gain) = (self.surroundings(member)?, 0.0);
         for _ in 0..MOST_TRIALS {
             let found = self.search(&around, member.course.damping);
             member.course.damping = next_damping(member.course.damping, found.as_ref().map(|found| found.1));
@@ -67,28 +76,80 @@ impl<'a> Refiner<'a> {
         Ok(())
     }
 
+    /// One spell. The last one anchors the member where it ends.
+    fn reheat(&mut self, member: &mut Member) -> Result<()> {
+        let stage = member.course.stage();
+        let misfit = weighted_misfit(self.data, self.likelihood, member, &stage);
+        let soft = time(Phase::Prior, || self.prior.softened(&member.normals, stage.softness));
+        let (_, linearised) =
+            self.linearise(&member.normals, stage.softness, &soft, misfit.slopes(&member.predicted), &[])?;
+        let spell = member.course.attempt << 32 | member.course.spells;
+        let mut noise = normals(self.seed, Purpose::Reheating, member.index, spell);
+
+        let mut here = self.place_at(&misfit, member.normals.clone())?;
+        if let Some(mass) = time(Phase::Update, || Mass::new(&linearised)) {
+            for _ in 0..TRAJECTORIES {
+                mass.transition(&mut here, &mut member.course.leap, &mut noise, |at| self.place_at(&misfit, at));
+            }
+        }
+        if member.course.spells == 1 {
+            let residuals = misfit.residuals(&here.predicted);
+            member.anchor =
+                Anchor::of_tempered(here.normals.clone(), &residuals, stage.tempering, self.likelihood, noise);
+        }
+        (member.normals, member.predicted) = (here.normals, here.predicted);
+        member.course.record_spell();
+        Ok(())
+    }
+
+    pub fn place_at(&mut self, misfit: &Misfit, normals: Vec<f64>) -> Result<Place> {
+        let model = time(Phase::Prior, || self.prior.softened(&normals, 0.0));
+        let predicted = self.predict(&model)?;
+        let residuals = misfit.residuals(&predicted);
+        let weights: Vec<f64> =
+            residuals.iter().zip(misfit.slopes(&predicted)).map(|(residual, slope)| -residual * slope).collect();
+        let by_model = self.physics.gradient(&model, &weights)?;
+        let mut gradient = time(Phase::Prior, || self.prior.gradient(&normals, &by_model))?;
+        gradient.iter_mut().zip(&normals).for_each(|(slope, normal)| *slope += normal);
+        let energy = 0.5 * (dot(&residuals, &residuals) + dot(&normals, &normals));
+        Ok(Place { normals, predicted, energy, gradient })
+    }
+
     fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
         self.physics.predict(model).inspect(|_| (self.solved)())
     }
 
-    fn linearise(&mut self, member: &mut Member) -> Result<Surroundings<'a>> {
+    fn surroundings(&mut self, member: &mut Member) -> Result<Surroundings<'a>> {
         let stage = member.course.stage();
         let model = time(Phase::Prior, || self.prior.softened(&member.normals, stage.softness));
         if member.course.begins_stage() {
             member.predicted = self.predict(&model)?;
         }
-        let objective = Objective::new(self.data, self.likelihood, self.seed, member, &stage, &self.prior.held());
+        let objective = Objective::new(self.data, self.likelihood, member, &stage, &self.prior.held());
         let here = objective.at(member.normals.clone(), member.predicted.clone());
-
         let slopes = objective.misfit.slopes(&here.predicted);
+        let (compression, linearised) =
+            self.linearise(&here.normals, stage.softness, &model, slopes, &objective.leashes)?;
+        Ok(Surroundings { objective, softness: stage.softness, here, compression, linearised })
+    }
+
+    /// The Jacobian at a softened `model`, with `slopes` on its rows and `leashes` on its columns.
+    fn linearise(
+        &mut self,
+        normals: &[f64],
+        softness: f64,
+        model: &[f64],
+        slopes: Vec<f64>,
+        leashes: &[f64],
+    ) -> Result<(Option<Compression<'a>>, Linearised)> {
         let compression = time(Phase::Update, || Compression::new(self.basis?, &slopes));
         let (rows, slopes) = match &compression {
             Some(compression) => (Rows::Basis, vec![1.0; compression.quantities()]),
             None => (Rows::Data(0..slopes.len()), slopes),
         };
-        let mut of_data = Weighted { physics: self.physics, model: &model, rows, slopes: &slopes };
-        let mut jacobian = time(Phase::Prior, || self.prior.jacobian(&here.normals, stage.softness, &mut of_data))?;
-        for (normal, &leash) in objective.leashes.iter().enumerate().filter(|&(_, &leash)| leash != 1.0) {
+        let mut of_data = Weighted { physics: self.physics, model, rows, slopes: &slopes };
+        let mut jacobian = time(Phase::Prior, || self.prior.jacobian(normals, softness, &mut of_data))?;
+        for (normal, &leash) in leashes.iter().enumerate().filter(|&(_, &leash)| leash != 1.0) {
             jacobian.col_as_slice_mut(normal).iter_mut().for_each(|entry| *entry *= leash as f32);
         }
         let linearised = time(Phase::Update, || {
@@ -97,7 +158,7 @@ impl<'a> Refiner<'a> {
                 None => jacobian,
             })
         });
-        Ok(Surroundings { objective, softness: stage.softness, here, compression, linearised })
+        Ok((compression, linearised))
     }
 
     /// A point below the present one, and the share of the promised gain that it brings.

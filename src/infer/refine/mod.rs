@@ -7,7 +7,9 @@ mod compression;
 mod course;
 mod linearised;
 mod member;
+mod members;
 mod objective;
+mod reheat;
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -16,6 +18,7 @@ use std::fmt::Display;
 use std::time::{Duration, Instant};
 
 use super::eki::{Eki, MeshError, Settings};
+use super::misfit::Misfit;
 use super::{Answer, Ensemble, Method, Problem, State, Status};
 use crate::error::{Error, Result};
 use crate::forward::Physics;
@@ -26,6 +29,9 @@ use crate::random::Purpose;
 use crate::survey::Data;
 use course::{Course, stuck_above};
 use member::{Member, Refiner};
+use members::Members;
+use objective::Anchor;
+use reheat::{LEAPS, TRAJECTORIES};
 
 /// The time between checkpoints.
 const ROUND: Duration = Duration::from_secs(30);
@@ -50,25 +56,10 @@ pub struct Refined<'a> {
     round: Duration,
 }
 
-struct Members {
-    normals: Shared,
-    predicted: Shared,
-    courses: Shared,
-    /// One column.
-    mesh_error: Shared,
-}
-
 impl<'a> Refined<'a> {
     /// The settings must be resolved.
     pub fn new(settings: &'a Settings, prior: &'a dyn Prior, mesh_check: MeshCheck<'a>, problem: &Problem) -> Self {
-        let (world, readings) = (problem.world, problem.data.observed.len());
-        let count = settings.refined_members.expect("resolved");
-        let members = Members {
-            normals: Shared::zeros(world, count, prior.dimension()),
-            predicted: Shared::zeros(world, count, readings),
-            courses: Shared::from_rows(world, count, Course::WIDTH, |_| Course::begin(0).to_row()),
-            mesh_error: Shared::zeros(world, readings, 1),
-        };
+        let members = Members::new(settings, prior, problem, Course::begin(0, spells(settings, false)));
         Self {
             settings,
             prior,
@@ -80,18 +71,9 @@ impl<'a> Refined<'a> {
         }
     }
 
-    /// Starts each member where EKI left it.
-    fn take_over(&mut self, problem: &Problem, eki: &Eki) {
-        let (start, Members { normals, predicted, .. }) = (eki.ensemble(), &mut self.members);
-        for (from, to) in [(start.normals, normals), (start.predicted, predicted)] {
-            let places: Vec<usize> = to.own.clone().map(|member| member % from.height).collect();
-            to.values = from.fetch(problem.world, &places).concat();
-        }
-    }
-
     /// Measures the mesh's error on the finished members. To include it, they go on with wider errors.
     fn check_mesh(&mut self, problem: &mut Problem) -> Result<()> {
-        let (world, Members { normals, predicted, courses, mesh_error }) = (problem.world, &mut self.members);
+        let (world, Members { normals, predicted, courses, mesh_error, .. }) = (problem.world, &mut self.members);
         let first: Vec<usize> = (0..MESH_SAMPLES.min(normals.height)).filter(|_| world.is_root()).collect();
         let samples = normals.fetch(world, &first).into_iter().zip(predicted.fetch(world, &first));
         let samples: Vec<Sample> = world.on_root(|| Ok(samples.collect()))?;
@@ -105,7 +87,7 @@ impl<'a> Refined<'a> {
             courses
                 .values
                 .chunks_mut(Course::WIDTH)
-                .for_each(|row| row.copy_from_slice(&Course::from_row(row).reopened().to_row()));
+                .for_each(|row| row.copy_from_slice(&Course::from_row(row).reopened(spells(self.settings, true)).to_row()));
         }
         Ok(())
     }
@@ -135,11 +117,11 @@ impl<'a> Refined<'a> {
         let round = problem.deadline.map_or(self.round, |deadline| self.round.min((deadline - begun) / 2));
         let waiting: Vec<usize> = (0..courses.len()).filter(|&index| !courses[index].finished).collect();
         let (prior, likelihood, basis) = (self.prior, self.settings.likelihood(), problem.physics.basis());
-        let (Members { normals, predicted, courses, .. }, physics) = (&mut self.members, &mut *problem.physics);
+        let (Members { normals, predicted, courses, anchors, .. }, physics) = (&mut self.members, &mut *problem.physics);
         let (solves, mut taken) = (Cell::new(0), Vec::new());
 
         physics.expect_derivatives(true);
-        let outcome = deal(world, [normals, predicted, courses], &waiting, |dealer| {
+        let outcome = deal(world, [normals, predicted, courses, anchors], &waiting, |dealer| {
             let solved = || {
                 solves.set(solves.get() + 1);
                 dealer.serve();
@@ -148,8 +130,9 @@ impl<'a> Refined<'a> {
             let mut refiner =
                 Refiner { prior, physics, basis: basis.as_ref(), data: &data, likelihood, seed, solved: &solved };
             let mut in_time = true;
-            while in_time && let Some((index, [normals, predicted, course])) = dealer.take(group) {
-                let mut member = Member { index, normals, predicted, course: Course::from_row(&course) };
+            while in_time && let Some((index, [normals, predicted, course, anchor])) = dealer.take(group) {
+                let (course, anchor) = (Course::from_row(&course), Anchor::from_row(anchor, normals.len()));
+                let mut member = Member { index, normals, predicted, course, anchor };
                 while in_time && !member.course.finished {
                     match refiner.advance(&mut member) {
                         Err(cause) if member.course.attempt == MOST_RESTARTS => return Err(unsolvable(&cause)),
@@ -169,11 +152,12 @@ impl<'a> Refined<'a> {
         normals.store(world, rows(|member| member.normals.clone()));
         predicted.store(world, rows(|member| member.predicted.clone()));
         courses.store(world, rows(|member| member.course.to_row().to_vec()));
+        anchors.store(world, rows(|member| member.anchor.to_row()));
         problem.evaluations += world.total(if group.is_root() { solves.get() } else { 0 });
         Ok(())
     }
 
-    /// Once all have finished, moves each stuck member to a sound one's place. It keeps its own draw and noise.
+    /// Once all have finished, moves each stuck member to a sound one's place. It starts anew from its first anchor.
     fn restart_stuck(&mut self, problem: &Problem) -> Result<()> {
         let courses = self.courses(problem);
         if courses.iter().any(|course| !course.finished) {
@@ -186,16 +170,24 @@ impl<'a> Refined<'a> {
         let sound: Vec<usize> = (0..courses.len()).filter(|&index| courses[index].misfit <= limit).collect();
         let stuck =
             (0..courses.len()).filter(|&index| courses[index].misfit > limit && courses[index].attempt < MOST_RESTARTS);
-        let Members { normals, courses: rows, .. } = &mut self.members;
+        let (likelihood, readings) = (self.settings.likelihood(), self.members.predicted.width);
+        let Members { normals, courses: rows, anchors, .. } = &mut self.members;
         let donor =
             |(turn, index): (usize, usize)| (index, sound[(turn + (courses[index].attempt + 1) * index) % sound.len()]);
         let (own, donors): (Vec<usize>, Vec<usize>) =
             stuck.enumerate().map(donor).filter(|(index, _)| normals.own.contains(index)).unzip();
         for (index, place) in own.into_iter().zip(normals.fetch(problem.world, &donors)) {
             normals.row_mut(index).copy_from_slice(&place);
-            rows.row_mut(index).copy_from_slice(&Course::begin(courses[index].attempt + 1).to_row());
+            rows.row_mut(index).copy_from_slice(&Course::begin(courses[index].attempt + 1, spells(self.settings, self.measured)).to_row());
+            let anchor = Anchor::of_prior(self.prior, likelihood, readings, problem.seed, index);
+            anchors.row_mut(index).copy_from_slice(&anchor.to_row());
         }
         Ok(())
+    }
+
+    /// About the share of the work that is done.
+    fn share(&self, courses: &[Course]) -> f64 {
+        mean(&courses.iter().map(|course| course.share(spells(self.settings, self.measured))).collect::<Vec<_>>())
     }
 
     fn status(&self, problem: &Problem, before: &Status, share_before: f64) -> Result<Status> {
@@ -215,7 +207,7 @@ impl<'a> Refined<'a> {
             figures.insert("stuck".into(), count(&|course| course.misfit > limit));
             figures.insert("misfit".into(), median(courses.iter().map(|course| course.misfit)));
         }
-        let share = mean_share(&courses);
+        let share = self.share(&courses);
         Ok(Status {
             iteration: before.iteration,
             round: Some(before.round.unwrap_or(0) + 1),
@@ -237,12 +229,17 @@ pub fn trial(
 ) -> Result<(Duration, Sample)> {
     const USUAL_STEPS: u32 = 30;
     let normals = prior.draw(0, Purpose::PriorDraw, 0);
-    let mut member = Member { index: 0, normals, predicted: Vec::new(), course: Course::begin(0) };
-    let (begun, basis, likelihood) = (Instant::now(), physics.basis(), settings.likelihood());
+    let (basis, likelihood) = (physics.basis(), settings.likelihood());
+    let anchor = Anchor::of_prior(prior, likelihood, data.observed.len(), 0, 0);
+    let mut member = Member { index: 0, normals, predicted: Vec::new(), course: Course::begin(0, 0), anchor };
     physics.expect_derivatives(true);
-    Refiner { prior, physics, basis: basis.as_ref(), data, likelihood, seed: 0, solved: &|| () }
-        .advance(&mut member)?;
-    Ok((begun.elapsed() * USUAL_STEPS, (member.normals, member.predicted)))
+    let mut refiner = Refiner { prior, physics, basis: basis.as_ref(), data, likelihood, seed: 0, solved: &|| () };
+    let begun = Instant::now();
+    refiner.advance(&mut member)?;
+    let step = begun.elapsed();
+    refiner.place_at(&Misfit::new(data, &member.predicted, false, false), member.normals.clone())?;
+    let spell = step + (begun.elapsed() - step) * (TRAJECTORIES * LEAPS) as u32;
+    Ok((step * USUAL_STEPS + spell * settings.reheat_spells as u32, (member.normals, member.predicted)))
 }
 
 fn unsolvable(cause: &dyn Display) -> Error {
@@ -250,8 +247,9 @@ fn unsolvable(cause: &dyn Display) -> Error {
     Error::Failed(format!("members cannot be refined: {cause}; {cure}"))
 }
 
-fn mean_share(courses: &[Course]) -> f64 {
-    mean(&courses.iter().map(Course::share).collect::<Vec<_>>())
+/// The spells of reheating on a course that begins now. They wait for errors that are about to change.
+fn spells(settings: &Settings, measured: bool) -> usize {
+    if settings.mesh_error == MeshError::Include && !measured { 0 } else { settings.reheat_spells }
 }
 
 impl Method for Refined<'_> {
@@ -265,9 +263,9 @@ impl Method for Refined<'_> {
             });
         };
         if let Some(eki) = self.eki.take() {
-            self.take_over(problem, &eki);
+            self.members.take_over(problem.world, &eki.ensemble());
         }
-        let share_before = mean_share(&self.courses(problem));
+        let share_before = self.share(&self.courses(problem));
         // The mesh's check has a round of its own, so that a checkpoint lies before the peak of memory.
         if self.owes_mesh_check() && self.courses(problem).iter().all(|course| course.finished) {
             self.check_mesh(problem)?;
@@ -279,27 +277,16 @@ impl Method for Refined<'_> {
     }
 
     fn save(&self) -> State<Cow<'_, Shared>> {
-        let Members { normals, predicted, courses, mesh_error } = &self.members;
-        let arrays = [("refined", normals), ("predicted", predicted), ("courses", courses), ("mesh_error", mesh_error)];
-        self.eki.as_ref().map_or_else(
-            || {
-                State::new(
-                    [("measured", self.measured.into())],
-                    arrays.map(|(name, array)| (name, Cow::Borrowed(array))),
-                )
-            },
-            Eki::save,
-        )
+        let own = || State::new([("measured", self.measured.into())], self.members.arrays());
+        self.eki.as_ref().map_or_else(own, Eki::save)
     }
 
-    fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
+    fn restore(&mut self, state: State<Shared>) -> Result<()> {
         if let Some(eki) = self.eki.as_mut().filter(|_| !state.arrays.contains_key("refined")) {
             return eki.restore(state);
         }
         (self.eki, self.measured) = (None, state.number("measured")? != 0.0);
-        let Members { normals, predicted, courses, mesh_error } = &mut self.members;
-        let arrays = [("refined", normals), ("predicted", predicted), ("courses", courses), ("mesh_error", mesh_error)];
-        arrays.into_iter().try_for_each(|(name, array)| state.take_array(name, array))
+        self.members.restore(state)
     }
 
     fn answer(&self, problem: &mut Problem) -> Result<Answer<'_>> {

@@ -30,10 +30,10 @@ fn spread(physics: &Linear, members: &[f64]) -> f64 {
 #[test]
 fn a_collapsed_ensemble_becomes_the_exact_posterior() {
     on_ranks(&[1, 3], |world| {
-        // The steps are solved in data space, and then in parameter space.
-        for readings in [2, 40] {
+        // The steps are solved in data space, and in parameter space.
+        for (readings, reheat_spells) in [(2, 3), (40, 3), (40, 0)] {
             let (members, last) =
-                invert(world, &settings(1000), Linear::random(readings), &Linear::random(readings).data());
+                invert(world, &Settings { reheat_spells, ..settings(1000) }, Linear::random(readings), &Linear::random(readings).data());
             Linear::random(readings).assert_posterior(&members);
             assert!((last.figures["mesh_error"] - 0.75).abs() < 1e-12);
         }
@@ -100,7 +100,8 @@ fn students_t_passes_over_outliers() {
 #[test]
 fn stuck_and_unsolvable_members_go_on_from_sound_ones_places() {
     on_ranks(&[1, 3], |world| {
-        let (settings, data, group) = (settings(6), Linear::random(40).data(), world.split(1));
+        let settings = Settings { reheat_spells: 0, ..settings(6) };
+        let (data, group) = (Linear::random(40).data(), world.split(1));
         let fault =
             |model: &[f64], data| if model[0] > 100.0 { Err(Error::Failed("too far".into())) } else { Ok(data) };
         let mut physics = Linear { fault, ..Linear::random(40) };
@@ -120,7 +121,7 @@ fn stuck_and_unsolvable_members_go_on_from_sound_ones_places() {
         }];
         // A linear problem has no local minimum, so damping pins the member.
         refined.members.courses = Shared::from_rows(world, 6, Course::WIDTH, |member| {
-            let mut course = Course::begin(0);
+            let mut course = Course::begin(0, settings.reheat_spells);
             course.damping = if member == 4 { 1e30 } else { course.damping };
             course.to_row()
         });

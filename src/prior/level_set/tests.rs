@@ -132,6 +132,11 @@ fn the_jacobian_matches_finite_differences() {
             let (prior, mut dense) = (prior(&text, &mesh), Dense(random_matrix(0, 4, mesh.cell_count())));
             let normals: Vec<f64> = noise(1).take(prior.dimension()).collect();
             let jacobian = prior.jacobian(&normals, softness, &mut dense).unwrap();
+            if softness == 0.0 {
+                let gradient = prior.gradient(&normals, &dense.0.row(0).iter().copied().collect::<Vec<_>>()).unwrap();
+                let gaps = gradient.iter().zip(jacobian.row(0).iter()).map(|(found, &entry)| found - f64::from(entry));
+                assert!(gaps.map(f64::abs).fold(0.0, f64::max) < 1e-4 * f64::from(jacobian.norm_max()));
+            }
             // Every scalar and the first lengths, and a spread of the modes.
             for normal in (0..9).chain((9..normals.len()).step_by(normals.len() / 25)) {
                 let expected = &dense.0

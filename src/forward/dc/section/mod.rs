@@ -8,7 +8,7 @@ mod fronts;
 mod lanes;
 mod wavenumbers;
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use glam::DVec3;
 
 use super::sensitivity::Fields;
@@ -186,6 +186,24 @@ impl Engine for Section<'_> {
         form
     }
 
+    fn energies(&self, weights: MatRef<f64>) -> Vec<f64> {
+        let (mesh, count) = (&self.ground.mesh, self.taps.len());
+        let mut energies = vec![0.0; mesh.cell_count()];
+        for ((batch, potentials), leaks) in self.batches.iter().zip(&self.potentials).zip(&self.leaks) {
+            let (of_nodes, of_edges) = products(&self.edges, potentials, weights, count);
+            let total = |lanes: Lanes| (lanes * batch.weights).sum();
+            let of_edges: Vec<f64> = of_edges.into_iter().map(total).collect();
+            let of_masses: Vec<f64> =
+                of_nodes.iter().map(|&node| total(node * batch.wavenumbers * batch.wavenumbers)).collect();
+            for ((energy, element), corners) in energies.iter_mut().zip(&self.elements).zip(mesh.cells()) {
+                *energy += element.mass * corners.iter().map(|&node| of_masses[node as usize]).sum::<f64>()
+                    - element.sides.iter().map(|&(edge, entry)| entry * of_edges[edge as usize]).sum::<f64>();
+            }
+            leaks.iter().for_each(|&(cell, node, leak)| energies[cell] += total(leak * of_nodes[node as usize]));
+        }
+        energies
+    }
+
     fn fields(&self, cell: usize, fields: &mut Fields) {
         let (corners, element, count) = (self.ground.mesh.cell(cell), &self.elements[cell], self.taps.len());
         for ((batch, potentials), leaks) in self.batches.iter().zip(&self.potentials).zip(&self.leaks) {
@@ -252,6 +270,37 @@ fn quadratic_form(edges: &[[u32; 2]], values: &[Lanes], potentials: &[Lanes], co
         },
     );
     sums
+}
+
+/// uᵀ W u, for the `count` potentials u at each node, and for their differences along each edge.
+fn products(edges: &[[u32; 2]], potentials: &[Lanes], weights: MatRef<f64>, count: usize) -> (Vec<Lanes>, Vec<Lanes>) {
+    let terms = |a: usize| (0..count).map(|b| (b, weights[(a, b)])).filter(|term| term.1 != 0.0).collect();
+    let terms: Vec<Vec<(usize, f64)>> = (0..count).map(terms).collect();
+    let mut adjoints = vec![Lanes::ZERO; potentials.len()];
+    let (mut of_nodes, mut of_edges) = (vec![Lanes::ZERO; potentials.len() / count], vec![Lanes::ZERO; edges.len()]);
+    vectorised(
+        #[inline(always)]
+        || {
+            let nodes = potentials.chunks_exact(count).zip(adjoints.chunks_exact_mut(count));
+            for ((potentials, adjoints), sum) in nodes.zip(&mut of_nodes) {
+                for ((adjoint, terms), &potential) in adjoints.iter_mut().zip(&terms).zip(potentials) {
+                    let mut total = Lanes::ZERO;
+                    for &(other, weight) in terms {
+                        total += Lanes::splat(weight) * potentials[other];
+                    }
+                    *adjoint = total;
+                    *sum += potential * total;
+                }
+            }
+            for (sum, edge) in of_edges.iter_mut().zip(edges) {
+                let [from, to] = edge.map(|node| node as usize * count);
+                for a in 0..count {
+                    *sum += (potentials[to + a] - potentials[from + a]) * (adjoints[to + a] - adjoints[from + a]);
+                }
+            }
+        },
+    );
+    (of_nodes, of_edges)
 }
 
 fn sides(corners: &[u32]) -> [[u32; 2]; 3] {

@@ -1,0 +1,68 @@
+//! All that is kept of the refined members: a row each, shared out over the ranks.
+
+use std::borrow::Cow;
+
+use super::course::Course;
+use super::objective::Anchor;
+use crate::error::Result;
+use crate::infer::eki::Settings;
+use crate::infer::{Ensemble, Problem, State};
+use crate::parallel::{Ranks, Shared};
+use crate::prior::Prior;
+
+const NAMES: [&str; 5] = ["refined", "predicted", "courses", "anchors", "mesh_error"];
+
+pub struct Members {
+    pub normals: Shared,
+    pub predicted: Shared,
+    pub courses: Shared,
+    pub anchors: Shared,
+    /// One column, with a row for each reading.
+    pub mesh_error: Shared,
+}
+
+impl Members {
+    pub fn new(settings: &Settings, prior: &dyn Prior, problem: &Problem, course: Course) -> Self {
+        let (world, readings) = (problem.world, problem.data.observed.len());
+        let count = settings.refined_members.expect("resolved");
+        Self {
+            normals: Shared::zeros(world, count, prior.dimension()),
+            predicted: Shared::zeros(world, count, readings),
+            courses: Shared::from_rows(world, count, Course::WIDTH, |_| course.to_row()),
+            anchors: Shared::from_rows(world, count, prior.dimension() + readings, |member| {
+                Anchor::of_prior(prior, settings.likelihood(), readings, problem.seed, member).to_row()
+            }),
+            mesh_error: Shared::zeros(world, readings, 1),
+        }
+    }
+
+    /// Starts each member where one of another ensemble is.
+    pub fn take_over(&mut self, world: &Ranks, start: &Ensemble) {
+        for (from, to) in [(start.normals, &mut self.normals), (start.predicted, &mut self.predicted)] {
+            let places: Vec<usize> = to.own.clone().map(|member| member % from.height).collect();
+            to.values = from.fetch(world, &places).concat();
+        }
+    }
+
+    pub fn arrays(&self) -> [(&'static str, Cow<'_, Shared>); 5] {
+        let arrays = [&self.normals, &self.predicted, &self.courses, &self.anchors, &self.mesh_error];
+        std::array::from_fn(|index| (NAMES[index], Cow::Borrowed(arrays[index])))
+    }
+
+    pub fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
+        self.migrate(&mut state);
+        let Self { normals, predicted, courses, anchors, mesh_error } = self;
+        let mut arrays = NAMES.into_iter().zip([normals, predicted, courses, anchors, mesh_error]);
+        arrays.try_for_each(|(name, array)| state.take_array(name, array))
+    }
+
+    /// Checkpoints of format 1 know no reheating. Their members keep their first anchors, and end without it.
+    fn migrate(&self, state: &mut State<Shared>) {
+        if let Some(courses) = state.arrays.get_mut("courses").filter(|courses| courses.width == 6) {
+            let rest = Course::begin(0, 0).to_row();
+            courses.values = courses.rows().flat_map(|row| [row, &rest[row.len()..]].concat()).collect();
+            courses.width = Course::WIDTH;
+            state.arrays.insert("anchors".into(), self.anchors.clone());
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Hamiltonian Monte Carlo on a tempered posterior, which shakes a member out of the minimum that it fell into.
+//!
+//! A descent keeps every thin film and speck that helps the fit at all, however little room the prior has for it. A
+//! Markov chain weighs that room. It would crawl at the likelihood's full power, so it runs at a small one.
+
+use super::linearised::{Damped, Linearised};
+use crate::error::Result;
+use crate::numeric::{dot, normal_cdf};
+
+pub const TRAJECTORIES: usize = 5;
+pub const LEAPS: usize = 10;
+/// The step's size is steered towards this acceptance.
+const ACCEPTANCE: f64 = 0.65;
+/// A quarter period of a normal posterior, after which its draws are independent.
+const LONGEST: f64 = std::f64::consts::FRAC_PI_2;
+/// A trajectory whose energy has risen by this much is given up.
+const DIVERGED: f64 = 1000.0;
+
+/// A point of the chain.
+#[derive(Clone)]
+pub struct Place {
+    pub normals: Vec<f64>,
+    pub predicted: Vec<f64>,
+    /// The negative logarithm of the tempered posterior, and its gradient.
+    pub energy: f64,
+    pub gradient: Vec<f64>,
+}
+
+/// The mass is I + JᵀJ: the posterior's precision, were the problem linear.
+pub struct Mass<'a> {
+    linearised: &'a Linearised,
+    inverse: Damped<'a>,
+}
+
+impl<'a> Mass<'a> {
+    /// None if the Jacobian is not finite.
+    pub fn new(linearised: &'a Linearised) -> Option<Self> {
+        Some(Self { linearised, inverse: linearised.damped(0.0)? })
+    }
+
+    fn momentum(&self, noise: &mut impl Iterator<Item = f64>) -> Vec<f64> {
+        let of_data: Vec<f64> = noise.take(self.linearised.rows()).collect();
+        self.linearised.transpose_times(&of_data).iter().zip(noise).map(|(seen, prior)| seen + prior).collect()
+    }
+
+    fn velocity(&self, momentum: &[f64]) -> Vec<f64> {
+        self.inverse.step(&vec![0.0; self.linearised.rows()], momentum)
+    }
+
+    fn energy(&self, place: &Place, momentum: &[f64]) -> f64 {
+        place.energy + 0.5 * dot(momentum, &self.velocity(momentum))
+    }
+
+    /// Follows one trajectory, accepts or rejects its end, and adapts the `leap`. `noise` is standard normal.
+    pub fn transition(
+        &self,
+        here: &mut Place,
+        leap: &mut f64,
+        noise: &mut impl Iterator<Item = f64>,
+        mut place_at: impl FnMut(Vec<f64>) -> Result<Place>,
+    ) {
+        let mut momentum = self.momentum(noise);
+        let before = self.energy(here, &momentum);
+        let end = (0..LEAPS).try_fold(here.clone(), |place, _| {
+            momentum = moved(&momentum, -0.5 * *leap, &place.gradient);
+            let next = place_at(moved(&place.normals, *leap, &self.velocity(&momentum))).ok()?;
+            momentum = moved(&momentum, -0.5 * *leap, &next.gradient);
+            (next.energy < before + DIVERGED).then_some(next)
+        });
+        let gain = end.as_ref().map(|end| before - self.energy(end, &momentum)).filter(|gain| !gain.is_nan());
+        let chance = gain.map_or(0.0, |gain| gain.exp().min(1.0));
+        let is_accepted = normal_cdf(noise.next().expect("the noise is endless")) < chance;
+        if let Some(end) = end.filter(|_| is_accepted) {
+            *here = end;
+        }
+        *leap = (*leap * (0.5 * (chance - ACCEPTANCE)).exp()).min(LONGEST / LEAPS as f64);
+    }
+}
+
+fn moved(from: &[f64], time: f64, rate: &[f64]) -> Vec<f64> {
+    from.iter().zip(rate).map(|(from, rate)| from + time * rate).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::Mat;
+
+    use super::*;
+    use crate::testing::noise;
+
+    /// y is normal about x², so its mean is 1. Every minimiser of the energy would say 0.
+    #[test]
+    fn the_chain_weighs_the_room_in_a_curved_valley() {
+        let place_at = |normals: Vec<f64>| {
+            let (x, gap) = (normals[0], normals[1] - normals[0] * normals[0]);
+            let (energy, gradient) = (0.5 * (x * x + gap * gap), vec![x - 2.0 * x * gap, gap]);
+            Ok(Place { normals, predicted: Vec::new(), energy, gradient })
+        };
+        let linearised = Linearised::new(Mat::from_fn(1, 2, |_, column| [1.0, 0.3][column]));
+        let (mass, mut noise) = (Mass::new(&linearised).unwrap(), noise(0));
+        let (mut here, mut leap, mut sum) = (place_at(vec![0.0; 2]).unwrap(), 0.05, 0.0);
+        for _ in 0..40_000 {
+            mass.transition(&mut here, &mut leap, &mut noise, place_at);
+            sum += here.normals[1];
+        }
+        assert!((sum / 40_000.0 - 1.0).abs() < 0.08, "{sum}");
+    }
+}
