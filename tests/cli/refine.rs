@@ -139,5 +139,8 @@ fn calibrate_tells_sound_error_bars_from_narrow_ones() {
         assert_eq!(report["truths"], 6);
         report["coverage"].as_f64().unwrap()
     };
-    assert!(calibrate("--set method.refined_members=19 --set method.reheat_spells=0") > 0.6 && calibrate("--set method.refine=none") < 0.5);
+    assert!(
+        calibrate("--set method.refined_members=19 --set method.reheat_spells=0") > 0.6
+            && calibrate("--set method.refine=none") < 0.5
+    );
 }

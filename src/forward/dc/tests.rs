@@ -3,9 +3,9 @@ use std::f64::consts::TAU;
 use glam::DVec3;
 
 use super::*;
-use crate::numeric::dot;
 use crate::mesh::build::build;
 use crate::mesh::{Domain, Layout, Line, Mesh, Terrain};
+use crate::numeric::dot;
 use crate::parallel::Ranks;
 use crate::petsc::{Algorithm, Petsc};
 use crate::survey::Reading;

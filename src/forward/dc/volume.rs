@@ -176,8 +176,9 @@ impl Engine for Volume<'_> {
     fn energies(&self, weights: MatRef<f64>) -> Vec<f64> {
         let potentials = MatRef::from_column_major_slice(&self.potentials, self.taps.len(), self.row_of.len());
         let adjoints = weights * potentials.subcols(self.rows.start, self.rows.len());
-        let product =
-            |&[row, column]: &[u32; 2]| adjoints.col(row as usize - self.rows.start).transpose() * potentials.col(column as usize);
+        let product = |&[row, column]: &[u32; 2]| {
+            adjoints.col(row as usize - self.rows.start).transpose() * potentials.col(column as usize)
+        };
         let mut energies = self.stiffness.spread(self.entries.iter().map(product), self.ground.mesh.cell_count());
         self.group.sum(&mut energies);
         energies

@@ -62,7 +62,11 @@ impl Settings {
             let message = format!("is {count}; give 2 to {MOST_MEMBERS}");
             require((2..=MOST_MEMBERS).contains(&count), format!("method.{key}"), message)?;
         }
-        require(self.reheat_spells <= 1000, "method.reheat_spells", format!("is {}; give 0 to 1000", self.reheat_spells))?;
+        require(
+            self.reheat_spells <= 1000,
+            "method.reheat_spells",
+            format!("is {}; give 0 to 1000", self.reheat_spells),
+        )?;
         let inferable = self.error_scale == ErrorScale::Fixed || self.refine == Refine::Rml;
         require(inferable, "method.error_scale", "is inferred by the refinement; remove it, or method.refine")?;
         let message = format!("is {}; give 1 to 1000", self.degrees_of_freedom);

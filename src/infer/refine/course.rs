@@ -138,7 +138,8 @@ impl Course {
     }
 
     pub fn from_row(row: &[f64]) -> Self {
-        let [attempt, ease, sharp_steps, damping, misfit, finished, spells, leap] = row.try_into().expect("a row has this width");
+        let [attempt, ease, sharp_steps, damping, misfit, finished, spells, leap] =
+            row.try_into().expect("a row has this width");
         Self {
             attempt: attempt as usize,
             ease,

@@ -84,10 +84,9 @@ impl<'a> Refined<'a> {
         self.measured = true;
         problem.evaluations += samples.len();
         if self.settings.mesh_error == MeshError::Include {
-            courses
-                .values
-                .chunks_mut(Course::WIDTH)
-                .for_each(|row| row.copy_from_slice(&Course::from_row(row).reopened(spells(self.settings, true)).to_row()));
+            courses.values.chunks_mut(Course::WIDTH).for_each(|row| {
+                row.copy_from_slice(&Course::from_row(row).reopened(spells(self.settings, true)).to_row())
+            });
         }
         Ok(())
     }
@@ -117,7 +116,8 @@ impl<'a> Refined<'a> {
         let round = problem.deadline.map_or(self.round, |deadline| self.round.min((deadline - begun) / 2));
         let waiting: Vec<usize> = (0..courses.len()).filter(|&index| !courses[index].finished).collect();
         let (prior, likelihood, basis) = (self.prior, self.settings.likelihood(), problem.physics.basis());
-        let (Members { normals, predicted, courses, anchors, .. }, physics) = (&mut self.members, &mut *problem.physics);
+        let (Members { normals, predicted, courses, anchors, .. }, physics) =
+            (&mut self.members, &mut *problem.physics);
         let (solves, mut taken) = (Cell::new(0), Vec::new());
 
         physics.expect_derivatives(true);
@@ -178,7 +178,9 @@ impl<'a> Refined<'a> {
             stuck.enumerate().map(donor).filter(|(index, _)| normals.own.contains(index)).unzip();
         for (index, place) in own.into_iter().zip(normals.fetch(problem.world, &donors)) {
             normals.row_mut(index).copy_from_slice(&place);
-            rows.row_mut(index).copy_from_slice(&Course::begin(courses[index].attempt + 1, spells(self.settings, self.measured)).to_row());
+            rows.row_mut(index).copy_from_slice(
+                &Course::begin(courses[index].attempt + 1, spells(self.settings, self.measured)).to_row(),
+            );
             let anchor = Anchor::of_prior(self.prior, likelihood, readings, problem.seed, index);
             anchors.row_mut(index).copy_from_slice(&anchor.to_row());
         }

@@ -32,8 +32,12 @@ fn a_collapsed_ensemble_becomes_the_exact_posterior() {
     on_ranks(&[1, 3], |world| {
         // The steps are solved in data space, and in parameter space.
         for (readings, reheat_spells) in [(2, 3), (40, 3), (40, 0)] {
-            let (members, last) =
-                invert(world, &Settings { reheat_spells, ..settings(1000) }, Linear::random(readings), &Linear::random(readings).data());
+            let (members, last) = invert(
+                world,
+                &Settings { reheat_spells, ..settings(1000) },
+                Linear::random(readings),
+                &Linear::random(readings).data(),
+            );
             Linear::random(readings).assert_posterior(&members);
             assert!((last.figures["mesh_error"] - 0.75).abs() < 1e-12);
         }
