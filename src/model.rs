@@ -70,12 +70,26 @@ impl Settings {
         self.noise.map_or(Ok(()), |noise| noise.validate("model.noise"))
     }
 
-    /// Refuses a body that a section, which is the same for every y, cannot hold.
+    /// Refuses a body that is bounded along an axis that the model lacks.
     pub fn require_dimension(&self, dimension: usize) -> Result<()> {
-        let bounded =
-            self.bodies.iter().position(|body| dimension == 2 && (body.y.is_some() || body.shape == Shape::Cylinder));
-        let message = "is bounded in y, but a line is modelled in 2.5D; use a box without y, or set mesh.dimension = 3";
+        let across = |body: &Body| body.y.is_some() || body.shape == Shape::Cylinder;
+        let (bounded, message) = match dimension {
+            1 => (
+                self.bodies.iter().position(|body| across(body) || body.x.is_some()),
+                "is no layer; use a box with z alone",
+            ),
+            2 => (
+                self.bodies.iter().position(across),
+                "is bounded in y, but a line is modelled in 2.5D; use a box without y, or set mesh.dimension = 3",
+            ),
+            _ => return Ok(()),
+        };
         bounded.map_or(Ok(()), |index| Err(Error::setting(format!("model.bodies[{index}]"), message)))
+    }
+
+    /// The elevations of the bodies' tops and bottoms.
+    pub fn levels(&self) -> Vec<f64> {
+        self.bodies.iter().filter_map(|body| body.z).flatten().collect()
     }
 
     /// Splits the cells that a body's surface crosses.
@@ -191,7 +205,8 @@ mod tests {
     use std::f64::consts::PI;
 
     use super::*;
-    use crate::testing::{assert_close, grid_mesh};
+    use crate::mesh::regular::bricks;
+    use crate::testing::assert_close;
 
     #[test]
     fn bodies_get_their_volumes_and_later_ones_lie_on_top() {
@@ -205,7 +220,7 @@ mod tests {
         )
         .unwrap();
         let ticks: Vec<f64> = (0..=16).map(|tick| f64::from(tick) / 4.0).collect();
-        let mut mesh = grid_mesh(&ticks, &ticks, &ticks);
+        let mut mesh = bricks(&ticks, &ticks, &ticks);
         settings.conform(&mut mesh);
         let (model, unseen) = settings.on(&mesh, Region::around(mesh.nodes.iter().copied()), 0).unwrap();
         let volume = |value| {

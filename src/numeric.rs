@@ -28,6 +28,10 @@ pub fn like_uniform([low, high]: [f64; 2], normal: f64) -> f64 {
 pub fn quantile(values: impl IntoIterator<Item = f64>, probability: f64) -> f64 {
     let mut sorted: Vec<f64> = values.into_iter().collect();
     sorted.sort_by(f64::total_cmp);
+    quantile_of_sorted(&sorted, probability)
+}
+
+pub fn quantile_of_sorted(sorted: &[f64], probability: f64) -> f64 {
     let Some(last) = sorted.len().checked_sub(1) else { return f64::NAN };
     let position = probability * last as f64;
     let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);

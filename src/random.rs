@@ -16,11 +16,15 @@ pub enum Purpose {
     Reference = 7,
     Truth = 8,
     Reheating = 9,
+    Chain = 10,
+    Swap = 11,
 }
 
-fn stream(seed: u64, purpose: Purpose, member: usize, iteration: usize) -> ChaCha12Rng {
+pub type Stream = ChaCha12Rng;
+
+pub fn stream(seed: u64, purpose: Purpose, member: usize, iteration: usize) -> Stream {
     let key = [seed, purpose as u64, member as u64, iteration as u64].map(u64::to_le_bytes);
-    ChaCha12Rng::from_seed(bytemuck::cast(key))
+    Stream::from_seed(bytemuck::cast(key))
 }
 
 /// An endless stream of independent standard normals.

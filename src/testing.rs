@@ -5,13 +5,12 @@ use std::process::Command;
 use std::{env, thread};
 
 use faer::Mat;
-use glam::DVec3;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, TestRng, TestRunner};
 
 use crate::error::Result;
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, regular};
 use crate::parallel::{Launch, Ranks};
 use crate::random::{Purpose, normals};
 use crate::text::Source;
@@ -110,27 +109,8 @@ pub fn survives_damage<T>(text: &str, parse: impl Fn(&Source) -> Result<T>) {
     runner.run(&edits, survives).unwrap();
 }
 
-/// A box between the given ticks, with six tetrahedra to a brick.
-pub fn grid_mesh(xs: &[f64], ys: &[f64], zs: &[f64]) -> Mesh {
-    let nodes = zs.iter().flat_map(|&z| ys.iter().flat_map(move |&y| xs.iter().map(move |&x| DVec3::new(x, y, z))));
-    let mut mesh = Mesh { dimension: 3, nodes: nodes.collect(), corners: Vec::new() };
-    let [dx, dy, dz] = [1, xs.len(), xs.len() * ys.len()];
-    for first in (0..mesh.nodes.len() - dz).filter(|node| node % dy + 1 < xs.len() && node % dz / dy + 1 < ys.len()) {
-        for (one, two) in [(dx, dy), (dx, dz), (dy, dx), (dy, dz), (dz, dx), (dz, dy)] {
-            let mut cell = [0, one, one + two, dx + dy + dz].map(|offset| (first + offset) as u32);
-            if mesh.simplex(&cell).volume() < 0.0 {
-                cell.swap(0, 1);
-            }
-            mesh.corners.extend(cell);
-        }
-    }
-    mesh
-}
-
 /// A square of unit squares, each two triangles, from x = 0 and z = `bottom`.
 pub fn square_mesh(side: u32, bottom: f64) -> Mesh {
-    let node = |index: u32| DVec3::new(f64::from(index % (side + 1)), 0.0, bottom + f64::from(index / (side + 1)));
-    let firsts = (0..side * side).map(|square| square + square / side);
-    let corners = firsts.flat_map(|first| [0, 1, side + 2, 0, side + 2, side + 1].map(|offset| first + offset));
-    Mesh { dimension: 2, nodes: (0..(side + 1).pow(2)).map(node).collect(), corners: corners.collect() }
+    let ticks = |first: f64| (0..=side).map(|tick| first + f64::from(tick)).collect::<Vec<_>>();
+    regular::rectangles(&ticks(0.0), &ticks(bottom))
 }

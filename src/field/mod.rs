@@ -48,7 +48,7 @@ impl Field {
         points: &[DVec3],
     ) -> Self {
         let matern = Matern::new(region, smoothness, lengths, resolution, points);
-        let axes: Vec<usize> = (0..3).filter(|&axis| region.size()[axis] > 0.0).collect();
+        let axes: Vec<usize> = region.axes().to_vec();
         let varying = varying.then(|| Varying::new(&matern, region, &axes, lengths, points));
         Self { matern, axes, lengths, varying }
     }

@@ -1,18 +1,27 @@
 //! From a model to data. Nothing here knows a prior or a method.
 
+pub mod csem;
 pub mod dc;
+mod lanes;
+pub mod regression;
 
+use std::f64::consts::LN_10;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+
+/// No rock or metal has a resistivity beyond 10 to this power, or to its negative.
+const LOG10_LIMIT: f64 = 20.0;
 
 /// The `[physics]` table.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Settings {
     Dc {},
+    Csem(csem::Settings),
+    Regression {},
 }
 
 impl Default for Settings {
@@ -43,6 +52,11 @@ pub trait Physics {
     /// An error condemns this model only. The physics stays usable.
     fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>>;
 
+    /// Data of one group share an error scale, where that is inferred. Groups are numbered from 0.
+    fn error_group(&self, _datum: usize) -> usize {
+        0
+    }
+
     fn basis(&self) -> Option<Basis> {
         None
     }
@@ -55,15 +69,37 @@ pub trait Physics {
     /// Each rank may ask for other rows, and none needs to hold the whole. It is cheapest right after `predict`.
     fn sensitivities(
         &mut self,
-        model: &[f64],
-        rows: Rows,
-        wanted: &dyn Fn(usize) -> bool,
-        visit: &mut dyn FnMut(usize, &[f64]),
-    ) -> Result<()>;
+        _model: &[f64],
+        _rows: Rows,
+        _wanted: &dyn Fn(usize) -> bool,
+        _visit: &mut dyn FnMut(usize, &[f64]),
+    ) -> Result<()> {
+        Err(no_derivatives())
+    }
 
     /// The Jacobian times `direction`, for far less than its columns cost.
-    fn derivative(&mut self, model: &[f64], rows: Rows, direction: &[f64]) -> Result<Vec<f64>>;
+    fn derivative(&mut self, _model: &[f64], _rows: Rows, _direction: &[f64]) -> Result<Vec<f64>> {
+        Err(no_derivatives())
+    }
 
     /// The Jacobian's transpose times a `weight` for each datum, likewise.
-    fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>>;
+    fn gradient(&mut self, _model: &[f64], _weights: &[f64]) -> Result<Vec<f64>> {
+        Err(no_derivatives())
+    }
+}
+
+fn no_derivatives() -> Error {
+    Error::setting("method.kind", "needs derivatives, which this physics does not give; set it to \"trans-d\"")
+}
+
+/// In S/m, from log10 resistivities.
+fn conductivities(model: &[f64]) -> Result<Vec<f64>> {
+    match model.iter().find(|value| !(-LOG10_LIMIT..=LOG10_LIMIT).contains(value)) {
+        Some(wild) => Err(Error::Failed(format!("the model holds a resistivity of 10^{wild:.0} Ωm"))),
+        None => Ok(model.iter().copied().map(conductivity).collect()),
+    }
+}
+
+fn conductivity(log10_resistivity: f64) -> f64 {
+    (-LN_10 * log10_resistivity).exp()
 }

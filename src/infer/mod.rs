@@ -1,15 +1,18 @@
 //! Inference: where a physics, a prior and the data meet.
 
 pub mod calibration;
+pub mod chains;
 pub mod eki;
 pub mod likelihood;
 mod misfit;
+pub mod pcn;
 mod problem;
 pub mod refine;
 pub mod smooth;
 pub mod statistics;
 #[cfg(test)]
 mod testing;
+pub mod trans_d;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -29,6 +32,8 @@ use crate::prior::Prior;
 pub enum Settings {
     Eki(eki::Settings),
     Smooth(smooth::Settings),
+    TransD(chains::Settings),
+    Pcn(chains::Settings),
 }
 
 impl Default for Settings {
@@ -42,13 +47,40 @@ impl Settings {
         match self {
             Self::Eki(settings) => settings.validate(),
             Self::Smooth(settings) => settings.validate(),
+            Self::TransD(chains::Settings { start: Some(_), .. }) => {
+                Err(Error::setting("method.start", "applies only to kind = \"pcn\"; remove it"))
+            }
+            Self::TransD(settings) | Self::Pcn(settings) => settings.validate(),
         }
+    }
+
+    /// Fills in the defaults, for a mesh of this dimension.
+    pub fn resolve(&mut self, dimension: usize) {
+        match self {
+            Self::Eki(settings) => settings.resolve(dimension),
+            Self::Smooth(_) => {}
+            Self::TransD(settings) | Self::Pcn(settings) => settings.resolve(),
+        }
+    }
+
+    /// Its settings, if it runs Markov chains. Their steps count as its iterations.
+    pub fn chains(&self) -> Option<&chains::Settings> {
+        match self {
+            Self::Eki(_) | Self::Smooth(_) => None,
+            Self::TransD(settings) | Self::Pcn(settings) => Some(settings),
+        }
+    }
+
+    /// The key of [`Self::max_iterations`].
+    pub fn limit_key(&self) -> &'static str {
+        if self.chains().is_some() { "method.steps" } else { "method.max_iterations" }
     }
 
     pub fn max_iterations(&self) -> usize {
         match self {
             Self::Eki(settings) => settings.max_iterations,
             Self::Smooth(settings) => settings.max_iterations,
+            Self::TransD(settings) | Self::Pcn(settings) => settings.steps,
         }
     }
 
@@ -57,6 +89,7 @@ impl Settings {
         self.max_iterations().min(match self {
             Self::Eki(_) => 15,
             Self::Smooth(_) => 8,
+            Self::TransD(_) | Self::Pcn(_) => usize::MAX,
         })
     }
 }
@@ -96,9 +129,11 @@ pub struct Status {
 }
 
 impl Status {
-    /// Whether the run ends here. Rounds of refinement do not count as iterations.
+    /// Whether the run ends here. Rounds of refinement do not count as iterations, and chains take all their steps.
     pub fn is_last(&self, settings: &Settings) -> bool {
-        self.converged || self.stalled || (self.round.is_none() && self.iteration >= settings.max_iterations())
+        (self.converged && settings.chains().is_none())
+            || self.stalled
+            || (self.round.is_none() && self.iteration >= settings.max_iterations())
     }
 }
 
@@ -143,30 +178,27 @@ fn require_finite(misfit: f64) -> Result<f64> {
 }
 
 pub enum Answer<'a> {
-    Ensemble(Ensemble<'a>),
+    /// With the record of the chains, if its members are their samples.
+    Ensemble(Ensemble<'a>, Option<Box<chains::Record>>),
     /// One model, its data, and for each cell the sum over readings of |∂ datum / ∂ model| / σ.
-    Model {
-        model: Vec<f64>,
-        predicted: Vec<f64>,
-        sensitivity: Vec<f64>,
-    },
+    Model { model: Vec<f64>, predicted: Vec<f64>, sensitivity: Vec<f64> },
 }
 
-/// Posterior members, as the prior's normals, with their predictions.
+/// Posterior members, as the prior's coordinates, with their predictions.
 pub struct Ensemble<'a> {
     pub prior: &'a dyn Prior,
-    pub normals: &'a Shared,
+    pub coordinates: &'a Shared,
     pub predicted: &'a Shared,
     /// The mesh's error in each datum, where it was measured.
     pub mesh_error: Option<Vec<f64>>,
 }
 
 impl Ensemble<'_> {
-    /// The mean variance of the normals, which is 1 under the prior. Data narrow only the few directions that they see.
+    /// The mean variance of a whitened prior's normals, which is 1 at first. Data narrow only the few that they see.
     pub fn variance_kept(&self, world: &Ranks) -> f64 {
-        let centre = self.normals.mean(world);
+        let centre = self.coordinates.mean(world);
         let squares =
-            world.concatenate(&self.normals.rows().map(|row| squared_distance(row, &centre)).collect::<Vec<_>>());
-        squares.iter().sum::<f64>() / ((self.normals.height - 1) * self.normals.width) as f64
+            world.concatenate(&self.coordinates.rows().map(|row| squared_distance(row, &centre)).collect::<Vec<_>>());
+        squares.iter().sum::<f64>() / ((self.coordinates.height - 1) * self.coordinates.width) as f64
     }
 }

@@ -2,11 +2,18 @@
 
 use std::time::Instant;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::forward::Physics;
 use crate::numeric::mean;
 use crate::parallel::{Ranks, Shared};
+use crate::prior::Prior;
+use crate::stopwatch::{Phase, time};
 use crate::survey::Data;
+
+/// A reading lies outside the members' predictions if it is this many of its errors beyond them all.
+const OUTSIDE: f64 = 3.0;
+/// Draws for one member, before a prior is given up as unsolvable.
+const ATTEMPTS: usize = 10;
 
 pub struct Problem<'a> {
     pub world: &'a Ranks,
@@ -32,6 +39,46 @@ impl<'a> Problem<'a> {
     /// Tso et al. (2021), eq. 33.
     pub fn wrms(&self, predicted: &Shared) -> f64 {
         mean(&self.world.concatenate(&predicted.rows().map(|member| self.data.wrms(member)).collect::<Vec<_>>()))
+    }
+
+    /// The share of the readings that no member comes near.
+    pub fn unreached(&self, predicted: &Shared) -> f64 {
+        let mut reached = vec![0_u32; 2 * predicted.width];
+        for member in predicted.rows() {
+            for (sides, residual) in reached.chunks_mut(2).zip(self.data.residuals(member)) {
+                sides[0] |= u32::from(residual < OUTSIDE);
+                sides[1] |= u32::from(residual > -OUTSIDE);
+            }
+        }
+        self.world.sum(&mut reached);
+        reached.chunks(2).filter(|sides| sides.contains(&0)).count() as f64 / predicted.width as f64
+    }
+
+    /// The coordinates of `count` members, and their data. `draw` gives a member's, anew for each attempt to solve it.
+    pub fn solved_draws(
+        &mut self,
+        prior: &dyn Prior,
+        count: usize,
+        draw: impl Fn(usize, usize) -> Vec<f64>,
+    ) -> Result<[Shared; 2]> {
+        let mut coordinates = Shared::zeros(self.world, count, prior.dimension());
+        let mut predicted = Shared::zeros(self.world, count, self.data.observed.len());
+        let (mut pending, mut cause): (Vec<usize>, _) = (coordinates.own.clone().collect(), None);
+        for attempt in 0..ATTEMPTS {
+            pending.iter().for_each(|&member| coordinates.row_mut(member).copy_from_slice(&draw(member, attempt)));
+            let model = |member| time(Phase::Prior, || prior.realise(coordinates.row(member)).model);
+            let outcomes = self.predict_each(&pending, model);
+            cause = self.world.first(outcomes.iter().find_map(|outcome| outcome.clone().err()));
+            for (member, outcome) in std::mem::take(&mut pending).into_iter().zip(outcomes) {
+                outcome.map_or_else(|_| pending.push(member), |data| predicted.row_mut(member).copy_from_slice(&data));
+            }
+            if cause.is_none() {
+                break;
+            }
+        }
+        let unsolvable =
+            |cause| format!("the prior's models cannot be solved: {cause}; check its resistivities, and the mesh");
+        cause.map_or(Ok([coordinates, predicted]), |cause| Err(Error::Failed(unsolvable(cause))))
     }
 
     /// Predicts the data of each of this rank's `members`, of which ranks may have any number.

@@ -7,7 +7,7 @@ use super::{Method, Problem, Status};
 use crate::error::{Error, Result};
 use crate::forward::{Physics, Rows};
 use crate::parallel::Ranks;
-use crate::prior::{Prior, Realisation, Sensitivities};
+use crate::prior::{Prior, Realisation, Sensitivities, Whitened};
 use crate::survey::Data;
 use crate::testing::{noise, random_matrix};
 
@@ -26,7 +26,9 @@ impl Prior for Identity {
     fn realise(&self, normals: &[f64]) -> Realisation {
         Realisation { model: normals.to_vec(), ..Realisation::default() }
     }
+}
 
+impl Whitened for Identity {
     fn jacobian(&self, _: &[f64], _: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
         let mut jacobian = Mat::zeros(of_data.readings(), PARAMETERS);
         of_data.columns(&|_| true, &mut |index, column| jacobian.col_as_slice_mut(index).copy_from_slice(column))?;

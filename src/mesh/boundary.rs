@@ -124,11 +124,12 @@ fn outer_faces(mesh: &Mesh) -> Vec<Face> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_close, grid_mesh};
+    use crate::mesh::regular::bricks;
+    use crate::testing::assert_close;
 
     #[test]
     fn a_tilted_box_has_five_far_sides_and_a_ground() {
-        let mut mesh = grid_mesh(&[0.0, 1.0, 2.0], &[0.0, 1.0, 3.0], &[-4.0, -1.0, 0.0]);
+        let mut mesh = bricks(&[0.0, 1.0, 2.0], &[0.0, 1.0, 3.0], &[-4.0, -1.0, 0.0]);
         mesh.nodes.iter_mut().for_each(|node| node.z += 0.5 * node.x);
         let boundary = Boundary::of(&mesh);
         let area: f64 = boundary.far.iter().map(|face| face.area.length()).sum();
@@ -140,7 +141,7 @@ mod tests {
     #[test]
     fn a_cavity_is_a_wall_and_its_floor_is_not_the_ground() {
         let ticks = [-3.0, -2.0, -1.0, 0.0];
-        let mut mesh = grid_mesh(&ticks, &ticks, &ticks);
+        let mut mesh = bricks(&ticks, &ticks, &ticks);
         let solid = |cell: &&[u32]| (mesh.simplex(cell).centre() + 1.5).abs().max_element() > 0.5;
         mesh.corners = mesh.cells().filter(solid).flatten().copied().collect();
         let boundary = Boundary::of(&mesh);

@@ -63,12 +63,13 @@ pub(super) fn split(cell: &[u32], splits: &[(u32, [u32; 2])], corners: &mut Vec<
 #[cfg(test)]
 mod tests {
     use crate::mesh::Boundary;
-    use crate::testing::{assert_close, grid_mesh};
+    use crate::mesh::regular::bricks;
+    use crate::testing::assert_close;
 
     #[test]
     fn a_cut_mesh_follows_the_plane_and_has_no_gaps() {
         let ticks = [0.0, 1.0, 2.0, 3.0];
-        let mut mesh = grid_mesh(&ticks, &ticks, &ticks);
+        let mut mesh = bricks(&ticks, &ticks, &ticks);
         let level = |point: glam::DVec3| point.element_sum() - 2.5;
         mesh.cut(level, |_, _| true);
         mesh.cut(|point| point.x - 1.3, |point, _| point.z < 1.5);

@@ -8,6 +8,7 @@ mod layout;
 mod line;
 mod locate;
 mod region;
+pub mod regular;
 mod shift;
 pub mod simplex;
 mod subdivide;
@@ -66,10 +67,14 @@ impl Settings {
 
 /// The axes that a mesh of this dimension spans.
 pub fn axes(dimension: usize) -> &'static [usize] {
-    if dimension == 2 { &[0, 2] } else { &[0, 1, 2] }
+    match dimension {
+        1 => &[2],
+        2 => &[0, 2],
+        _ => &[0, 1, 2],
+    }
 }
 
-/// Tetrahedra, or triangles in the plane y = 0, all of positive volume. Every node belongs to a cell.
+/// Tetrahedra, triangles in the plane y = 0, or layers along z, all of positive volume. Every node belongs to a cell.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Mesh {
     /// The number of axes; a cell has one more corner.
@@ -84,7 +89,7 @@ impl Mesh {
         axes(self.dimension)
     }
 
-    /// Of one node after another: x and z, or x, y and z.
+    /// Of one node after another, along each of the axes.
     pub fn coordinates(&self) -> impl Iterator<Item = f64> {
         self.nodes.iter().flat_map(|node| self.axes().iter().map(|&axis| node[axis]))
     }

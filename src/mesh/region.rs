@@ -26,6 +26,11 @@ impl Region {
         self.high - self.low
     }
 
+    /// Those along which it extends.
+    pub fn axes(&self) -> &'static [usize] {
+        super::axes(self.size().cmpgt(DVec3::ZERO).bitmask().count_ones() as usize)
+    }
+
     pub fn centre(&self) -> DVec3 {
         self.low.midpoint(self.high)
     }
@@ -56,10 +61,18 @@ impl Domain {
         let mut region = Region { low: electrodes.low - margin, high: electrodes.high + margin };
         region.low.z = region.low.z.min(ground[0] - length / 3.0);
         region.high.z = ground[1];
-        let seen = region;
-        let ranges = [&mut self.x, &mut self.y, &mut self.z].into_iter().enumerate();
-        for (axis, range) in ranges.filter(|(axis, _)| super::axes(dimension).contains(axis)) {
+        self.fill(region, length)
+    }
+
+    /// Fills in the missing axes from the region that is `seen` by a survey of this `length`.
+    pub fn fill(&mut self, seen: Region, length: f64) -> Result<Region> {
+        let mut region = seen;
+        for (axis, range) in [&mut self.x, &mut self.y, &mut self.z].into_iter().enumerate() {
             let key = format!("domain.{}", AXES[axis]);
+            if !seen.axes().contains(&axis) {
+                require(range.is_none(), key, format!("has no meaning in {}D; remove it", seen.axes().len()))?;
+                continue;
+            }
             let [low, high] = *range.get_or_insert([region.low[axis], region.high[axis]]);
             require(
                 low < high && (high - low).is_finite(),

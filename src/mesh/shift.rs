@@ -50,12 +50,13 @@ impl Mesh {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::{grid_mesh, noise};
+    use crate::mesh::regular::bricks;
+    use crate::testing::noise;
 
     #[test]
     fn rough_elevations_are_repaired_around_the_pinned_nodes() {
         let ticks = [0.0, 1.0, 2.0, 3.0, 4.0];
-        let mut mesh = grid_mesh(&ticks, &ticks, &ticks);
+        let mut mesh = bricks(&ticks, &ticks, &ticks);
         let elevations: Vec<f64> = mesh.nodes.iter().zip(noise(0)).map(|(node, noise)| node.z + noise).collect();
         let on_top: Vec<bool> = mesh.nodes.iter().map(|node| node.z == 4.0).collect();
         assert_eq!(mesh.shifted(&elevations, &vec![true; on_top.len()]), None);

@@ -24,15 +24,16 @@ impl Simplex {
         self.corners().iter().sum::<DVec3>() / self.count as f64
     }
 
-    /// A cell's edges from its first corner. A triangle is given a unit thickness.
+    /// A cell's edges from its first corner. It is given a unit extent along the axes that it lacks.
     fn edges(&self) -> [DVec3; 3] {
-        [1, 2, 3].map(|corner| if corner < self.count { self.points[corner] - self.points[0] } else { DVec3::NEG_Y })
+        let edge = |corner: usize| self.corners().get(corner).map(|&point| point - self.points[0]);
+        [self.points[1] - self.points[0], edge(2).unwrap_or(DVec3::NEG_X), edge(3).unwrap_or(DVec3::NEG_Y)]
     }
 
-    /// A cell's volume, or a triangle's area. It is negative if the cell is inverted.
+    /// A cell's volume, a triangle's area or a layer's thickness. It is negative if the cell is inverted.
     pub fn volume(&self) -> f64 {
         let [u, v, w] = self.edges();
-        u.dot(v.cross(w)) / if self.count == 4 { 6.0 } else { 2.0 }
+        u.dot(v.cross(w)) / [1.0, 2.0, 6.0][self.count - 2]
     }
 
     /// The gradient of each corner's linear shape function, in a cell.
@@ -40,7 +41,8 @@ impl Simplex {
         let [u, v, w] = self.edges();
         let determinant = u.dot(v.cross(w));
         let [a, b, c] = [v.cross(w), w.cross(u), u.cross(v)].map(|normal| normal / determinant);
-        let c = if self.count == 4 { c } else { DVec3::ZERO };
+        let [b, c] =
+            [(2, b), (3, c)].map(|(corner, gradient)| if corner < self.count { gradient } else { DVec3::ZERO });
         [-(a + b + c), a, b, c]
     }
 

@@ -55,11 +55,12 @@ impl Mesh {
 #[cfg(test)]
 mod tests {
     use crate::mesh::Boundary;
-    use crate::testing::{assert_close, grid_mesh};
+    use crate::mesh::regular::bricks;
+    use crate::testing::assert_close;
 
     #[test]
     fn halved_tetrahedra_fill_the_same_ground_without_gaps() {
-        let coarse = grid_mesh(&[0.0, 1.0, 3.0], &[0.0, 2.0, 2.5], &[0.0, 1.0, 4.0]).subdivided();
+        let coarse = bricks(&[0.0, 1.0, 3.0], &[0.0, 2.0, 2.5], &[0.0, 1.0, 4.0]).subdivided();
         let fine = coarse.subdivided();
         let volumes: Vec<f64> = fine.cells().map(|cell| fine.simplex(cell).volume()).collect();
         assert!(volumes.len() >= 2 * coarse.cell_count() && volumes.iter().all(|&volume| volume > 0.0));

@@ -1,6 +1,7 @@
-//! From a vector of standard normals to a model. Nothing here knows a physics or a method.
+//! From a vector of coordinates to a model. Nothing here knows a physics or a method.
 
 pub mod level_set;
+pub mod nuclei;
 mod zones;
 
 use faer::Mat;
@@ -9,6 +10,7 @@ use serde::{Deserialize, Serialize};
 pub use zones::Zone;
 
 use crate::error::Result;
+use crate::mesh::Region;
 use crate::random::{Purpose, normals};
 
 /// The `[prior]` table.
@@ -16,27 +18,51 @@ use crate::random::{Purpose, normals};
 #[serde(rename_all = "kebab-case")]
 pub enum Settings {
     LevelSet(level_set::Settings),
+    GpNuclei(nuclei::Settings),
 }
 
 impl Settings {
+    /// Checks the settings, and fills in those that depend on the region or on the data's `spacing`.
+    pub fn resolve(&mut self, region: Region, spacing: f64) -> Result<()> {
+        match self {
+            Self::LevelSet(settings) => settings.resolve(region, spacing),
+            Self::GpNuclei(settings) => settings.resolve(region),
+        }
+    }
+
     pub fn zones(&self) -> &[Zone] {
-        let Self::LevelSet(settings) = self;
-        &settings.zones
+        match self {
+            Self::LevelSet(settings) => &settings.zones,
+            Self::GpNuclei(_) => &[],
+        }
     }
 }
 
-/// A map under which independent standard normals become a draw from the prior.
+/// A distribution of models, each of which a vector of coordinates stands for.
 pub trait Prior {
-    /// How many normals it takes.
+    /// How many coordinates a model has.
     fn dimension(&self) -> usize;
 
-    /// The normals of one draw, from a stream of its own.
+    /// The coordinates of one draw, from a stream of its own. A prior that is not [`Whitened`] has its own way.
     fn draw(&self, seed: u64, purpose: Purpose, member: usize) -> Vec<f64> {
         normals(seed, purpose, member, 0).take(self.dimension()).collect()
     }
 
-    fn realise(&self, normals: &[f64]) -> Realisation;
+    fn realise(&self, coordinates: &[f64]) -> Realisation;
 
+    /// The names of its zones, if it has any.
+    fn zone_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The name and the unit of each scalar that it reports.
+    fn parameter_names(&self) -> Vec<(String, &'static str)> {
+        Vec::new()
+    }
+}
+
+/// A prior whose coordinates are independent standard normals.
+pub trait Whitened: Prior {
     /// The model with its edges blurred, by about `softness` standard deviations of the field behind them.
     fn softened(&self, normals: &[f64], _softness: f64) -> Vec<f64> {
         self.realise(normals).model
@@ -50,18 +76,8 @@ pub trait Prior {
         Ok(self.jacobian(normals, 0.0, &mut Gradient(by_model))?.row(0).iter().copied().map(f64::from).collect())
     }
 
-    /// The normals that must keep still while the model is very soft.
-    fn held(&self) -> Vec<usize> {
-        Vec::new()
-    }
-
-    /// The names of its zones, if it has any.
-    fn zone_names(&self) -> Vec<String> {
-        Vec::new()
-    }
-
-    /// The name and the unit of each scalar that it reports.
-    fn parameter_names(&self) -> Vec<(String, &'static str)> {
+    /// The normal that sets each zone's resistivity.
+    fn zone_normals(&self) -> Vec<usize> {
         Vec::new()
     }
 }
@@ -96,7 +112,7 @@ impl Sensitivities for Gradient<'_> {
 }
 
 /// One model, and what the prior can say about it.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Realisation {
     /// Each cell's log10 resistivity.
     pub model: Vec<f64>,

@@ -5,11 +5,10 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::inputs::Inputs;
 use super::machine::{Machine, Team};
+use super::study::Study;
 use super::{Config, Context, Progress, figure, folder, methods, roughly, simulate};
-use crate::error::{Error, Result};
-use crate::forward::Physics;
+use crate::error::{Error, Result, require};
 use crate::infer::calibration::{Calibration, Class};
 use crate::infer::eki::{self, MeshError};
 use crate::infer::statistics::Statistics;
@@ -24,7 +23,11 @@ const REPORT: &str = "calibration.json";
 pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize) -> Result<()> {
     let Context { world, log } = context;
     let started = Instant::now();
-    methods::ensemble_settings(&config)?;
+    methods::require_prior(&config)?;
+    let zoneless = "has no zones, whose intervals are what is counted; calibrate a level set";
+    require(config.prior.iter().all(|prior| !prior.zones().is_empty()), "prior.kind", zoneless)?;
+    let fresh = config.method.chains().is_none_or(|chains| chains.start.is_none());
+    require(fresh, "method.start", "suits one set of data, and each truth has its own; remove it")?;
     let error = config.survey.error.ok_or_else(|| {
         let cure = "add, for example, error = { relative = 0.03, absolute = 0.001 }";
         Error::setting("survey.error", format!("is needed to give each truth's data their noise; {cure}"))
@@ -33,36 +36,39 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
     if let Settings::Eki(settings @ eki::Settings { mesh_error: MeshError::Warn, .. }) = &mut config.method {
         settings.mesh_error = MeshError::Ignore;
     }
-    let inputs = Inputs::read(context, config)?;
-    let (config, machine) = (&inputs.config, Machine::start(world, &inputs.config.parallel)?);
-    let ground = inputs.ground(context, inputs.mesh(context)?)?;
-    let prior = methods::prior(context, &inputs, &ground)?.expect("an ensemble has a prior");
-    let mut physics = machine.physics(Team::Group, &ground, &inputs.recording.survey)?;
+    let study = Study::read(context, config)?;
+    let (config, machine) = (study.config(), Machine::start(world, &study.config().parallel)?);
+    let scene = study.scene(context, None)?;
+    let any_prior = methods::prior(context, &study, &scene)?.expect("an ensemble has a prior");
+    let (prior, mut physics) = (any_prior.as_prior(), scene.physics(&machine, Team::Group)?);
     world.on_root(|| folder::create(out))?;
 
-    let (weights, names) = (ground.mesh.shares_of(inputs.region), prior.zone_names());
+    let (weights, names) = (scene.mesh().shares_of(study.region()), prior.zone_names());
     let (mut calibration, mut fits) = (Calibration::new(names.len()), Vec::new());
     for index in 0..truths {
         let (begun, seed) = (Instant::now(), random::seed_of(config.seed, Purpose::Truth, index));
         let truth = prior.realise(&prior.draw(seed, Purpose::SimulatedGround, 0));
         let exact = world.agree(physics.predict(&truth.model))?;
         // As with field data, the inversion knows the errors only from the noisy values.
-        let observed = simulate::with_noise(&exact, error, seed).observed;
-        let data = Data { sigma: observed.iter().map(|&value| error.sigma(value)).collect(), observed };
-        let mut problem = Problem::new(world, &machine.group, &mut physics, &data, seed);
-        let mut method = methods::method(&inputs, &ground, Some(prior.as_ref()), &machine, &problem)?;
+        let observed = simulate::with_noise(&exact, error.sigmas(&exact, 1), seed).observed;
+        let data = Data { sigma: error.sigmas(&observed, 1), observed };
+        let mut problem = Problem::new(world, &machine.group, physics.as_mut(), &data, seed);
+        let mut method = methods::method((&study, &scene), Some(&any_prior), &machine, &problem, false)?;
         let mut history: Vec<Status> = Vec::new();
         while !history.last().is_some_and(|status| status.is_last(&config.method)) {
             history.push(method.step(&mut problem, &history)?);
         }
-        let Answer::Ensemble(ensemble) = method.answer(&mut problem)? else { unreachable!("the method was checked") };
-        let posterior = Statistics::of(world, prior.as_ref(), &weights, ensemble.normals.rows());
+        let Answer::Ensemble(ensemble, _) = method.answer(&mut problem)? else {
+            unreachable!("the method was checked")
+        };
+        let posterior = Statistics::of(world, prior, &weights, ensemble.coordinates.rows());
 
         let holds = calibration.add(&truth, &posterior, &weights);
         if history.last().is_some_and(|status| !status.converged) {
             log.warning(format!(
-                "truth {} did not converge, and counts as it stands; raise method.max_iterations",
-                index + 1
+                "truth {} did not converge, and counts as it stands; raise {}",
+                index + 1,
+                config.method.limit_key()
             ));
         }
         fits.extend(history.last().map(|status| status.wrms));

@@ -3,13 +3,14 @@
 use std::time::{Duration, Instant};
 
 use super::inputs::Inputs;
-use super::machine::{Machine, Team, solver_name};
-use super::{Config, Context, figure, mesh_error, methods, roughly, simulate};
+use super::machine::{Machine, Team};
+use super::methods::AnyPrior;
+use super::study::{Scene, Study};
+use super::{Config, Context, figure, mesh_error, methods, roughly};
 use crate::error::Result;
-use crate::forward::dc::Ground;
 use crate::forward::{Physics, Rows};
-use crate::infer::{Settings, eki, refine};
-use crate::mesh::{AXES, axes};
+use crate::infer::{Settings, chains, eki, refine};
+use crate::mesh::{AXES, Mesh};
 use crate::numeric::quantile;
 use crate::parallel::{self, peak_memory};
 use crate::prior::Prior;
@@ -25,7 +26,7 @@ struct Cost {
 
 /// One model, solved here.
 struct Trial<'a> {
-    ground: &'a Ground,
+    mesh: &'a Mesh,
     readings: usize,
     per_model: Duration,
     ranks: usize,
@@ -36,47 +37,55 @@ struct Trial<'a> {
 pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     let Context { world, log } = context;
     let groups = config.parallel.groups(ranks)?;
-    let inputs = Inputs::read(context, config)?;
-    let (config, dimension) = (&inputs.config, inputs.site.dimension());
-    let range =
-        |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], inputs.region.low[axis], inputs.region.high[axis]);
-    log.line(format!("domain: {} m", axes(dimension).iter().map(range).collect::<Vec<_>>().join(", ")));
-    if methods::prior_settings(config).is_err() && config.model.is_some() {
-        simulate::known_model(context, &inputs)?;
+    let study = Study::read(context, config)?;
+    let (config, region) = (study.config(), study.region());
+    let range = |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], region.low[axis], region.high[axis]);
+    log.line(format!("domain: {} m", region.axes().iter().map(range).collect::<Vec<_>>().join(", ")));
+    if config.prior.is_none() && methods::prior_settings(config).is_err() && config.model.is_some() {
+        study.known_model(context)?;
         log.line("ready for `ohmen forward`; an inversion would need a [prior]");
         return Ok(());
     }
 
     methods::prior_settings(config)?;
-    let data = inputs.data(context)?;
-    describe_data(context, &inputs, &data);
-    let ground = inputs.ground(context, inputs.mesh(context)?)?;
-    let prior = methods::prior(context, &inputs, &ground)?;
+    let data = study.data(context)?;
+    if let Study::Dc(inputs) = &study {
+        describe_data(context, inputs, &data);
+    }
+    let scene = study.scene(context, None)?;
+    let any_prior = methods::prior(context, &study, &scene)?;
+    let prior = any_prior.as_ref().map(AnyPrior::as_prior);
     let size = config.parallel.ranks_per_solve;
-    log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", solver_name(dimension, &config.parallel)));
+    log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", scene.solver()));
 
     // Without a whole group at hand, one rank's figures bound the group's.
     let here = if world.size().is_multiple_of(size) { size } else { 1 };
     let machine = Machine::start(world, &parallel::Settings { ranks_per_solve: here, ..config.parallel })?;
-    let mut physics = machine.physics(Team::Group, &ground, &inputs.recording.survey)?;
+    let mut physics = scene.physics(&machine, Team::Group)?;
     let begun = Instant::now();
     let draw = |prior: &dyn Prior| prior.realise(&prior.draw(config.seed, Purpose::PriorDraw, 0)).model;
-    let model = prior.as_deref().map_or_else(|| vec![0.0; ground.mesh.cell_count()], draw);
+    let model = prior.map_or_else(|| vec![0.0; scene.mesh().cell_count()], draw);
     world.agree(physics.predict(&model))?;
-    let trial = Trial { ground: &ground, readings: data.observed.len(), per_model: begun.elapsed(), ranks, groups };
+    let trial = Trial { mesh: scene.mesh(), readings: data.observed.len(), per_model: begun.elapsed(), ranks, groups };
 
     let cost = match &config.method {
-        Settings::Eki(settings) => eki_cost(context, settings, prior.as_deref().expect("EKI has a prior"), &trial),
-        Settings::Smooth(_) => smooth_cost(context, &mut physics, &model, &trial)?,
+        Settings::Eki(settings) => eki_cost(context, settings, prior.expect("EKI has a prior"), &trial),
+        Settings::Smooth(_) => smooth_cost(context, physics.as_mut(), &model, &trial)?,
+        Settings::TransD(settings) | Settings::Pcn(settings) => {
+            chains_cost(context, settings, any_prior.as_ref().expect("chains have a prior"), &trial)
+        }
     };
     let mut refinement = None;
-    if let (Settings::Eki(settings @ eki::Settings { refine: eki::Refine::Rml, .. }), Some(prior)) =
-        (&config.method, &prior)
+    if let (
+        Settings::Eki(settings @ eki::Settings { refine: eki::Refine::Rml, .. }),
+        Some(AnyPrior::LevelSet(prior)),
+        Scene::Dc(inputs, ground),
+    ) = (&config.method, &any_prior, &scene)
     {
-        let (per_member, sample) = world.agree(refine::trial(settings, prior.as_ref(), &mut physics, &data))?;
+        let (per_member, sample) = world.agree(refine::trial(settings, prior.as_ref(), physics.as_mut(), &data))?;
         if settings.mesh_error != eki::MeshError::Ignore {
             // For its memory, which may be the run's peak.
-            mesh_error::estimate(&inputs, &machine, &ground, &[sample])?;
+            mesh_error::estimate(inputs, &machine, ground, &[sample])?;
         }
         refinement = settings.refined_members.map(|members| (members, per_member));
     }
@@ -85,9 +94,10 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     let steps = config.method.usual_iterations();
     let [per_model, per_step, total] =
         [trial.per_model, cost.per_step, cost.per_step.mul_f64((steps + 1) as f64)].map(roughly);
+    let (each, all) =
+        if config.method.chains().is_some() { ("a step at most", "steps") } else { ("an iteration", "iterations") };
     log.line(format!(
-        "time: {per_model} a model on {here} rank(s) here, so {per_step} an iteration, \
-        and {total} for {steps} iterations"
+        "time: {per_model} a model on {here} rank(s) here, so {per_step} {each}, and {total} for {steps} {all}"
     ));
     if let Some((members, per_member)) = refinement {
         let (idle, total) = (groups.saturating_sub(members), per_member.mul_f64(members.div_ceil(groups) as f64));
@@ -114,7 +124,24 @@ fn eki_cost(Context { log, .. }: Context, settings: &eki::Settings, prior: &dyn 
     // Each member's normals and three sets of data; the update's square matrices; the maps' exact sums.
     let words = members.div_ceil(trial.ranks) * (prior.dimension() + 3 * trial.readings)
         + 10 * members * members
-        + 16 * trial.ground.mesh.cell_count();
+        + 16 * trial.mesh.cell_count();
+    Cost { bytes: 8 * words, per_step: trial.per_model.mul_f64(per_group as f64) }
+}
+
+fn chains_cost(Context { log, .. }: Context, settings: &chains::Settings, prior: &AnyPrior, trial: &Trial) -> Cost {
+    let (chains, per_group) = (settings.temperatures, settings.temperatures.div_ceil(trial.groups));
+    let (cold, hottest) = (settings.cold_chains(), figure(settings.max_temperature()));
+    log.line(format!(
+        "chains: {chains}, of which {cold} cold, up to a temperature of {hottest}; up to {per_group} to a group"
+    ));
+    if trial.groups > chains {
+        log.warning(format!("{} group(s) would have no chain; raise method.temperatures", trial.groups - chains));
+    }
+    // A chain's model, and a column for each nucleus; the samples; the maps and the marginals.
+    let (cells, row) = (trial.mesh.cell_count(), prior.as_prior().dimension() + trial.readings);
+    let columns = if let AnyPrior::Nuclei(nuclei) = prior { nuclei.counts[1] } else { 0 };
+    let words =
+        per_group * (cells * (1 + columns / 2) + row) + settings.samples().div_ceil(trial.ranks) * row + 16 * cells;
     Cost { bytes: 8 * words, per_step: trial.per_model.mul_f64(per_group as f64) }
 }
 
@@ -123,7 +150,7 @@ fn smooth_cost(context: Context, physics: &mut dyn Physics, model: &[f64], trial
     const WITH_LINEAR_STEP: u32 = 2;
     /// Of the roughness's factor, and the Lanczos basis.
     const BYTES_PER_NODE_OR_READING: usize = 3200;
-    let (nodes, rows) = (trial.ground.mesh.nodes.len(), trial.readings.div_ceil(trial.ranks));
+    let (nodes, rows) = (trial.mesh.nodes.len(), trial.readings.div_ceil(trial.ranks));
     context.log.line(format!("model: {nodes} unknowns, with up to {rows} readings' sensitivities on a rank"));
     let begun = Instant::now();
     context.world.agree(physics.sensitivities(model, Rows::Data(0..rows), &|_| true, &mut |_, _| ()))?;

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use super::inputs::Inputs;
+use super::study::Study;
 use super::{Config, Context, folder};
-use crate::error::Result;
+use crate::error::{Result, require};
+use crate::forward;
 use crate::mesh::formats::gmsh;
 use crate::store::{atomic, vtu};
 
@@ -14,13 +15,16 @@ const PICTURE: &str = "mesh.vtu";
 pub fn export(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     world.on_root(|| folder::spare_inputs(out, &[MESH, PICTURE], &mut config))?;
-    let inputs = Inputs::read(context, config)?;
-    let mesh = inputs.ground(context, inputs.mesh(context)?)?.mesh;
+    let even = "needs no mesh built, so there is none to export; `ohmen forward` shows its even cells";
+    require(config.physics == forward::Settings::Dc {}, "physics.kind", even)?;
+    let study = Study::read(context, config)?;
+    let scene = study.scene(context, None)?;
+    let mesh = scene.mesh();
     world.on_root(|| {
         let volumes: Vec<f64> = mesh.cells().map(|cell| mesh.simplex(cell).volume().log10()).collect();
         folder::create(out)?;
-        atomic::write(&out.join(MESH), |out| gmsh::write(out, &mesh))?;
-        vtu::write(&out.join(PICTURE), &mesh, &[("log10_volume".into(), &volumes)])
+        atomic::write(&out.join(MESH), |out| gmsh::write(out, mesh))?;
+        vtu::write(&out.join(PICTURE), mesh, &[("log10_volume".into(), &volumes)])
     })?;
     log.line(format!("{MESH} and {PICTURE} are in {}", out.display()));
     Ok(())

@@ -10,7 +10,6 @@ use crate::mesh::{self, Boundary, Mesh, Region, Surface, Terrain, build};
 use crate::numeric::median;
 use crate::store::Provenance;
 use crate::survey::{self, Data, Recording, doubts};
-use crate::{infer, prior};
 
 pub struct Inputs {
     /// With every default filled in.
@@ -65,14 +64,8 @@ impl Inputs {
 
         config.mesh.dimension = Some(site.dimension());
         config.parallel.require_dimension(site.dimension())?;
-        config.model.iter().try_for_each(|model| model.require_dimension(site.dimension()))?;
         let region = config.domain.resolve(site.dimension(), site.layout.core, [ground.low.z, ground.high.z])?;
-        if let Some(prior::Settings::LevelSet(settings)) = &mut config.prior {
-            settings.resolve(region, site.layout.spacing)?;
-        }
-        if let infer::Settings::Eki(settings) = &mut config.method {
-            settings.resolve(site.dimension());
-        }
+        config.resolve(region, site.layout.spacing)?;
 
         let (electrodes, readings) = (depths.len(), recording.survey.readings.len());
         log.line(format!(

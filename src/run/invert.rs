@@ -4,13 +4,13 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::folder::{self, CHECKPOINT, Claim, LOG};
-use super::inputs::Inputs;
-use super::machine::{Machine, solver_name};
-use super::pace::Pace;
+use super::machine::Machine;
+use super::pace::{Pace, name};
 use super::results::{self, Run};
+use super::study::Study;
 use super::{Config, Context, Ending, Existing, figure, methods, resume, roughly};
 use crate::error::{Error, Result};
-use crate::infer::{Problem, Status};
+use crate::infer::{Problem, Settings, Status};
 use crate::stopwatch::{Phase, time};
 use crate::store::PROGRAM_VERSION;
 use crate::store::checkpoint::{self, Journal};
@@ -20,7 +20,7 @@ const TIME_MARGIN: f64 = 1.5;
 
 pub fn invert(
     context: Context,
-    config: Config,
+    mut config: Config,
     out: &Path,
     existing: Existing,
     deadline: Option<Instant>,
@@ -32,17 +32,19 @@ pub fn invert(
     let stored = world
         .on_root(|| folder::inspect(out, existing)?.then(|| checkpoint::read_journal(&checkpoint_path)).transpose())?;
 
-    let inputs = Inputs::read(context, config)?;
-    let config = &inputs.config;
+    if let Some((journal, _)) = &stored {
+        resume::inherit(&mut config, &resume::stored_config(&checkpoint_path, &journal.provenance)?);
+    }
+    let study = Study::read(context, config)?;
+    let config = study.config();
     methods::prior_settings(config)?;
-    let data = inputs.data(context)?;
-    let provenance = inputs.provenance();
+    let (data, provenance) = (study.data(context)?, study.provenance());
     let (mut journal, mesh) = match stored {
         Some((journal, mesh)) => {
             resume::require_same_run(&checkpoint_path, &journal.provenance, &provenance, config)?;
-            (Journal { provenance, ..journal }, mesh)
+            (Journal { provenance, ..journal }, Some(mesh))
         }
-        None => (Journal { provenance, history: Vec::new(), model_evaluations: 0 }, inputs.mesh(context)?),
+        None => (Journal { provenance, history: Vec::new(), model_evaluations: 0 }, None),
     };
     let resumed_from = journal.history.last().map(|status| status.iteration);
     let is_last = |status: &Status| status.is_last(&config.method);
@@ -51,11 +53,10 @@ pub fn invert(
         return Ok(Ending::Finished);
     }
 
-    let ground = inputs.ground(context, mesh)?;
-    let prior = methods::prior(context, &inputs, &ground)?;
+    let scene = study.scene(context, mesh)?;
+    let prior = methods::prior(context, &study, &scene)?;
     let machine = Machine::start(world, &config.parallel)?;
-    let mut physics = machine.physics(methods::team(config), &ground, &inputs.recording.survey)?;
-    let solver = solver_name(ground.mesh.dimension, &config.parallel);
+    let (mut physics, solver) = (scene.physics(&machine, methods::team(config))?, scene.solver());
     log.line(format!(
         "layout: ohmen {PROGRAM_VERSION} on {} rank(s) in {groups} group(s), with {solver}",
         world.size()
@@ -67,12 +68,12 @@ pub fn invert(
         progress: &progress,
         deadline,
         evaluations: journal.model_evaluations,
-        ..Problem::new(world, &machine.group, &mut physics, &data, config.seed)
+        ..Problem::new(world, &machine.group, physics.as_mut(), &data, config.seed)
     };
-    let mut method = methods::method(&inputs, &ground, prior.as_deref(), &machine, &problem)?;
+    let mut method = methods::method((&study, &scene), prior.as_ref(), &machine, &problem, resumed_from.is_some())?;
     if let Some(last) = journal.history.last() {
         method.restore(checkpoint::read_state(world, &checkpoint_path)?)?;
-        log.line(format!("resuming after {}", name(last)));
+        log.line(format!("resuming after {}", name(&config.method, last)));
     }
 
     // The input is sound. Only now does the folder change.
@@ -87,7 +88,7 @@ pub fn invert(
             && deadline.is_some_and(|deadline| Instant::now() + longest.mul_f64(TIME_MARGIN) > deadline);
         if world.on_root(|| Ok(late))? {
             log.progress(None);
-            let last = journal.history.last().map(name).unwrap_or_default();
+            let last = journal.history.last().map(|last| name(&config.method, last)).unwrap_or_default();
             log.line(format!("stopped for the wall time after {last}; add --resume to go on"));
             return Ok(Ending::OutOfTime);
         }
@@ -95,13 +96,13 @@ pub fn invert(
         let status = method.step(&mut problem, &journal.history)?;
         journal.history.push(status.clone());
         journal.model_evaluations = problem.evaluations;
-        time(Phase::Checkpoint, || checkpoint::write(world, &checkpoint_path, &journal, &ground.mesh, method.save()))?;
+        time(Phase::Checkpoint, || checkpoint::write(world, &checkpoint_path, &journal, scene.mesh(), method.save()))?;
         longest = longest.max(begun.elapsed());
-        log.line(describe(&status, begun.elapsed()));
+        log.line(describe(&config.method, &status, begun.elapsed()));
     }
     log.progress(None);
 
-    let run = Run { inputs: &inputs, journal: &journal, mesh: &ground.mesh, resumed_from, started };
+    let run = Run { study: &study, scene: &scene, prior: prior.as_ref(), journal: &journal, resumed_from, started };
     let answer = method.answer(&mut problem)?;
     results::write(context, out, &run, &mut problem, answer)?;
     Ok(Ending::Finished)
@@ -129,14 +130,7 @@ fn take_folder(
     Ok(claim)
 }
 
-fn name(status: &Status) -> String {
-    match status.round {
-        Some(round @ 1..) => format!("round {round}"),
-        _ => format!("iteration {}", status.iteration),
-    }
-}
-
-fn describe(status: &Status, took: Duration) -> String {
+fn describe(method: &Settings, status: &Status, took: Duration) -> String {
     let figures: String = status.figures.iter().map(|(name, &value)| format!("  {name} {}", figure(value))).collect();
-    format!("{:<13} WRMS {:<9}{figures}  ({})", name(status), figure(status.wrms), roughly(took))
+    format!("{:<13} WRMS {:<9}{figures}  ({})", name(method, status), figure(status.wrms), roughly(took))
 }

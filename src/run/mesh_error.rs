@@ -13,7 +13,7 @@ use crate::prior::Prior;
 pub fn estimate(inputs: &Inputs, machine: &Machine, ground: &Ground, members: &[Sample]) -> Result<Vec<f64>> {
     let solve = || {
         let (finer, survey) = (ground.subdivided(), &inputs.recording.survey);
-        let prior = methods::level_set(inputs, &finer).expect("members have a prior");
+        let prior = methods::level_set(inputs, &finer);
         let mut physics = Dc::new(machine.solvers(Team::Group), &finer, survey)?;
         let mut squares = vec![0.0; survey.readings.len()];
         for (normals, coarse) in members {

@@ -2,87 +2,122 @@
 
 use super::inputs::Inputs;
 use super::machine::{Machine, Team};
-use super::{Config, Context};
-use crate::error::{Error, Result};
+use super::study::{Scene, Study};
+use super::{Config, Context, start};
+use crate::error::{Error, Result, require};
 use crate::forward::dc::Ground;
-use crate::infer::eki::{self, Eki, Refine};
+use crate::infer::chains::Chains;
+use crate::infer::eki::{Eki, Refine};
+use crate::infer::pcn::Pcn;
 use crate::infer::refine::{MeshCheck, Refined};
 use crate::infer::smooth::Smooth;
+use crate::infer::trans_d::TransD;
 use crate::infer::{Method, Problem, Settings};
 use crate::prior::level_set::LevelSet;
+use crate::prior::nuclei::Nuclei;
 use crate::prior::{self, Prior};
+use crate::{forward, infer};
 
-pub fn team(config: &Config) -> Team {
-    match config.method {
-        Settings::Eki(_) => Team::Group,
-        Settings::Smooth(_) => Team::World,
-    }
+pub enum AnyPrior<'a> {
+    LevelSet(Box<LevelSet<'a>>),
+    Nuclei(Box<Nuclei>),
 }
 
-/// The settings of the prior, if the method draws from one.
-pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
-    match (&config.method, &config.prior) {
-        (Settings::Smooth(_), _) => Ok(None),
-        (_, Some(prior)) => Ok(Some(prior)),
-        (_, None) => Err(Error::setting(
-            "prior",
-            "is missing; add [prior] with its zones, as `ohmen init` does, or set method.kind = \"smooth\"",
-        )),
-    }
-}
-
-/// For the commands that need members drawn from a prior.
-pub fn ensemble_settings(config: &Config) -> Result<&eki::Settings> {
-    match &config.method {
-        Settings::Eki(settings) => prior_settings(config).map(|_| settings),
-        Settings::Smooth(_) => {
-            Err(Error::setting("method.kind", "is \"smooth\", which has no prior; set it to \"eki\""))
+impl AnyPrior<'_> {
+    pub fn as_prior(&self) -> &dyn Prior {
+        match self {
+            Self::LevelSet(prior) => prior.as_ref(),
+            Self::Nuclei(prior) => prior.as_ref(),
         }
     }
 }
 
-/// The config's prior, on the mesh of `ground`.
-pub fn level_set<'a>(inputs: &Inputs, ground: &'a Ground) -> Option<LevelSet<'a>> {
-    let prior::Settings::LevelSet(settings) = inputs.config.prior.as_ref()?;
+pub fn team(config: &Config) -> Team {
+    if matches!(config.method, Settings::Smooth(_)) { Team::World } else { Team::Group }
+}
+
+/// The settings of the prior, if the method draws from one. It refuses a physics or a prior that the method cannot use.
+pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
+    let is_trans_d = matches!(config.method, Settings::TransD(_));
+    let only = "must be \"trans-d\" for this physics; set it, with prior.kind = \"gp-nuclei\"";
+    require(is_trans_d || config.physics == forward::Settings::Dc {}, "method.kind", only)?;
+    let (key, message) = match (&config.method, &config.prior, is_trans_d) {
+        (Settings::Smooth(_), ..) => return Ok(None),
+        (_, Some(prior @ prior::Settings::GpNuclei(_)), true)
+        | (_, Some(prior @ prior::Settings::LevelSet(_)), false) => {
+            return Ok(Some(prior));
+        }
+        (_, Some(_), true) => ("prior.kind", "must be \"gp-nuclei\" for trans-d; for zones, set method.kind = \"pcn\""),
+        (_, Some(_), false) => ("method.kind", "must be \"trans-d\" for a prior of nuclei; set it, or give zones"),
+        (_, None, true) => ("prior", "is missing; add [prior] with kind = \"gp-nuclei\" and resistivity = [low, high]"),
+        (_, None, false) => {
+            ("prior", "is missing; add [prior] with its zones, as `ohmen init` does, or set method.kind = \"smooth\"")
+        }
+    };
+    Err(Error::setting(key, message))
+}
+
+/// For the commands that draw from the prior.
+pub fn require_prior(config: &Config) -> Result<()> {
+    require(prior_settings(config)?.is_some(), "method.kind", "is \"smooth\", which has no prior; set it to \"eki\"")
+}
+
+/// The config's level set, on the mesh of `ground`.
+pub fn level_set<'a>(inputs: &Inputs, ground: &'a Ground) -> LevelSet<'a> {
+    let Some(prior::Settings::LevelSet(settings)) = &inputs.config.prior else { unreachable!("the prior was checked") };
     let depths: Vec<f64> = ground.mesh.nodes.iter().map(|&node| ground.boundary.depth(node)).collect();
-    Some(LevelSet::new(settings, inputs.region, &ground.mesh, &depths))
+    LevelSet::new(settings, inputs.region, &ground.mesh, &depths)
 }
 
-pub fn prior<'a>(
-    Context { log, .. }: Context,
-    inputs: &Inputs,
-    ground: &'a Ground,
-) -> Result<Option<Box<dyn Prior + 'a>>> {
-    let Some(prior) = prior_settings(&inputs.config)?.and_then(|_| level_set(inputs, ground)) else { return Ok(None) };
-    if prior.kept_variance() < 0.8 {
-        log.warning(format!(
-            "at its shortest lengths the level set keeps {:.0}% of its variance, \
-             and is smoother than asked; raise prior.length or prior.smoothness",
-            100.0 * prior.kept_variance()
-        ));
-    }
-    Ok(Some(Box::new(prior)))
+pub fn prior<'a>(Context { log, .. }: Context, study: &Study, scene: &'a Scene) -> Result<Option<AnyPrior<'a>>> {
+    Ok(prior_settings(study.config())?.map(|settings| match (settings, scene) {
+        (prior::Settings::GpNuclei(settings), _) => {
+            AnyPrior::Nuclei(Box::new(Nuclei::new(settings, study.region(), scene.mesh())))
+        }
+        (prior::Settings::LevelSet(_), Scene::Dc(inputs, ground)) => {
+            let prior = level_set(inputs, ground);
+            if prior.kept_variance() < 0.8 {
+                log.warning(format!(
+                    "at its shortest lengths the level set keeps {:.0}% of its variance, \
+                     and is smoother than asked; raise prior.length or prior.smoothness",
+                    100.0 * prior.kept_variance()
+                ));
+            }
+            AnyPrior::LevelSet(Box::new(prior))
+        }
+        _ => unreachable!("the physics was checked"),
+    }))
 }
 
+/// One that is `resuming` needs nothing to start from.
 pub fn method<'a>(
-    inputs: &'a Inputs,
-    ground: &'a Ground,
-    prior: Option<&'a dyn Prior>,
+    (study, scene): (&'a Study, &'a Scene),
+    prior: Option<&'a AnyPrior>,
     machine: &'a Machine,
     problem: &Problem<'a>,
+    resuming: bool,
 ) -> Result<Box<dyn Method + 'a>> {
-    Ok(match &inputs.config.method {
-        Settings::Eki(settings) => {
-            let prior = prior.expect("EKI has a prior");
+    let weights = || scene.mesh().shares_of(study.region());
+    Ok(match (&study.config().method, prior, scene) {
+        (Settings::Eki(settings), Some(AnyPrior::LevelSet(prior)), Scene::Dc(inputs, ground)) => {
             let mesh_check: MeshCheck =
                 Box::new(|members| super::mesh_error::estimate(inputs, machine, ground, members));
             match settings.refine {
-                Refine::Rml => Box::new(Refined::new(settings, prior, mesh_check, problem)),
-                Refine::None => Box::new(Eki::new(settings, prior, problem)),
+                Refine::Rml => Box::new(Refined::new(settings, prior.as_ref(), mesh_check, problem)),
+                Refine::None => Box::new(Eki::new(settings, prior.as_ref(), problem)),
             }
         }
-        Settings::Smooth(settings) => {
-            Box::new(Smooth::new(settings, &ground.mesh, &machine.petsc, &machine.alone, problem)?)
+        (Settings::Smooth(settings), ..) => {
+            Box::new(Smooth::new(settings, scene.mesh(), &machine.petsc, &machine.alone, problem)?)
         }
+        (Settings::TransD(settings), Some(AnyPrior::Nuclei(prior)), _) => {
+            Box::new(Chains::new(settings, TransD(prior), &weights(), None, problem))
+        }
+        (Settings::Pcn(settings @ infer::chains::Settings { start, .. }), Some(AnyPrior::LevelSet(prior)), _) => {
+            let read = |folder: &_| start::members(problem.world, folder, study.config(), prior.dimension());
+            let start = start.as_deref().filter(|_| !resuming).map(read).transpose()?;
+            Box::new(Chains::new(settings, Pcn::new(prior.as_ref()), &weights(), start, problem))
+        }
+        _ => unreachable!("the prior and the physics were checked"),
     })
 }

@@ -21,6 +21,9 @@ mod results;
 mod resume;
 mod simulate;
 mod site;
+mod start;
+mod study;
+mod tabular;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};

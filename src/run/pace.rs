@@ -14,6 +14,8 @@ impl Pace {
     /// Begins the step after `last`.
     pub fn begin(&self, method: &Settings, last: Option<&Status>) -> Instant {
         let (step, steps_left) = match last {
+            None if method.chains().is_some() => ("the start".to_owned(), 1),
+            Some(last) if method.chains().is_some() => (format!("from {}", name(method, last)), last.steps_left),
             None => ("iteration 0".to_owned(), method.usual_iterations() + 1),
             Some(&Status { round: Some(round), steps_left, .. }) => (format!("round {}", round + 1), steps_left),
             Some(&Status { iteration, steps_left, .. }) => {
@@ -28,5 +30,14 @@ impl Pace {
     pub fn progress(&self, share: f64) -> Progress {
         let (step, steps_left, begun) = self.0.borrow().clone().expect("progress is made within a step");
         Progress::new(&step, share, begun, steps_left)
+    }
+}
+
+/// Of the step that ended in `status`.
+pub fn name(method: &Settings, status: &Status) -> String {
+    match status.round {
+        Some(round @ 1..) => format!("round {round}"),
+        _ if method.chains().is_some() => format!("step {}", status.iteration),
+        _ => format!("iteration {}", status.iteration),
     }
 }

@@ -4,12 +4,15 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::folder::{PICTURE, POSTERIOR, SUMMARY};
-use super::inputs::Inputs;
+use super::methods::AnyPrior;
+use super::study::{Scene, Study};
 use super::{Context, diagnose, figure, roughly};
 use crate::error::Result;
+use crate::infer::chains::Record;
 use crate::infer::statistics::{Interval, Statistics, Tally};
 use crate::infer::{Answer, Ensemble, Problem};
 use crate::mesh::Mesh;
+use crate::numeric::quantile;
 use crate::parallel::peak_memory;
 use crate::prior::Prior;
 use crate::random::Purpose;
@@ -23,32 +26,38 @@ use crate::store::{PROGRAM_VERSION, vtu};
 const PRIOR_DRAWS: usize = 200;
 
 pub struct Run<'a> {
-    pub inputs: &'a Inputs,
+    pub study: &'a Study,
+    pub scene: &'a Scene<'a>,
+    pub prior: Option<&'a AnyPrior<'a>>,
     pub journal: &'a Journal,
-    pub mesh: &'a Mesh,
     pub resumed_from: Option<usize>,
     pub started: Instant,
 }
 
 pub fn write(context: Context, out: &Path, run: &Run, problem: &mut Problem, answer: Answer) -> Result<()> {
     let Context { world, log } = context;
-    let Run { inputs, journal, mesh, .. } = *run;
+    let Run { study, scene, prior, journal, .. } = *run;
     let last = journal.history.last().expect("a step was taken");
 
-    let file = PosteriorFile::create(world, &out.join(POSTERIOR), &journal.provenance, mesh, inputs.site.line)?;
-    file.write_data(&inputs.recording.survey, problem.data)?;
-    let weights = mesh.shares_of(inputs.region);
-    let (maps, predicted, members) = match answer {
-        Answer::Ensemble(ensemble) => {
-            let (mut maps, members) = time(Phase::Output, || write_ensemble(context, &file, &weights, &ensemble))?;
+    let (file, mesh) = (scene.result(world, &out.join(POSTERIOR), problem.data)?, scene.mesh());
+    let weights = mesh.shares_of(study.region());
+    let (maps, predicted, members, chains) = match answer {
+        Answer::Ensemble(ensemble, chains) => {
+            let prior = prior.expect("an ensemble has a prior");
+            let (mut maps, members) =
+                time(Phase::Output, || write_ensemble(context, &file, (study, scene), prior, &ensemble))?;
+            chains.iter().try_for_each(|record| time(Phase::Output, || file.write_chains(record)))?;
             maps.narrowing =
                 maps.std.as_ref().map(|std| time(Phase::Output, || narrowing(problem, ensemble.prior, &weights, std)));
             let predicted = problem.predict(&maps.mean)?;
-            (maps, predicted, Some(members))
+            (maps, predicted, Some(members), chains)
         }
-        Answer::Model { model, predicted, sensitivity } => {
-            (Maps { mean: model, coverage: Some(coverage(mesh, &sensitivity)), ..Maps::default() }, predicted, None)
-        }
+        Answer::Model { model, predicted, sensitivity } => (
+            Maps { mean: model, coverage: Some(coverage(mesh, &sensitivity)), ..Maps::default() },
+            predicted,
+            None,
+            None,
+        ),
     };
     time(Phase::Output, || {
         file.write_summary(&maps, &predicted)?;
@@ -56,10 +65,11 @@ pub fn write(context: Context, out: &Path, run: &Run, problem: &mut Problem, ans
         world.on_root(|| vtu::write(&out.join(PICTURE), mesh, &maps.named()))
     })?;
 
-    let diagnostics = diagnose::diagnose(&inputs.config, &journal.history, members.as_ref());
+    let diagnostics = diagnose::diagnose(study.config(), &journal.history, members.as_ref(), chains.as_deref());
+    chains.iter().for_each(|record| describe_chains(context, record));
     members.iter().for_each(|members| describe_zones(context, members));
     diagnostics.iter().for_each(|finding| log.warning(&finding.text));
-    if diagnostics.is_empty() {
+    if diagnostics.is_empty() && study.config().method.chains().is_none_or(|chains| !chains.prior_only) {
         log.line("fitted: the result explains the data to their errors");
     }
     let summary = Summary {
@@ -75,6 +85,7 @@ pub fn write(context: Context, out: &Path, run: &Run, problem: &mut Problem, ans
         cells: mesh.cell_count(),
         figures: &last.figures,
         members,
+        chains: chains.as_deref(),
         diagnostics,
         warnings: log.warnings(),
         history: journal.history.iter().map(Step::from).collect(),
@@ -92,13 +103,15 @@ pub fn write(context: Context, out: &Path, run: &Run, problem: &mut Problem, ans
     Ok(())
 }
 
-/// Stores the members, and sums them up. `weights` are the cells' shares of the domain.
+/// Stores the members, and sums them up.
 pub fn write_ensemble(
     Context { world, .. }: Context,
     file: &PosteriorFile,
-    weights: &[f64],
+    (study, scene): (&Study, &Scene),
+    prior: &AnyPrior,
     ensemble: &Ensemble,
 ) -> Result<(Maps, Members)> {
+    let weights = &scene.mesh().shares_of(study.region());
     let mut tally = Tally::new(weights, ensemble.prior);
     file.write_ensemble(ensemble, |member| tally.add(member))?;
     let (statistics, names) = (tally.finish(world), ensemble.prior.zone_names());
@@ -109,13 +122,18 @@ pub fn write_ensemble(
     };
     let parameters = ensemble.prior.parameter_names().into_iter().map(|(name, _)| name);
     let members = Members {
-        members: ensemble.normals.height,
+        members: ensemble.coordinates.height,
         zones: names.iter().enumerate().map(zone).collect(),
         parameters: parameters.zip(statistics.parameters).collect(),
-        variance_kept: ensemble.variance_kept(world),
+        variance_kept: matches!(prior, AnyPrior::LevelSet(_)).then(|| ensemble.variance_kept(world)),
     };
+    let mut nuclei_density = None;
+    if let AnyPrior::Nuclei(nuclei) = prior {
+        file.write_nuclei(nuclei, ensemble.coordinates)?;
+        nuclei_density = Some(nuclei.density(world, ensemble.coordinates, scene.mesh()));
+    }
     let zones = names.into_iter().zip(statistics.zone_probability).collect();
-    Ok((Maps { mean: statistics.mean, std: Some(statistics.std), zones, ..Maps::default() }, members))
+    Ok((Maps { mean: statistics.mean, std: Some(statistics.std), zones, nuclei_density, ..Maps::default() }, members))
 }
 
 /// The share of the prior's spread that the data took away: the depth of investigation.
@@ -131,6 +149,19 @@ fn narrowing(Problem { world, seed, .. }: &Problem, prior: &dyn Prior, weights: 
 /// log10 of the sensitivity per volume, so that it does not depend on the cells' sizes.
 fn coverage(mesh: &Mesh, sensitivity: &[f64]) -> Vec<f64> {
     mesh.cells().zip(sensitivity).map(|(cell, sum)| (sum / mesh.simplex(cell).volume()).max(1e-30).log10()).collect()
+}
+
+fn describe_chains(Context { log, .. }: Context, record: &Record) {
+    let Record { cold_chains, draws, steps_per_draw, acceptance, .. } = record;
+    let rates: Vec<String> = acceptance.iter().map(|(name, rate)| format!("{name} {:.0}%", 100.0 * rate)).collect();
+    log.line(format!(
+        "samples: {draws} of each of {cold_chains} cold chain(s), {steps_per_draw} step(s) apart; accepted: {}",
+        rates.join(", ")
+    ));
+    if let Some(counts) = record.trace("nuclei") {
+        let [p05, median, p95] = [0.05, 0.5, 0.95].map(|level| quantile(counts.iter().copied(), level).round());
+        log.line(format!("nuclei: {median} (90%: {p05} to {p95})"));
+    }
 }
 
 pub fn describe_zones(Context { log, .. }: Context, members: &Members) {

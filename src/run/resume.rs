@@ -4,12 +4,24 @@ use std::path::Path;
 
 use super::config::{Config, Origin};
 use crate::error::{Error, Result};
+use crate::infer::Settings;
 use crate::store::Provenance;
 
 const CURE: &str = "restore it to resume, or use --force or another --out to start afresh";
 /// These say how or what else to compute, and leave the answer as it is.
 const FREE_TABLES: [&str; 2] = ["parallel.", "model."];
-const MAY_RISE: &str = "method.max_iterations";
+
+/// Reading it anew gives it the defaults of keys that were added since.
+pub fn stored_config(checkpoint: &Path, stored: &Provenance) -> Result<Config> {
+    Origin::new(checkpoint, stored.config.clone(), &[]).config()
+}
+
+/// A burn-in that is left to its default stays the stored run's, when the steps are raised.
+pub fn inherit(config: &mut Config, stored: &Config) {
+    if let (Settings::TransD(now) | Settings::Pcn(now), Some(before)) = (&mut config.method, stored.method.chains()) {
+        now.burn_in = now.burn_in.or(before.burn_in);
+    }
+}
 
 /// Refuses, by name, the first file or setting that differs from the `stored` run's.
 pub fn require_same_run(checkpoint: &Path, stored: &Provenance, now: &Provenance, config: &Config) -> Result<()> {
@@ -21,13 +33,15 @@ pub fn require_same_run(checkpoint: &Path, stored: &Provenance, now: &Provenance
     {
         return Err(Error::setting(role, format!("is not the file that the stored run read; {CURE}")));
     }
-    // Reading the old config anew gives it the defaults of keys that were added since.
-    let mut before = Origin::new(checkpoint, stored.config.clone(), &[]).config()?;
+    let mut before = stored_config(checkpoint, stored)?;
     let (old, new) = (before.values(), config.values());
     // Files count by their content, so that they may move.
     let paths: Vec<String> = before.paths().into_iter().map(|(key, _)| key).collect();
     let allowed = |key: &str| {
-        let risen = || key == MAY_RISE && old[key].as_integer() <= new[key].as_integer();
+        let risen = || {
+            key == config.method.limit_key()
+                && old.get(key).zip(new.get(key)).is_some_and(|(old, new)| old.as_integer() <= new.as_integer())
+        };
         // The way out where the finer mesh does not fit in memory. It changes no member.
         let skips_check = || {
             key == "method.mesh_error" && [old.get(key), new.get(key)] == [Some(&"warn".into()), Some(&"ignore".into())]

@@ -103,6 +103,19 @@ impl<'a> Writer<'a> {
         self.agree(write())
     }
 
+    /// Lets every rank read what the others wrote: MPI-IO asks for a sync, a barrier, and a sync.
+    pub fn sync(&self) -> Result<()> {
+        (0..2).try_for_each(|_| self.agree(self.file.flush()))
+    }
+
+    /// All rows of this rank's `columns`, which may be none, of a matrix that was written and synced.
+    pub fn read_columns<T: H5Type + Default + Clone>(&self, name: &str, columns: Range<usize>) -> Result<Vec<T>> {
+        self.agree(self.file.dataset(name).and_then(|dataset| match dataset.shape()[0] * columns.len() {
+            0 => Ok(Vec::new()),
+            length => read(&dataset, Hyperslab::from(vec![SliceOrIndex::from(..), columns.into()]).into(), length),
+        }))
+    }
+
     /// An array that every rank holds. Each writes a share of its rows.
     pub fn put<T: H5Type>(&self, name: &str, shape: &[usize], units: &str, values: &[T]) -> Result<()> {
         let (rows, width) = (self.ranks.share(shape[0]), shape[1..].iter().product::<usize>());
@@ -176,15 +189,7 @@ impl Reader {
         if length.saturating_mul(size_of::<T>()) as u64 > self.file.size() {
             return Err(format!("{name} is larger than the file").into());
         }
-        let mut values = vec![T::default(); length];
-        let (in_memory, in_file) =
-            (Dataspace::try_new(length)?, dataset.space()?.select(row_selection(&dataset, rows))?);
-        let kind = hdf5::Datatype::from_type::<T>()?;
-        // SAFETY: the identifiers are live, and the memory space has the length of `values`.
-        h5check(unsafe {
-            H5Dread(dataset.id(), kind.id(), in_memory.id(), in_file.id(), H5P_DEFAULT, values.as_mut_ptr().cast())
-        })?;
-        Ok(values)
+        read(&dataset, row_selection(&dataset, rows), length)
     }
 
     pub fn all<T: H5Type + Default + Clone>(&self, name: &str) -> hdf5::Result<Vec<T>> {
@@ -208,11 +213,23 @@ impl Reader {
     pub fn mesh(&self) -> hdf5::Result<Mesh> {
         let coordinates = self.all::<f64>("mesh/nodes")?;
         let (dimension, nodes) = match self.shape("mesh/nodes")?[..] {
+            [_, 1] => (1, coordinates.iter().map(|&level| level * DVec3::Z).collect()),
             [_, 2] => (2, coordinates.chunks_exact(2).map(|node| DVec3::new(node[0], 0.0, node[1])).collect()),
             _ => (3, coordinates.chunks_exact(3).map(DVec3::from_slice).collect()),
         };
         Ok(Mesh { dimension, nodes, corners: self.all("mesh/cells")? })
     }
+}
+
+fn read<T: H5Type + Default + Clone>(dataset: &Dataset, selection: Selection, length: usize) -> hdf5::Result<Vec<T>> {
+    let mut values = vec![T::default(); length];
+    let (in_memory, in_file) = (Dataspace::try_new(length)?, dataset.space()?.select(selection)?);
+    let kind = hdf5::Datatype::from_type::<T>()?;
+    // SAFETY: the identifiers are live, and the memory space has the length of `values`.
+    h5check(unsafe {
+        H5Dread(dataset.id(), kind.id(), in_memory.id(), in_file.id(), H5P_DEFAULT, values.as_mut_ptr().cast())
+    })?;
+    Ok(values)
 }
 
 fn row_selection(dataset: &Dataset, rows: Range<usize>) -> Selection {

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::atomic;
 use crate::error::Result;
 use crate::infer::Status;
+use crate::infer::chains::Record;
 use crate::infer::statistics::Interval;
 use crate::stopwatch::Phase;
 
@@ -28,6 +29,8 @@ pub struct Summary<'a> {
     pub figures: &'a BTreeMap<String, f64>,
     #[serde(flatten)]
     pub members: Option<Members>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chains: Option<&'a Record>,
     pub diagnostics: Vec<Finding>,
     pub warnings: Vec<String>,
     pub history: Vec<Step<'a>>,
@@ -43,7 +46,9 @@ pub struct Members {
     pub members: usize,
     pub zones: Vec<Zone>,
     pub parameters: BTreeMap<String, Interval>,
-    pub variance_kept: f64,
+    /// Where the prior is whitened.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variance_kept: Option<f64>,
 }
 
 #[derive(Serialize)]

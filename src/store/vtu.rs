@@ -10,8 +10,8 @@ use super::atomic;
 use crate::error::Result;
 use crate::mesh::Mesh;
 
-const TRIANGLE: u8 = 5;
-const TETRAHEDRON: u8 = 10;
+/// VTK's numbers for a line, a triangle and a tetrahedron.
+const CELL_TYPES: [u8; 3] = [3, 5, 10];
 
 /// Writes a mesh with named values for each cell. ParaView colours by the first.
 pub fn write(path: &Path, mesh: &Mesh, fields: &[(String, &[f64])]) -> Result<()> {
@@ -34,11 +34,7 @@ pub fn write(path: &Path, mesh: &Mesh, fields: &[(String, &[f64])]) -> Result<()
             r#"type="Int64" Name="offsets""#,
             (1..=mesh.cell_count()).map(|cell| (cell * (mesh.dimension + 1)) as i64),
         )?;
-        array(
-            out,
-            r#"type="UInt8" Name="types""#,
-            mesh.cells().map(|_| if mesh.dimension == 2 { TRIANGLE } else { TETRAHEDRON }),
-        )?;
+        array(out, r#"type="UInt8" Name="types""#, mesh.cells().map(|_| CELL_TYPES[mesh.dimension - 1]))?;
         writeln!(out, r#"</Cells><CellData Scalars="{}">"#, escape(&fields[0].0))?;
         for (name, values) in fields {
             array(

@@ -11,6 +11,7 @@ mod placement;
 mod reciprocals;
 mod recording;
 mod settings;
+mod sheet;
 
 use std::path::Path;
 
@@ -22,6 +23,7 @@ pub use filter::Filter;
 pub use noise::ErrorModel;
 pub use recording::Recording;
 pub use settings::Settings;
+pub use sheet::{Sheet, Subject};
 
 use crate::error::Result;
 use formats::Draft;

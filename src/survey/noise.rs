@@ -10,13 +10,19 @@ use crate::error::{Result, require};
 pub struct ErrorModel {
     /// A fraction: 0.02 is 2%.
     pub relative: f64,
-    /// In Ω.
+    /// In the data's unit.
     pub absolute: f64,
 }
 
 impl ErrorModel {
     pub fn sigma(&self, resistance: f64) -> f64 {
         (self.relative * resistance).hypot(self.absolute)
+    }
+
+    /// For data that come `width` at a time, as the parts of a complex number do. They share their amplitude's error.
+    pub fn sigmas(&self, values: &[f64], width: usize) -> Vec<f64> {
+        let amplitude = |parts: &[f64]| parts.iter().copied().fold(0.0, f64::hypot);
+        values.chunks(width).flat_map(|parts| vec![self.sigma(amplitude(parts)); width]).collect()
     }
 
     pub fn validate(&self, key: &str) -> Result<()> {

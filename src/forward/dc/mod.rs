@@ -20,7 +20,7 @@ use glam::DVec3;
 pub use ground::Ground;
 pub use volume::Solvers;
 
-use super::{Basis, Physics, Rows};
+use super::{Basis, Physics, Rows, conductivities, conductivity};
 use crate::error::{Error, Result};
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
@@ -29,9 +29,6 @@ use section::Section;
 use sensitivity::{Column, Fields};
 use uniform::Uniform;
 use volume::Volume;
-
-/// No rock or metal has a resistivity beyond 10 to this power, or to its negative.
-const LOG10_LIMIT: f64 = 20.0;
 
 /// What differs between 2.5D and 3D.
 trait Engine {
@@ -99,11 +96,7 @@ impl<'a> Dc<'a> {
 
 impl Physics for Dc<'_> {
     fn predict(&mut self, log10_resistivity: &[f64]) -> Result<Vec<f64>> {
-        if let Some(wild) = log10_resistivity.iter().find(|value| !(-LOG10_LIMIT..=LOG10_LIMIT).contains(value)) {
-            return Err(Error::Failed(format!("the model holds a resistivity of 10^{wild:.0} Ωm")));
-        }
-        let conductivities: Vec<f64> =
-            time(Phase::Assembly, || log10_resistivity.iter().copied().map(conductivity).collect());
+        let conductivities = time(Phase::Assembly, || conductivities(log10_resistivity))?;
         self.kept.iter_mut().for_each(Vec::clear);
         let green = finite(self.engine.green(&conductivities, self.kept.is_some())?)?;
         self.kept.iter_mut().for_each(|kept| kept.extend(log10_resistivity));
@@ -171,10 +164,6 @@ impl Physics for Dc<'_> {
 /// −∂σ/∂log10 ρ.
 fn conductivity_slope(log10_resistivity: f64) -> f64 {
     LN_10 * conductivity(log10_resistivity)
-}
-
-fn conductivity(log10_resistivity: f64) -> f64 {
-    (-LN_10 * log10_resistivity).exp()
 }
 
 fn finite(green: Mat<f64>) -> Result<Mat<f64>> {

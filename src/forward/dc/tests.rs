@@ -4,19 +4,20 @@ use glam::DVec3;
 
 use super::*;
 use crate::mesh::build::build;
+use crate::mesh::regular::bricks;
 use crate::mesh::{Domain, Layout, Line, Mesh, Terrain};
 use crate::numeric::dot;
 use crate::parallel::Ranks;
 use crate::petsc::{Algorithm, Petsc};
 use crate::survey::Reading;
-use crate::testing::{assert_close, grid_mesh, noise, on_ranks};
+use crate::testing::{assert_close, noise, on_ranks};
 
 const THICKNESS: f64 = 1.5;
 
 /// A half-space of `2 steps` × `2 steps` × `steps` bricks that grow outward from the origin.
 fn graded_mesh(steps: i32) -> Mesh {
     let ticks: Vec<f64> = (-steps..=steps).map(|step| (4.0 * f64::from(step) / f64::from(steps)).sinh()).collect();
-    grid_mesh(&ticks, &ticks, &ticks[..=steps as usize])
+    bricks(&ticks, &ticks, &ticks[..=steps as usize])
 }
 
 /// Electrodes on the ground and below it, none on a node, and readings with remotes and with a null.

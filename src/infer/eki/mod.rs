@@ -11,19 +11,17 @@ use super::{Answer, Ensemble, Method, Problem, State, Status};
 use crate::error::{Error, Result};
 use crate::numeric::mean;
 use crate::parallel::{Ranks, Shared};
-use crate::prior::Prior;
+use crate::prior::Whitened;
 use crate::random::{Purpose, normals};
 use crate::stopwatch::{Phase, time};
 use crate::survey::Data;
 
-/// A reading lies outside the members' predictions if it is this many of its errors beyond them all.
-const OUTSIDE: f64 = 3.0;
 /// When more of the members than this fail in one iteration, redrawing would reshape the ensemble, not mend it.
 const TOLERATED_FAILURES: f64 = 0.2;
 
 pub struct Eki<'a> {
     settings: &'a Settings,
-    prior: &'a dyn Prior,
+    prior: &'a dyn Whitened,
     /// u: each member's normals.
     members: Shared,
     /// G(u).
@@ -36,7 +34,7 @@ pub struct Eki<'a> {
 
 impl<'a> Eki<'a> {
     /// Draws the members from the prior.
-    pub fn new(settings: &'a Settings, prior: &'a dyn Prior, problem: &Problem) -> Self {
+    pub fn new(settings: &'a Settings, prior: &'a dyn Whitened, problem: &Problem) -> Self {
         let draw = |member| normals(problem.seed, Purpose::PriorDraw, member, 0);
         let members = Shared::from_rows(problem.world, settings.members, prior.dimension(), draw);
         let predicted = Shared::zeros(problem.world, settings.members, problem.data.observed.len());
@@ -44,7 +42,7 @@ impl<'a> Eki<'a> {
     }
 
     pub fn ensemble(&self) -> Ensemble<'_> {
-        Ensemble { prior: self.prior, normals: &self.members, predicted: &self.predicted, mesh_error: None }
+        Ensemble { prior: self.prior, coordinates: &self.members, predicted: &self.predicted, mesh_error: None }
     }
 
     /// Each member's residuals over σ, and their mean square: eq. 33, but for outliers and wild members.
@@ -69,19 +67,6 @@ impl<'a> Eki<'a> {
             data.residuals(self.predicted.row(member)).map(move |residual| shrink * residual)
         });
         (residuals, mean(&tamed))
-    }
-
-    /// The share of the readings that no member comes near.
-    fn outside(&self, problem: &Problem) -> f64 {
-        let mut reached = vec![0_u32; 2 * self.predicted.width];
-        for member in self.predicted.rows() {
-            for (sides, residual) in reached.chunks_mut(2).zip(problem.data.residuals(member)) {
-                sides[0] |= u32::from(residual < OUTSIDE);
-                sides[1] |= u32::from(residual > -OUTSIDE);
-            }
-        }
-        problem.world.sum(&mut reached);
-        reached.chunks(2).filter(|sides| sides.contains(&0)).count() as f64 / self.predicted.width as f64
     }
 
     /// Moves the members by eq. 30, and the tempering by eq. 29.
@@ -159,7 +144,7 @@ impl Method for Eki<'_> {
         let wrms = super::require_finite(problem.wrms(&self.predicted))?;
         let misfit = self.residuals(problem).1;
         let mut figures = vec![("tempering", self.tempering), ("redrawn", self.redrawn as f64), ("misfit", misfit)];
-        figures.extend((iteration == 0).then(|| ("outside_prior", self.outside(problem))));
+        figures.extend((iteration == 0).then(|| ("outside_prior", problem.unreached(&self.predicted))));
 
         // Where the errors are too small, θ takes as many steps as the misfit is large, and gains nothing by them.
         let may_end_early = self.settings.refine == Refine::Rml;
@@ -187,7 +172,7 @@ impl Method for Eki<'_> {
     }
 
     fn answer(&self, _: &mut Problem) -> Result<Answer<'_>> {
-        Ok(Answer::Ensemble(self.ensemble()))
+        Ok(Answer::Ensemble(self.ensemble(), None))
     }
 }
 

@@ -12,7 +12,7 @@ use crate::forward::{Basis, Physics, Rows};
 use crate::infer::likelihood::Likelihood;
 use crate::infer::misfit::Misfit;
 use crate::numeric::dot;
-use crate::prior::{Prior, Sensitivities};
+use crate::prior::{Sensitivities, Whitened};
 use crate::random::{Purpose, normals};
 use crate::stopwatch::{Phase, time};
 use crate::survey::Data;
@@ -35,7 +35,7 @@ pub struct Member {
 
 /// What all members share. All ranks of a solve group make every call together.
 pub struct Refiner<'a> {
-    pub prior: &'a dyn Prior,
+    pub prior: &'a dyn Whitened,
     pub physics: &'a mut dyn Physics,
     pub basis: Option<&'a Basis>,
     pub data: &'a Data,
@@ -125,7 +125,9 @@ impl<'a> Refiner<'a> {
         if member.course.begins_stage() {
             member.predicted = self.predict(&model)?;
         }
-        let objective = Objective::new(self.data, self.likelihood, member, &stage, &self.prior.held());
+        // Blurred zones would make up for it with wild resistivities, or trade places.
+        let held = self.prior.zone_normals();
+        let objective = Objective::new(self.data, self.likelihood, member, &stage, &held);
         let here = objective.at(member.normals.clone(), member.predicted.clone());
         let slopes = objective.misfit.slopes(&here.predicted);
         let (compression, linearised) =

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::infer::eki::Settings;
 use crate::infer::{Ensemble, Problem, State};
 use crate::parallel::{Ranks, Shared};
-use crate::prior::Prior;
+use crate::prior::Whitened;
 
 const NAMES: [&str; 5] = ["refined", "predicted", "courses", "anchors", "mesh_error"];
 
@@ -22,7 +22,7 @@ pub struct Members {
 }
 
 impl Members {
-    pub fn new(settings: &Settings, prior: &dyn Prior, problem: &Problem, course: Course) -> Self {
+    pub fn new(settings: &Settings, prior: &dyn Whitened, problem: &Problem, course: Course) -> Self {
         let (world, readings) = (problem.world, problem.data.observed.len());
         let count = settings.refined_members.expect("resolved");
         Self {
@@ -38,7 +38,7 @@ impl Members {
 
     /// Starts each member where one of another ensemble is.
     pub fn take_over(&mut self, world: &Ranks, start: &Ensemble) {
-        for (from, to) in [(start.normals, &mut self.normals), (start.predicted, &mut self.predicted)] {
+        for (from, to) in [(start.coordinates, &mut self.normals), (start.predicted, &mut self.predicted)] {
             let places: Vec<usize> = to.own.clone().map(|member| member % from.height).collect();
             to.values = from.fetch(world, &places).concat();
         }

@@ -24,7 +24,7 @@ use crate::error::{Error, Result};
 use crate::forward::Physics;
 use crate::numeric::{mean, median};
 use crate::parallel::{Shared, deal};
-use crate::prior::Prior;
+use crate::prior::Whitened;
 use crate::random::Purpose;
 use crate::survey::Data;
 use course::{Course, stuck_above};
@@ -46,7 +46,7 @@ pub type MeshCheck<'a> = Box<dyn Fn(&[Sample]) -> Result<Vec<f64>> + 'a>;
 
 pub struct Refined<'a> {
     settings: &'a Settings,
-    prior: &'a dyn Prior,
+    prior: &'a dyn Whitened,
     mesh_check: MeshCheck<'a>,
     /// Until the refinement begins.
     eki: Option<Eki<'a>>,
@@ -58,7 +58,7 @@ pub struct Refined<'a> {
 
 impl<'a> Refined<'a> {
     /// The settings must be resolved.
-    pub fn new(settings: &'a Settings, prior: &'a dyn Prior, mesh_check: MeshCheck<'a>, problem: &Problem) -> Self {
+    pub fn new(settings: &'a Settings, prior: &'a dyn Whitened, mesh_check: MeshCheck<'a>, problem: &Problem) -> Self {
         let members = Members::new(settings, prior, problem, Course::begin(0, spells(settings, false)));
         Self {
             settings,
@@ -225,7 +225,7 @@ impl<'a> Refined<'a> {
 /// Takes one step with a draw from the prior. Returns about how long a whole member takes, and where it got to.
 pub fn trial(
     settings: &Settings,
-    prior: &dyn Prior,
+    prior: &dyn Whitened,
     physics: &mut dyn Physics,
     data: &Data,
 ) -> Result<(Duration, Sample)> {
@@ -294,8 +294,8 @@ impl Method for Refined<'_> {
     fn answer(&self, problem: &mut Problem) -> Result<Answer<'_>> {
         let Members { normals, predicted, mesh_error, .. } = &self.members;
         let mesh_error = self.measured.then(|| problem.world.concatenate(&mesh_error.values));
-        let refined = Ensemble { prior: self.prior, normals, predicted, mesh_error };
-        Ok(Answer::Ensemble(self.eki.as_ref().map_or(refined, Eki::ensemble)))
+        let refined = Ensemble { prior: self.prior, coordinates: normals, predicted, mesh_error };
+        Ok(Answer::Ensemble(self.eki.as_ref().map_or(refined, Eki::ensemble), None))
     }
 }
 

@@ -4,7 +4,7 @@ use super::course::Stage;
 use super::member::Member;
 use crate::infer::likelihood::Likelihood;
 use crate::infer::misfit::Misfit;
-use crate::prior::Prior;
+use crate::prior::Whitened;
 use crate::random::{Purpose, normals};
 use crate::survey::Data;
 
@@ -17,7 +17,7 @@ pub struct Anchor {
 
 impl Anchor {
     /// A draw from the prior, and one from the errors.
-    pub fn of_prior(prior: &dyn Prior, likelihood: Likelihood, readings: usize, seed: u64, member: usize) -> Self {
+    pub fn of_prior(prior: &dyn Whitened, likelihood: Likelihood, readings: usize, seed: u64, member: usize) -> Self {
         let noise = likelihood_noise(likelihood, normals(seed, Purpose::RefinedData, member, 0));
         Self { draw: prior.draw(seed, Purpose::PriorDraw, member), noise: noise.take(readings).collect() }
     }

@@ -96,13 +96,13 @@ impl<'a> Roughness<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_close, grid_mesh, on_ranks};
+    use crate::mesh::regular::bricks;
+    use crate::testing::{assert_close, on_ranks};
 
     #[test]
     fn a_linear_field_has_the_roughness_of_its_stretched_gradient() {
         on_ranks(&[1], |world| {
-            let (petsc, mesh) =
-                (Petsc::start().unwrap(), grid_mesh(&[-50.0, 1.0, 50.0], &[-1.0, 1.0], &[-1.0, 0.5, 1.0]));
+            let (petsc, mesh) = (Petsc::start().unwrap(), bricks(&[-50.0, 1.0, 50.0], &[-1.0, 1.0], &[-1.0, 0.5, 1.0]));
             let mut roughness =
                 Roughness::new(&petsc, world, &mesh, &Settings { anisotropy: 3.0, ..Settings::default() }).unwrap();
             let model: Vec<f64> = mesh.nodes.iter().map(|node| 2.0 * node.y - node.z).collect();

@@ -1,7 +1,8 @@
 use glam::DVec3;
 
 use super::*;
-use crate::testing::{grid_mesh, source, survives_damage};
+use crate::mesh::regular::bricks;
+use crate::testing::{source, survives_damage};
 
 const NODES: &str = "6 3 0 1\n1 0 0 0 1\n2 1 0 0 1\n3 0 1 0 1\n4 9 9 9 0\n5 0 0 1 2\n6 0 0 -1 2\nA NOTE BY E4D\n";
 const CELLS: &str = "2 4 1\n1 1 2 3 5 1\n2 2 1 3 6 1\n# by tetgen\n";
@@ -74,7 +75,7 @@ fn faults_are_named_with_their_line() {
     assert!(fault(&VERSION_4.replace("3 1 4 2", "3 1 5 2")).contains("not a tetrahedron"));
     assert!(fault(&VERSION_4.replace("4.1 0", "4 0")).contains("-format msh41"));
 
-    let mut apart = grid_mesh(&[0.0, 1.0, 2.0, 3.0], &[0.0, 1.0], &[0.0, 1.0]);
+    let mut apart = bricks(&[0.0, 1.0, 2.0, 3.0], &[0.0, 1.0], &[0.0, 1.0]);
     apart.corners.drain(24..48);
     assert!(fault(&version_2(&apart)).contains("is not joined"));
 }

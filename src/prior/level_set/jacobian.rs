@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::field::Columns;
 use crate::mesh::simplex::fraction_slopes;
 use crate::numeric::central_difference;
-use crate::prior::{Prior, Sensitivities};
+use crate::prior::{Sensitivities, Whitened};
 
 pub fn jacobian(ground: &Ground, normals: &[f64], of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
     let mut jacobian = Mat::zeros(of_data.readings(), normals.len());

@@ -13,7 +13,7 @@ use faer::Mat;
 pub use settings::Settings;
 
 use super::zones::Zone;
-use super::{Prior, Realisation, Sensitivities};
+use super::{Prior, Realisation, Sensitivities, Whitened};
 use crate::error::Result;
 use crate::field::{Draw, Field};
 use crate::mesh::simplex::fraction_below;
@@ -244,20 +244,6 @@ impl Prior for LevelSet<'_> {
         Realisation { model, zone, zone_resistivity, parameters }
     }
 
-    fn softened(&self, normals: &[f64], softness: f64) -> Vec<f64> {
-        let ground = self.ground(normals, softness);
-        self.mesh.cells().map(|cell| ground.mix(cell).0).collect()
-    }
-
-    fn jacobian(&self, normals: &[f64], softness: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
-        jacobian::jacobian(&self.ground(normals, softness), normals, of_data)
-    }
-
-    /// Blurred zones would make up for it with wild resistivities, or trade places.
-    fn held(&self) -> Vec<usize> {
-        self.zones.iter().map(|(_, slots)| slots.resistivity).collect()
-    }
-
     fn zone_names(&self) -> Vec<String> {
         self.zones.iter().map(|(zone, _)| zone.name.clone()).collect()
     }
@@ -271,6 +257,21 @@ impl Prior for LevelSet<'_> {
             names.extend(slots.texture.iter().flat_map(|_| lengths(format!("zone_{index}_"))));
         }
         names
+    }
+}
+
+impl Whitened for LevelSet<'_> {
+    fn softened(&self, normals: &[f64], softness: f64) -> Vec<f64> {
+        let ground = self.ground(normals, softness);
+        self.mesh.cells().map(|cell| ground.mix(cell).0).collect()
+    }
+
+    fn jacobian(&self, normals: &[f64], softness: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
+        jacobian::jacobian(&self.ground(normals, softness), normals, of_data)
+    }
+
+    fn zone_normals(&self) -> Vec<usize> {
+        self.zones.iter().map(|(_, slots)| slots.resistivity).collect()
     }
 }
 

@@ -2,8 +2,9 @@ use faer::ColRef;
 use glam::DVec3;
 
 use super::*;
+use crate::mesh::regular::bricks;
 use crate::numeric::{central_difference, mean, quantile};
-use crate::testing::{grid_mesh, noise, random_matrix, square_mesh};
+use crate::testing::{noise, random_matrix, square_mesh};
 
 const ZONES: &str = r#"zones = [
     { name = "rock", resistivity = [1000, 10000] },
@@ -19,7 +20,7 @@ fn resolved(text: &str, region: Region) -> Result<Settings> {
 /// A cube of 15 m, under ground at its top.
 fn cube(steps: u32) -> Mesh {
     let ticks: Vec<f64> = (0..=steps).map(|tick| 15.0 * f64::from(tick) / f64::from(steps)).collect();
-    grid_mesh(&ticks, &ticks, &ticks)
+    bricks(&ticks, &ticks, &ticks)
 }
 
 fn prior<'a>(text: &str, mesh: &'a Mesh) -> LevelSet<'a> {

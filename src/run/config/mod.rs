@@ -116,7 +116,13 @@ impl Config {
     pub fn paths(&mut self) -> Vec<(String, &mut PathBuf)> {
         let model = self.model.as_mut().and_then(|model| model.file.as_mut());
         let surface = if let Some(mesh::Surface::File(path)) = &mut self.mesh.surface { Some(path) } else { None };
-        let paths = [("mesh.file", self.mesh.file.as_mut()), ("mesh.surface", surface), ("model.file", model)];
+        let start = if let infer::Settings::Pcn(settings) = &mut self.method { settings.start.as_mut() } else { None };
+        let paths = [
+            ("mesh.file", self.mesh.file.as_mut()),
+            ("mesh.surface", surface),
+            ("model.file", model),
+            ("method.start", start),
+        ];
         let others = paths.into_iter().filter_map(|(key, path)| Some((key.to_owned(), path?)));
         self.survey.paths().into_iter().chain(others).collect()
     }
@@ -132,6 +138,13 @@ impl Config {
             "model.file",
             "needs the mesh that its cells belong to; set mesh.file",
         )
+    }
+
+    /// Checks and fills in what depends on the `region`, and on the `spacing` of the data.
+    pub fn resolve(&mut self, region: mesh::Region, spacing: f64) -> Result<()> {
+        self.model.iter().try_for_each(|model| model.require_dimension(region.axes().len()))?;
+        self.method.resolve(region.axes().len());
+        self.prior.iter_mut().try_for_each(|prior| prior.resolve(region, spacing))
     }
 
     fn to_table(&self) -> Table {

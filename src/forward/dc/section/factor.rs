@@ -3,7 +3,7 @@
 //! The inverse between the terminals is the inverse of the root front alone, so data need no sparse solve at all.
 
 use super::fronts::Front;
-use super::lanes::Lanes;
+use crate::forward::lanes::Lanes;
 use crate::numeric::vectorised;
 
 #[derive(Default)]
@@ -151,8 +151,8 @@ mod tests {
     use faer::{Mat, Side};
 
     use super::super::fronts::analyse;
-    use super::super::lanes::LANES;
     use super::*;
+    use crate::forward::lanes::LANES;
     use crate::numeric::normal_cdf;
     use crate::testing::noise;
 

@@ -5,7 +5,6 @@
 
 mod factor;
 mod fronts;
-mod lanes;
 mod wavenumbers;
 
 use faer::{Mat, MatRef};
@@ -14,13 +13,13 @@ use glam::DVec3;
 use super::sensitivity::Fields;
 use super::{Engine, Ground};
 use crate::error::Result;
+use crate::forward::lanes::{LANES, Lanes};
 use crate::mesh::Simplex;
 use crate::numeric::vectorised;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
 use factor::Factor;
 use fronts::Front;
-use lanes::{LANES, Lanes};
 use wavenumbers::{Batch, scaled_bessel_k};
 
 /// Layers act as sources beyond the electrodes, so the wavenumbers serve this many times the longest distance.

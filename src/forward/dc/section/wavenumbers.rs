@@ -6,7 +6,7 @@
 use faer::linalg::solvers::SolveLstsq;
 use faer::{Col, Mat};
 
-use super::lanes::{LANES, Lanes};
+use crate::forward::lanes::{LANES, Lanes};
 
 /// The largest relative error of a potential. Differences of differences magnify it a hundredfold.
 const TOLERANCE: f64 = 1e-4;

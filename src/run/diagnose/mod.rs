@@ -1,9 +1,13 @@
 //! What to distrust in a result, and what to try, in plain words.
 
+mod chains;
+
 use super::{Config, figure};
+use crate::infer::chains::Record;
 use crate::infer::eki::{self, MeshError};
 use crate::infer::likelihood::ErrorScale;
 use crate::infer::{Settings, Status};
+use crate::prior;
 use crate::store::summary::{Finding, Members, Zone};
 
 /// A misfit outside this range is far from 1.
@@ -15,25 +19,42 @@ const STRAYS: f64 = 0.05;
 /// A zone must be placed in this share of the domain, to count as found.
 const FOUND: f64 = 0.002;
 
-pub fn diagnose(config: &Config, history: &[Status], members: Option<&Members>) -> Vec<Finding> {
+pub fn diagnose(
+    config: &Config,
+    history: &[Status],
+    members: Option<&Members>,
+    chains: Option<&Record>,
+) -> Vec<Finding> {
     let last = history.last().expect("a step was taken");
-    let mut findings = vec![history.first().and_then(outside_prior), ending(last)];
-    if let (Settings::Eki(settings), Some(members), true) = (&config.method, members, last.converged) {
-        findings.extend([fit(settings, last), spread(last, members), stuck(last, members), mesh(settings, last)]);
+    let outside = history[0].figures.get("outside_prior").and_then(|&share| outside_prior(config, share));
+    let mut findings = vec![outside];
+    match (&config.method, members, chains) {
+        (Settings::TransD(settings) | Settings::Pcn(settings), _, Some(record)) => {
+            findings.extend(chains::diagnose(config, settings, last.wrms, record));
+        }
+        (Settings::Eki(settings), Some(members), _) if last.converged => {
+            findings.extend([fit(settings, last), spread(last, members), stuck(last, members), mesh(settings, last)]);
+        }
+        _ => findings.push(ending(last)),
+    }
+    if let Some(members) =
+        members.filter(|_| last.converged && config.method.chains().is_none_or(|chains| !chains.prior_only))
+    {
         let guesses = config.prior.iter().flat_map(|prior| prior.zones());
         findings.extend(members.zones.iter().zip(guesses).map(|(found, guess)| zone(found, guess.resistivity)));
     }
     findings.into_iter().flatten().collect()
 }
 
-/// From the status of the prior's own members.
-pub fn outside_prior(first: &Status) -> Option<Finding> {
-    let percent = 100.0 * first.figures.get("outside_prior").filter(|&&share| share > STRAYS)?;
-    let text = format!(
-        "{percent:.0}% of the readings lie outside all that the prior's members predict; \
-         widen the zones' resistivities, add a zone, or raise method.members"
-    );
-    Some(Finding { kind: "outside-prior", text })
+/// From the `share` of the readings that the prior's own members do not reach.
+pub fn outside_prior(config: &Config, share: f64) -> Option<Finding> {
+    let cure = match config.prior {
+        Some(prior::Settings::GpNuclei(_)) => "widen prior.resistivity",
+        _ => "widen the zones' resistivities, add a zone, or raise method.members",
+    };
+    let text =
+        format!("{:.0}% of the readings lie outside all that the prior's members predict; {cure}", 100.0 * share);
+    (share > STRAYS).then_some(Finding { kind: "outside-prior", text })
 }
 
 fn ending(last: &Status) -> Option<Finding> {
@@ -65,12 +86,13 @@ fn fit(settings: &eki::Settings, last: &Status) -> Option<Finding> {
 }
 
 fn spread(last: &Status, members: &Members) -> Option<Finding> {
+    let kept = members.variance_kept?;
     let cure = if last.round.is_some() { "compare a run with another seed" } else { "set method.refine = \"rml\"" };
     let text = format!(
         "the ensemble collapsed to {:.0}% of the prior's variance, and is likely surer than the data allow; {cure}",
-        100.0 * members.variance_kept
+        100.0 * kept
     );
-    (members.variance_kept < COLLAPSED).then_some(Finding { kind: "collapsed", text })
+    (kept < COLLAPSED).then_some(Finding { kind: "collapsed", text })
 }
 
 fn stuck(last: &Status, Members { members, .. }: &Members) -> Option<Finding> {
@@ -132,9 +154,9 @@ mod tests {
             members: 9,
             zones: vec![zone(clay, placed), zone(100.0, 0.5)],
             parameters: [].into(),
-            variance_kept,
+            variance_kept: Some(variance_kept),
         };
-        diagnose(&config, &[last], Some(&members)).iter().map(|finding| finding.kind).collect()
+        diagnose(&config, &[last], Some(&members), None).iter().map(|finding| finding.kind).collect()
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! `posterior.h5`. `docs/output.md` gives the layout.
 
+mod chains;
+
 use std::path::Path;
 
 use super::Provenance;
@@ -9,9 +11,10 @@ use crate::infer::Ensemble;
 use crate::mesh::{Line, Mesh};
 use crate::parallel::Ranks;
 use crate::prior::Realisation;
-use crate::survey::{Data, Survey};
+use crate::survey::{Data, Sheet, Survey};
 
 const FORMAT_VERSION: u32 = 1;
+const MODELS: &str = "ensemble/log10_resistivity";
 const LOG10_RESISTIVITY: &str = "log10(ohm m)";
 
 /// A value for each cell. A method leaves out those that it does not have.
@@ -24,11 +27,18 @@ pub struct Maps {
     pub coverage: Option<Vec<f64>>,
     /// 1 − std / the prior's, or 0.
     pub narrowing: Option<Vec<f64>>,
+    /// Over the prior's, which is even.
+    pub nuclei_density: Option<Vec<f64>>,
 }
 
 impl Maps {
     pub fn named(&self) -> Vec<(String, &[f64])> {
-        let optional = [("std", &self.std), ("coverage", &self.coverage), ("narrowing", &self.narrowing)];
+        let optional = [
+            ("std", &self.std),
+            ("coverage", &self.coverage),
+            ("narrowing", &self.narrowing),
+            ("nuclei_density", &self.nuclei_density),
+        ];
         let optional = optional.into_iter().filter_map(|(name, map)| Some((name, map.as_ref()?)));
         let plain =
             [("mean", &self.mean)].into_iter().chain(optional).map(|(name, map)| (name.to_owned(), map.as_slice()));
@@ -40,16 +50,18 @@ pub struct PosteriorFile<'a> {
     world: &'a Ranks,
     file: Writer<'a>,
     cells: usize,
+    /// Of the data.
+    unit: &'static str,
 }
 
 impl<'a> PosteriorFile<'a> {
-    /// Starts the file with the mesh, and for a section with its `line`.
+    /// Starts the file with the mesh.
     pub fn create(
         world: &'a Ranks,
         path: &Path,
         provenance: &Provenance,
         mesh: &Mesh,
-        line: Option<Line>,
+        unit: &'static str,
     ) -> Result<Self> {
         let file = Writer::create(world, path, "ohmen posterior", FORMAT_VERSION)?;
         file.put_texts("config", &[], &[&provenance.config])?;
@@ -57,39 +69,50 @@ impl<'a> PosteriorFile<'a> {
             file.put_texts(&format!("checksums/{key}"), &[], &[checksum])?;
         }
         file.put_mesh(mesh)?;
+        Ok(Self { world, file, cells: mesh.cell_count(), unit })
+    }
+
+    /// A section has a `line`.
+    pub fn write_survey(&self, survey: &Survey, line: Option<Line>) -> Result<()> {
+        let file = &self.file;
         if let Some(line) = line {
             file.put("mesh/line_origin", &[2], "m", &line.origin.to_array())?;
             file.put("mesh/line_bearing", &[1], "degrees clockwise from y", &[line.bearing()])?;
         }
-        Ok(Self { world, file, cells: mesh.cell_count() })
-    }
-
-    pub fn write_data(&self, survey: &Survey, data: &Data) -> Result<()> {
-        let file = &self.file;
         let electrodes: Vec<f64> = survey.electrodes.iter().flat_map(|electrode| electrode.to_array()).collect();
         file.put("survey/electrodes", &[survey.electrodes.len(), 3], "m", &electrodes)?;
         let readings: Vec<u32> = survey.readings.iter().flat_map(|reading| reading.0).collect();
-        file.put("survey/readings", &[survey.readings.len(), 4], "electrode number, from 1; 0 is remote", &readings)?;
-        file.put("data/observed", &[data.observed.len()], "ohm", &data.observed)?;
-        file.put("data/sigma", &[data.sigma.len()], "ohm", &data.sigma)
+        file.put("survey/readings", &[survey.readings.len(), 4], "electrode number, from 1; 0 is remote", &readings)
+    }
+
+    pub fn write_sheet(&self, sheet: &Sheet) -> Result<()> {
+        sheet.places.iter().try_for_each(|(name, column)| {
+            let unit = if name == "frequency" { "Hz" } else { "m" };
+            self.file.put(&format!("survey/{name}"), &[column.len()], unit, column)
+        })
+    }
+
+    pub fn write_data(&self, data: &Data) -> Result<()> {
+        self.file.put("data/observed", &[data.observed.len()], self.unit, &data.observed)?;
+        self.file.put("data/sigma", &[data.sigma.len()], self.unit, &data.sigma)
     }
 
     /// Writes the members, holding one model a rank at a time, and shows each of this rank's to `visit`.
     pub fn write_ensemble(&self, ensemble: &Ensemble, mut visit: impl FnMut(&Realisation)) -> Result<()> {
-        let Self { world, file, cells } = self;
-        let (count, own) = (ensemble.normals.height, ensemble.normals.own.clone());
-        let predicted = file.array::<f64>("ensemble/predicted", &[count, ensemble.predicted.width], "ohm")?;
+        let Self { world, file, cells, unit } = self;
+        let (count, own) = (ensemble.coordinates.height, ensemble.coordinates.own.clone());
+        let predicted = file.array::<f64>("ensemble/predicted", &[count, ensemble.predicted.width], unit)?;
         file.write_rows(&predicted, own.start, &ensemble.predicted.values)?;
-        ensemble.mesh_error.iter().try_for_each(|error| file.put("data/mesh_error", &[error.len()], "ohm", error))?;
+        ensemble.mesh_error.iter().try_for_each(|error| file.put("data/mesh_error", &[error.len()], unit, error))?;
 
         let zone_names = ensemble.prior.zone_names();
-        let models = file.array::<f32>("ensemble/log10_resistivity", &[count, *cells], LOG10_RESISTIVITY)?;
+        let models = file.array::<f32>(MODELS, &[count, *cells], LOG10_RESISTIVITY)?;
         let zones = (!zone_names.is_empty())
             .then(|| file.array::<u8>("ensemble/zone", &[count, *cells], "index into zone_names"))
             .transpose()?;
         let (mut zone_resistivity, mut parameters) = (Vec::new(), Vec::new());
         for member in (own.start..).take(count.div_ceil(world.size())) {
-            let realised = own.contains(&member).then(|| ensemble.prior.realise(ensemble.normals.row(member)));
+            let realised = own.contains(&member).then(|| ensemble.prior.realise(ensemble.coordinates.row(member)));
             // A rank with no member left still takes part, and writes nothing.
             let realised = realised.inspect(&mut visit).unwrap_or_default();
             file.write_rows(&models, member, &realised.model.iter().map(|&value| value as f32).collect::<Vec<_>>())?;
@@ -130,11 +153,12 @@ impl<'a> PosteriorFile<'a> {
         maps.std.iter().try_for_each(|map| put("std", LOG10_RESISTIVITY, map))?;
         maps.coverage.iter().try_for_each(|map| put("coverage", "log10(1 / cell size)", map))?;
         maps.narrowing.iter().try_for_each(|map| put("narrowing", "share of the prior's std", map))?;
+        maps.nuclei_density.iter().try_for_each(|map| put("nuclei_density", "share of the even density", map))?;
         if !maps.zones.is_empty() {
             let probability: Vec<f64> = maps.zones.iter().flat_map(|(_, map)| map).copied().collect();
             self.file.put("summary/zone_probability", &[maps.zones.len(), self.cells], "probability", &probability)?;
         }
-        self.file.put("summary/predicted", &[predicted.len()], "ohm", predicted)
+        self.file.put("summary/predicted", &[predicted.len()], self.unit, predicted)
     }
 
     pub fn commit(self) -> Result<()> {

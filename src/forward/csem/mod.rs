@@ -1,0 +1,219 @@
+//! Marine controlled-source EM in 1D: the inline electric field of a horizontal dipole in the sea, over layers.
+//!
+//! Time goes as exp(iωt), without displacement currents. Each of the two modes is a transmission line along z, with a
+//! voltage V(λ), and E = −1/2π ∫ (V_TM (J₀ − J₁/λr) + V_TE J₁/λr) λ dλ (Michalski and Mosig 1997). The direct wave is
+//! taken in closed form, and only the echoes from the air and the seabed are integrated.
+
+mod hankel;
+mod seabed;
+
+use std::f64::consts::{PI, TAU};
+
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+
+use super::lanes::{LANES, Lanes};
+use super::{Physics, conductivities};
+use crate::error::{Error, Result, require};
+use crate::mesh::Mesh;
+use crate::stopwatch::{Phase, time};
+use hankel::{Filter, SPACING};
+use seabed::Layer;
+
+const MU_0: f64 = 4e-7 * PI;
+/// λr below and above which the integrals gain nothing.
+const BAND: [f64; 2] = [3e-4, 2e3];
+/// The default height of the transmitter over the seabed, in metres.
+const TOW_HEIGHT: f64 = 25.0;
+
+/// The `[physics]` table of `kind = "csem"`. Depths are below the sea's surface, which is z = 0.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub sea_depth: f64,
+    sea_resistivity: Option<f64>,
+    transmitter_depth: Option<f64>,
+    receiver_depth: Option<f64>,
+}
+
+impl Settings {
+    /// Checks the settings, and fills in the rest.
+    pub fn resolve(&mut self) -> Result<()> {
+        let sea = self.sea_depth;
+        require((1.0..=12e3).contains(&sea), "physics.sea_depth", format!("is {sea}; give 1 to 12000 m"))?;
+        let resistivity = *self.sea_resistivity.get_or_insert(0.3);
+        let message = format!("is {resistivity}; give 0.01 to 1000 Ωm");
+        require((0.01..=1e3).contains(&resistivity), "physics.sea_resistivity", message)?;
+        let towed = *self.transmitter_depth.get_or_insert((sea - TOW_HEIGHT).max(sea / 2.0));
+        for (key, depth) in [("transmitter", towed), ("receiver", *self.receiver_depth.get_or_insert(sea))] {
+            let outside =
+                || Error::setting(format!("physics.{key}_depth"), format!("is {depth}; give 0 to {sea} m, in the sea"));
+            (0.0..=sea).contains(&depth).then_some(()).ok_or_else(outside)?;
+        }
+        Ok(())
+    }
+}
+
+/// What one complex datum was measured with.
+#[derive(Debug, Clone, Copy)]
+pub struct Sounding {
+    /// In Hz.
+    pub frequency: f64,
+    pub offset: f64,
+}
+
+/// Its data are each sounding's real and imaginary part in turn, in V/(A m²).
+pub struct Csem {
+    thicknesses: Vec<f64>,
+    wavenumbers: Vec<Lanes>,
+    tones: Vec<Tone>,
+    receivers: Vec<Receiver>,
+}
+
+/// The sea at one frequency.
+struct Tone {
+    /// ωμ.
+    induction: f64,
+    /// For each wavenumber: TM and TE.
+    lines: Vec<[Line; 2]>,
+}
+
+/// The sea, for one mode and wavenumber. Its echoes sum to (air + seabed Γ) / (1 − both Γ), for the seabed's reflection Γ.
+struct Line {
+    /// As [`seabed::response`] would give it for a ground of sea water.
+    matched: Complex64,
+    air: Complex64,
+    seabed: Complex64,
+    both: Complex64,
+}
+
+struct Receiver {
+    tone: usize,
+    direct: Complex64,
+    /// For each wavenumber: the factors on V_TM and V_TE.
+    weights: Vec<[f64; 2]>,
+}
+
+impl Csem {
+    /// The settings must be resolved, and the `mesh` must be layers from the seabed down.
+    pub fn new(settings: &Settings, mesh: &Mesh, soundings: &[Sounding]) -> Self {
+        let resolved = [settings.sea_resistivity, settings.transmitter_depth, settings.receiver_depth];
+        let [resistivity, transmitter, receiver] = resolved.map(|value| value.expect("resolved"));
+        let sea = Sea { depth: settings.sea_depth, conductivity: resistivity.recip(), transmitter, receiver };
+
+        let offsets = soundings.iter().map(|sounding| sounding.offset);
+        let (lowest, highest) =
+            (BAND[0] / offsets.clone().fold(0.0, f64::max), BAND[1] / offsets.fold(f64::MAX, f64::min));
+        let blocks = ((highest / lowest).ln() / SPACING / LANES as f64).ceil() as usize;
+        let all: Vec<f64> = (0..blocks * LANES).map(|index| lowest * (SPACING * index as f64).exp()).collect();
+
+        let mut frequencies: Vec<f64> = soundings.iter().map(|sounding| sounding.frequency).collect();
+        frequencies.sort_by(f64::total_cmp);
+        frequencies.dedup();
+        let tone = |frequency: &f64| {
+            let induction = TAU * frequency * MU_0;
+            Tone { induction, lines: all.iter().map(|&wavenumber| sea.lines(induction, wavenumber)).collect() }
+        };
+        let tones: Vec<Tone> = frequencies.iter().map(tone).collect();
+        let filters = [0, 1].map(Filter::new);
+        let receiver = |&Sounding { frequency, offset }: &Sounding| {
+            let weights = |&wavenumber: &f64| {
+                let [zeroth, first] = filters.each_ref().map(|filter| filter.weight(wavenumber, offset) / -TAU);
+                [wavenumber * zeroth - first / offset, first / offset]
+            };
+            let tone = frequencies.partition_point(|&lower| lower < frequency);
+            Receiver {
+                tone,
+                direct: sea.direct(tones[tone].induction, offset),
+                weights: all.iter().map(weights).collect(),
+            }
+        };
+        Self {
+            thicknesses: mesh.cells().map(|cell| mesh.simplex(cell).volume()).collect(),
+            wavenumbers: all.as_chunks().0.iter().copied().map(Lanes).collect(),
+            receivers: soundings.iter().map(receiver).collect(),
+            tones,
+        }
+    }
+
+    /// V_TM and V_TE of the echoes, for each wavenumber.
+    fn voltages(&self, tone: &Tone, layers: &[Layer]) -> Vec<[Complex64; 2]> {
+        let mut voltages = Vec::with_capacity(tone.lines.len());
+        for (&wavenumbers, lines) in self.wavenumbers.iter().zip(tone.lines.chunks(LANES)) {
+            let [impedances, admittances] = seabed::response(layers, tone.induction, wavenumbers);
+            for (([tm, te], impedance), admittance) in lines.iter().zip(impedances).zip(admittances) {
+                voltages.push([
+                    tm.echoes(impedance - tm.matched, impedance + tm.matched),
+                    te.echoes(te.matched - admittance, te.matched + admittance),
+                ]);
+            }
+        }
+        voltages
+    }
+}
+
+impl Line {
+    /// For Γ = `above` / `below`.
+    fn echoes(&self, above: Complex64, below: Complex64) -> Complex64 {
+        (self.air * below + self.seabed * above) / (below - self.both * above)
+    }
+}
+
+struct Sea {
+    depth: f64,
+    conductivity: f64,
+    transmitter: f64,
+    receiver: f64,
+}
+
+impl Sea {
+    fn lines(&self, induction: f64, wavenumber: f64) -> [Line; 2] {
+        let root = Complex64::new(wavenumber * wavenumber, induction * self.conductivity).sqrt();
+        // Far short of underflow, whose arithmetic is slow.
+        let over = |path: f64| if root.re * path > 100.0 { Complex64::ZERO } else { (-root * path).exp() };
+        let (twice, sum, gap) = (2.0 * self.depth, self.transmitter + self.receiver, self.transmitter - self.receiver);
+        let line = |impedance: Complex64, matched, at_air: Complex64| Line {
+            matched,
+            air: impedance / 2.0 * at_air * over(sum),
+            seabed: impedance / 2.0 * (over(twice - sum) + at_air * (over(twice + gap) + over(twice - gap))),
+            both: at_air * over(twice),
+        };
+        [
+            line(root / self.conductivity, root / self.conductivity, Complex64::ONE),
+            line(Complex64::I * induction / root, root, (root - wavenumber) / (root + wavenumber)),
+        ]
+    }
+
+    /// The field in a whole space of sea water (Ward and Hohmann 1988, eq. 2.40).
+    fn direct(&self, induction: f64, offset: f64) -> Complex64 {
+        let distance = offset.hypot(self.transmitter - self.receiver);
+        let phase = Complex64::new(0.0, induction * self.conductivity).sqrt() * distance;
+        let shape = (offset / distance).powi(2) * (phase * (phase + 3.0) + 3.0) - (phase * (phase + 1.0) + 1.0);
+        shape * (-phase).exp() / (4.0 * PI * self.conductivity * distance.powi(3))
+    }
+}
+
+impl Physics for Csem {
+    fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
+        time(Phase::Solve, || {
+            let layers = self.thicknesses.iter().zip(conductivities(model)?);
+            let layers: Vec<Layer> =
+                layers.map(|(&thickness, conductivity)| Layer { thickness, conductivity }).collect();
+            let voltages: Vec<_> = self.tones.iter().map(|tone| self.voltages(tone, &layers)).collect();
+            let field = |receiver: &Receiver| {
+                let terms = receiver.weights.iter().zip(&voltages[receiver.tone]);
+                let field = terms.fold(receiver.direct, |sum, (by, [tm, te])| sum + (by[0] * tm + by[1] * te));
+                [field.re, field.im]
+            };
+            Ok(self.receivers.iter().flat_map(field).collect())
+        })
+    }
+
+    /// Each frequency has its own (Ray and Myer 2019, eq. B3).
+    fn error_group(&self, datum: usize) -> usize {
+        self.receivers[datum / 2].tone
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,115 @@
+//! One Markov chain, and the Metropolis–Hastings–Green step (Ray and Myer 2019, eq. 12).
+
+use rand::RngExt;
+
+use crate::forward::Physics;
+use crate::infer::Problem;
+use crate::infer::likelihood::ErrorScale;
+use crate::prior::{Prior, Realisation};
+use crate::random::Stream;
+use crate::stopwatch::{Phase, time};
+use crate::survey::Data;
+
+/// A way to propose moves among a prior's models. It knows nothing of the data.
+pub trait Kernel {
+    /// A model, with whatever makes the next proposal cheap.
+    type Point;
+
+    fn prior(&self) -> &dyn Prior;
+
+    fn moves(&self) -> Vec<Move>;
+
+    fn point(&self, coordinates: &[f64]) -> Self::Point;
+
+    fn coordinates(&self, point: &Self::Point) -> Vec<f64>;
+
+    fn realise(&self, point: &Self::Point) -> Realisation;
+
+    /// Picks one of its moves, which have these `sizes`. None stands for a point outside the prior.
+    fn propose(&self, from: &Self::Point, sizes: &[f64], stream: &mut Stream)
+    -> (usize, Option<Proposal<Self::Point>>);
+}
+
+pub struct Move {
+    pub name: String,
+    /// At first, if it has one. Sizes go up to 1.
+    pub size: Option<f64>,
+}
+
+pub struct Proposal<Point> {
+    pub to: Point,
+    /// Of the priors' ratio, times the proposals'.
+    pub log_ratio: f64,
+}
+
+/// The likelihood.
+pub struct Target {
+    pub data: Data,
+    /// Each datum's group, where the groups' error scales are inferred.
+    groups: Option<Vec<usize>>,
+    pub is_off: bool,
+}
+
+impl Target {
+    pub fn new(Problem { data, physics, .. }: &Problem, error_scale: ErrorScale, is_off: bool) -> Self {
+        let groups = || (0..data.observed.len()).map(|datum| physics.error_group(datum)).collect();
+        Self { data: (*data).clone(), groups: (error_scale == ErrorScale::Inferred).then(groups), is_off }
+    }
+
+    /// Up to a constant: eq. 8, or eq. B10 with its n complex data counted as 2n real ones.
+    pub fn log_likelihood(&self, predicted: &[f64]) -> f64 {
+        let squares = self.data.residuals(predicted).map(|residual| residual * residual);
+        let groups = match &self.groups {
+            _ if self.is_off => return 0.0,
+            None => return -squares.sum::<f64>() / 2.0,
+            Some(groups) => groups,
+        };
+        let mut sums = vec![(0.0, 0.0); groups.iter().max().map_or(0, |last| last + 1)];
+        for (&group, square) in groups.iter().zip(squares) {
+            sums[group] = (sums[group].0 + 1.0, sums[group].1 + square);
+        }
+        sums.iter().map(|(count, sum)| -count / 2.0 * f64::ln(sum / count)).sum()
+    }
+}
+
+pub struct Chain<Point> {
+    pub point: Point,
+    pub realisation: Realisation,
+    /// With the likelihood off, it is of an earlier point.
+    pub predicted: Vec<f64>,
+    pub log_likelihood: f64,
+}
+
+/// What became of one proposal.
+#[derive(Default)]
+pub struct Outcome {
+    pub kind: usize,
+    pub chance: f64,
+    pub solved: bool,
+    pub failed: bool,
+}
+
+impl<Point> Chain<Point> {
+    /// A model that cannot be solved is rejected.
+    pub fn step(
+        &mut self,
+        kernel: &impl Kernel<Point = Point>,
+        (physics, target): (&mut dyn Physics, &Target),
+        (sizes, temperature): (&[f64], f64),
+        stream: &mut Stream,
+    ) -> Outcome {
+        let (kind, proposal) = time(Phase::Prior, || kernel.propose(&self.point, sizes, stream));
+        let Some(Proposal { to: point, log_ratio }) = proposal else { return Outcome { kind, ..Outcome::default() } };
+        let realisation = time(Phase::Prior, || kernel.realise(&point));
+        let predicted = if target.is_off { Ok(self.predicted.clone()) } else { physics.predict(&realisation.model) };
+        let weighed = predicted.ok().map(|predicted| (target.log_likelihood(&predicted), predicted));
+        let Some((log_likelihood, predicted)) = weighed.filter(|(log_likelihood, _)| log_likelihood.is_finite()) else {
+            return Outcome { kind, failed: true, ..Outcome::default() };
+        };
+        let chance = (log_ratio + (log_likelihood - self.log_likelihood) / temperature).exp().min(1.0);
+        if stream.random::<f64>() < chance {
+            *self = Self { point, realisation, predicted, log_likelihood };
+        }
+        Outcome { kind, chance, solved: !target.is_off, failed: false }
+    }
+}

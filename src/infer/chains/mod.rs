@@ -1,0 +1,294 @@
+//! Markov chains of any [`Kernel`], tempered in parallel across the solve groups.
+//!
+//! A chain stays with its group, and its temperature moves. A step takes one collective: a few numbers for each chain,
+//! from which every rank adapts the same moves and makes the same swaps.
+
+mod chain;
+mod convergence;
+mod rate;
+mod record;
+mod samples;
+mod settings;
+mod tempering;
+mod tuning;
+mod watch;
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+pub use chain::{Kernel, Move, Proposal};
+pub use convergence::Convergence;
+pub use record::Record;
+pub use settings::Settings;
+
+use super::{Answer, Ensemble, Method, Problem, State, Status, require_finite};
+use crate::error::Result;
+use crate::numeric::mean;
+use crate::parallel::{Ranks, Shared};
+use crate::random::{Purpose, stream};
+use chain::{Chain, Outcome, Target};
+use record::Trace;
+use samples::Samples;
+use tempering::Ladder;
+use tuning::Tuning;
+use watch::Watch;
+
+/// A checkpoint follows this much time, or this share of the steps.
+const ROUND: Duration = Duration::from_secs(120);
+const ROUNDS: usize = 10;
+/// How fast the moves and the ladder adapt at first. It falls to nothing by the end of the burn-in.
+const MOVE_GAIN: f64 = 0.1;
+const LADDER_GAIN: f64 = 0.01;
+/// Chains that start from the prior are this many times hotter at first, and cool over half of the burn-in.
+const ANNEALING: f64 = 100.0;
+
+pub struct Chains<'a, K: Kernel> {
+    settings: &'a Settings,
+    kernel: K,
+    world: &'a Ranks,
+    target: Target,
+    /// Coordinates to start from, in place of draws from the prior.
+    start: Option<Shared>,
+    /// The chains of this rank's group. Each of its ranks holds them all.
+    own: Range<usize>,
+    chains: Vec<Chain<K::Point>>,
+    ladder: Ladder,
+    tuning: Tuning,
+    watch: Watch,
+    samples: Samples,
+    failed_solves: usize,
+}
+
+impl<'a, K: Kernel> Chains<'a, K> {
+    /// `weights` are the cells' shares of the domain.
+    pub fn new(
+        settings: &'a Settings,
+        kernel: K,
+        weights: &[f64],
+        start: Option<Shared>,
+        problem: &Problem<'a>,
+    ) -> Self {
+        let (Problem { world, group, data, .. }, count) = (problem, settings.temperatures);
+        let (first, watch) = (world.rank() - group.rank(), Watch::new(kernel.prior(), weights));
+        let widths = [kernel.prior().dimension(), data.observed.len(), watch.names.len()];
+        Self {
+            settings,
+            world,
+            target: Target::new(problem, settings.error_scale, settings.prior_only),
+            start,
+            own: world.share_of(first, count).start..world.share_of(first + group.size() - 1, count).end,
+            chains: Vec::new(),
+            ladder: Ladder::new(count, settings.cold_chains(), settings.max_temperature()),
+            tuning: Tuning::new(kernel.moves(), count - settings.cold_chains() + 1),
+            samples: Samples::new(world, settings, widths),
+            failed_solves: 0,
+            watch,
+            kernel,
+        }
+    }
+
+    fn begin(&mut self, problem: &mut Problem) -> Result<()> {
+        let (prior, count, seed) = (self.kernel.prior(), self.settings.temperatures, problem.seed);
+        let given = self.start.take().map(|start| {
+            start.fetch(self.world, &self.world.share(count).map(|chain| chain % start.height).collect::<Vec<_>>())
+        });
+        let first = self.world.share(count).start;
+        let [coordinates, predicted] = problem.solved_draws(prior, count, |chain, attempt| match &given {
+            Some(given) => given[chain - first].clone(),
+            None => prior.draw(seed, Purpose::PriorDraw, chain + attempt * count),
+        })?;
+        require_finite(problem.wrms(&predicted))?;
+        self.place(&coordinates, &predicted);
+        Ok(())
+    }
+
+    fn place(&mut self, coordinates: &Shared, predicted: &Shared) {
+        let own: Vec<usize> = self.own.clone().collect();
+        let chain = |(coordinates, predicted): (Vec<f64>, Vec<f64>)| {
+            let point = self.kernel.point(&coordinates);
+            let (realisation, log_likelihood) = (self.kernel.realise(&point), self.target.log_likelihood(&predicted));
+            Chain { point, realisation, predicted, log_likelihood }
+        };
+        let rows = coordinates.fetch(self.world, &own).into_iter().zip(predicted.fetch(self.world, &own));
+        self.chains = rows.map(chain).collect();
+    }
+
+    /// Moves every chain once, and swaps. It returns whether any rank found that it was `late`.
+    fn advance(&mut self, problem: &mut Problem, step: usize, late: bool) -> bool {
+        let burn_in = self.settings.burn_in();
+        let left = burn_in.saturating_sub(step) as f64 / burn_in.max(1) as f64;
+        let heat = if self.settings.start.is_some() { 1.0 } else { ANNEALING.powf((2.0 * left - 1.0).max(0.0)) };
+        let (rungs, temperatures) = (self.ladder.rungs(), self.ladder.temperatures());
+
+        let mut news = vec![[0.0; 3]; rungs.len() + 1];
+        let (mut solved, mut failed) = (0, 0);
+        for (index, chain) in self.own.clone().zip(&mut self.chains) {
+            let level = self.ladder.level_of(rungs[index]);
+            let (rung, mut stream) = (
+                (self.tuning.sizes(level), heat * temperatures[level]),
+                stream(problem.seed, Purpose::Chain, index, step),
+            );
+            let outcome = chain.step(&self.kernel, (problem.physics, &self.target), rung, &mut stream);
+            let Outcome { kind, chance, .. } = outcome;
+            news[index] = [chain.log_likelihood / heat, kind as f64, chance];
+            (solved, failed) = (solved + u32::from(outcome.solved), failed + u32::from(outcome.failed));
+        }
+        news[rungs.len()] = [f64::from(late), solved.into(), failed.into()];
+        // One rank speaks for each chain, so the sums are exact.
+        if !problem.group.is_root() {
+            news.fill([0.0; 3]);
+        }
+        self.world.sum(news.as_flattened_mut());
+
+        let [late, solved, failed] = news.pop().expect("it was added");
+        problem.evaluations += solved as usize;
+        self.failed_solves += failed as usize;
+        for (&[_, kind, chance], rung) in news.iter().zip(rungs) {
+            self.tuning.learn(self.ladder.level_of(rung), kind as usize, chance, MOVE_GAIN * left);
+        }
+        let log_likelihoods: Vec<f64> = news.iter().map(|news| news[0]).collect();
+        self.ladder.swap(&log_likelihoods, step, LADDER_GAIN * left, &mut stream(problem.seed, Purpose::Swap, 0, step));
+        if step == burn_in {
+            self.ladder.reset_counts();
+            self.tuning.reset_counts();
+            self.failed_solves = 0;
+        }
+        late > 0.0
+    }
+
+    /// This group's cold chains, each with its rung.
+    fn cold(&self) -> Vec<(usize, usize)> {
+        let rungs = self.ladder.rungs()[self.own.clone()].to_vec();
+        rungs.into_iter().enumerate().filter(|&(_, rung)| self.ladder.level_of(rung) == 0).collect()
+    }
+
+    fn sample(&mut self, problem: &mut Problem, draw: usize) -> Result<()> {
+        let cold = self.cold();
+        if self.target.is_off {
+            self.world.agree(cold.iter().try_for_each(|&(index, _)| {
+                let chain = &mut self.chains[index];
+                problem.physics.predict(&chain.realisation.model).map(|predicted| chain.predicted = predicted)
+            }))?;
+            problem.evaluations += self.settings.cold_chains();
+        }
+        for (index, rung) in cold.into_iter().filter(|_| problem.group.is_root()) {
+            let Chain { point, realisation, predicted, .. } = &self.chains[index];
+            let watched = self.watch.of(self.target.data.wrms(predicted), realisation);
+            self.samples.take(rung, draw, [self.kernel.coordinates(point), predicted.clone(), watched]);
+        }
+        Ok(())
+    }
+
+    /// Takes steps after `done`, until a checkpoint is due, and returns the last.
+    fn round(&mut self, problem: &mut Problem, done: usize) -> Result<usize> {
+        let (begun, longest) = (Instant::now(), self.settings.steps.div_ceil(ROUNDS));
+        let time = problem.deadline.map_or(ROUND, |deadline| ROUND.min((deadline - begun) / 2));
+        let (mut step, end) = (done, (done + 1).next_multiple_of(longest).min(self.settings.steps));
+        let mut late = false;
+        while step < end && !late {
+            step += 1;
+            late = self.advance(problem, step, begun.elapsed() >= time);
+            self.samples.due(step).map_or(Ok(()), |draw| self.sample(problem, draw))?;
+            let share = (step - done) as f64 / (end - done) as f64;
+            (problem.progress)(begun.elapsed().div_duration_f64(time).clamp(share, 1.0));
+        }
+        self.samples.settle(self.world);
+        Ok(step)
+    }
+
+    fn record(&self) -> Record {
+        let Samples { draws, stride, arrays: [.., watched], .. } = &self.samples;
+        let all = self.world.concatenate(&watched.values);
+        let trace = |(column, (name, unit)): (usize, &(String, &'static str))| Trace {
+            name: name.clone(),
+            unit,
+            values: all.chunks(watched.width).map(|sample| sample[column]).collect(),
+        };
+        let traces: Vec<Trace> = self.watch.names.iter().enumerate().map(trace).collect();
+        let judge = |trace: &Trace| Some((trace.name.clone(), Convergence::of(&trace.values, *draws)?));
+        Record {
+            cold_chains: self.settings.cold_chains(),
+            draws: *draws,
+            steps_per_draw: *stride,
+            temperatures: self.ladder.temperatures(),
+            swap_rates: self.ladder.swap_rates(),
+            round_trips: self.ladder.round_trips(),
+            acceptance: self.tuning.acceptance().collect(),
+            failed_solves: self.failed_solves,
+            convergence: traces.iter().filter_map(judge).collect(),
+            traces,
+        }
+    }
+
+    /// While the chains run it describes the cold ones as they stand, and at the end their samples.
+    fn status(&self, problem: &Problem, step: usize, taken: usize) -> Status {
+        let cold = self.cold().into_iter().filter(|_| problem.group.is_root());
+        let fits: Vec<f64> = cold.map(|(index, _)| self.target.data.wrms(&self.chains[index].predicted)).collect();
+        let (mut wrms, mut converged) = (mean(&self.world.concatenate(&fits)), false);
+        let mut figures = Vec::new();
+        if let Some(rate) = self.ladder.swap_rates().into_iter().reduce(f64::min).filter(|_| step > 0) {
+            figures.extend([("swap_rate", rate), ("round_trips", self.ladder.round_trips() as f64)]);
+        }
+        if step == self.settings.steps {
+            let worst = self.record().worst();
+            figures.extend(worst.iter().flat_map(|worst| [("r_hat", worst.r_hat), ("ess", worst.ess())]));
+            (wrms, converged) = (problem.wrms(&self.samples.arrays[1]), worst.is_some_and(|worst| worst.is_reached()));
+        }
+        let figures: BTreeMap<_, _> = figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
+        let steps_left = if taken == 0 { ROUNDS } else { (self.settings.steps - step).div_ceil(taken) };
+        Status { iteration: step, round: None, wrms, converged, stalled: false, steps_left, figures }
+    }
+}
+
+impl<K: Kernel> Method for Chains<'_, K> {
+    fn step(&mut self, problem: &mut Problem, history: &[Status]) -> Result<Status> {
+        let Some(&Status { iteration: done, .. }) = history.last() else {
+            return self.begin(problem).map(|()| self.status(problem, 0, 0));
+        };
+        self.round(problem, done).map(|step| self.status(problem, step, step - done))
+    }
+
+    fn save(&self) -> State<Cow<'_, Shared>> {
+        let (world, count, [samples, predicted, _]) = (self.world, self.settings.temperatures, &self.samples.arrays);
+        let chain = |index: usize| &self.chains[index - self.own.start];
+        let arrays = [
+            (
+                "chains",
+                Shared::from_rows(world, count, samples.width, |index| self.kernel.coordinates(&chain(index).point)),
+            ),
+            ("predicted", Shared::from_rows(world, count, predicted.width, |index| chain(index).predicted.clone())),
+            ("ladder", Shared::column(world, &self.ladder.numbers())),
+            ("tuning", Shared::column(world, &self.tuning.numbers())),
+        ];
+        let numbers = [("stride", self.samples.stride as f64), ("failed_solves", self.failed_solves as f64)];
+        State::new(
+            numbers,
+            arrays.into_iter().map(|(name, array)| (name, Cow::Owned(array))).chain(self.samples.named()),
+        )
+    }
+
+    fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
+        let (world, count, [samples, predicted, _]) = (self.world, self.settings.temperatures, &self.samples.arrays);
+        let mut take = |name, height, width| {
+            let mut array = Shared::zeros(world, height, width);
+            state.take_array(name, &mut array).map(|()| array)
+        };
+        let (chains, predicted) = (take("chains", count, samples.width)?, take("predicted", count, predicted.width)?);
+        self.ladder.restore(world.concatenate(&take("ladder", self.ladder.numbers().len(), 1)?.values).into_iter());
+        self.tuning.restore(world.concatenate(&take("tuning", self.tuning.numbers().len(), 1)?.values).into_iter());
+        self.place(&chains, &predicted);
+        self.failed_solves = state.number("failed_solves")? as usize;
+        self.samples.restore(world, &mut state)
+    }
+
+    fn answer(&self, _: &mut Problem) -> Result<Answer<'_>> {
+        let [coordinates, predicted, _] = &self.samples.arrays;
+        let ensemble = Ensemble { prior: self.kernel.prior(), coordinates, predicted, mesh_error: None };
+        Ok(Answer::Ensemble(ensemble, Some(Box::new(self.record()))))
+    }
+}
+
+#[cfg(test)]
+mod tests;

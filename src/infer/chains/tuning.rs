@@ -1,0 +1,56 @@
+//! The size of each move at each level of the ladder. Sizes belong to temperatures, and stay when chains swap.
+
+use super::Move;
+use super::rate::Rate;
+
+/// Between the best acceptance for many dimensions, 0.23, and for one, 0.44.
+const ACCEPTANCE: f64 = 0.3;
+const SIZES: [f64; 2] = [1e-8, 1.0];
+
+pub struct Tuning {
+    moves: Vec<Move>,
+    /// Level after level.
+    sizes: Vec<f64>,
+    /// Of the cold chains.
+    rates: Vec<Rate>,
+}
+
+impl Tuning {
+    pub fn new(moves: Vec<Move>, levels: usize) -> Self {
+        let sizes = moves.iter().map(|kind| kind.size.unwrap_or_default()).collect::<Vec<_>>().repeat(levels);
+        Self { sizes, rates: vec![Rate::default(); moves.len()], moves }
+    }
+
+    pub fn sizes(&self, level: usize) -> &[f64] {
+        &self.sizes[level * self.moves.len()..][..self.moves.len()]
+    }
+
+    /// Hears of one proposal, and takes a Robbins–Monro step of this `gain`.
+    pub fn learn(&mut self, level: usize, kind: usize, chance: f64, gain: f64) {
+        if level == 0 {
+            self.rates[kind].add(chance);
+        }
+        if self.moves[kind].size.is_some() {
+            let size = &mut self.sizes[level * self.moves.len() + kind];
+            *size = (*size * (gain * (chance - ACCEPTANCE)).exp()).clamp(SIZES[0], SIZES[1]);
+        }
+    }
+
+    /// Each move's name and rate.
+    pub fn acceptance(&self) -> impl Iterator<Item = (String, f64)> {
+        self.moves.iter().zip(&self.rates).map(|(kind, rate)| (kind.name.clone(), rate.mean()))
+    }
+
+    pub fn reset_counts(&mut self) {
+        self.rates.fill(Rate::default());
+    }
+
+    pub fn numbers(&self) -> Vec<f64> {
+        self.sizes.iter().copied().chain(self.rates.iter().flat_map(|rate| rate.0)).collect()
+    }
+
+    pub fn restore(&mut self, numbers: impl Iterator<Item = f64>) {
+        let values = self.sizes.iter_mut().chain(self.rates.iter_mut().flat_map(|rate| &mut rate.0));
+        values.zip(numbers).for_each(|(value, number)| *value = number);
+    }
+}

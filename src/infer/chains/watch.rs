@@ -1,0 +1,39 @@
+//! The scalars whose traces are kept, and by which convergence is judged.
+
+use crate::prior::{Prior, Realisation};
+
+const PROBES: usize = 12;
+/// Its multiples, less their whole parts, spread evenly and fall in step with no grid.
+const GOLDEN: f64 = 0.618_033_988_749_895;
+
+pub struct Watch {
+    /// Each one's name and unit.
+    pub names: Vec<(String, &'static str)>,
+    cells: Vec<usize>,
+}
+
+impl Watch {
+    /// The fit, the prior's scalars, and a few cells that are spread by their `weights`.
+    pub fn new(prior: &dyn Prior, weights: &[f64]) -> Self {
+        let probe = |index: usize| {
+            let mut left = (index as f64 * GOLDEN).fract();
+            weights.iter().position(|weight| {
+                left -= weight;
+                left < 0.0
+            })
+        };
+        let mut cells: Vec<usize> = (1..=PROBES).filter_map(probe).collect();
+        cells.sort_unstable();
+        cells.dedup();
+        let mut names = vec![("wrms".to_owned(), "1")];
+        names.extend(prior.parameter_names());
+        names.extend((0..prior.zone_names().len()).map(|zone| (format!("zone_{zone}_resistivity"), "ohm m")));
+        names.extend(cells.iter().map(|cell| (format!("cell_{cell}"), "log10(ohm m)")));
+        Self { names, cells }
+    }
+
+    pub fn of(&self, wrms: f64, Realisation { model, parameters, zone_resistivity, .. }: &Realisation) -> Vec<f64> {
+        let cells = self.cells.iter().map(|&cell| &model[cell]);
+        [wrms].iter().chain(parameters).chain(zone_resistivity).chain(cells).copied().collect()
+    }
+}

@@ -1,0 +1,129 @@
+//! A varying number of nuclei, and the Gaussian process through them (Ray and Myer 2019, eqs. 5 and 11).
+//!
+//! The coordinates are the number of nuclei, each one's position and value, and zeros up to the largest number.
+
+mod correlation;
+mod density;
+mod process;
+mod settings;
+
+use glam::DVec3;
+use rand::RngExt;
+
+pub use process::Process;
+pub use settings::Settings;
+
+use super::{Prior, Realisation};
+use crate::mesh::{Mesh, Region};
+use crate::random::{self, Purpose, Stream};
+use correlation::{Correlation, Site};
+use settings::{Count, along_axes};
+
+pub struct Nuclei {
+    /// Where the nuclei lie.
+    pub region: Region,
+    /// The range of their values.
+    pub values: [f64; 2],
+    /// The fewest and the most.
+    pub counts: [usize; 2],
+    count: Count,
+    nugget: f64,
+    known: Vec<Nucleus>,
+    correlation: Correlation,
+    /// The cells' centres. Beyond the region, its nearest point stands in.
+    cells: Vec<Site>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Nucleus {
+    pub position: DVec3,
+    /// In log10 resistivity.
+    pub value: f64,
+}
+
+impl Nuclei {
+    /// The settings must be resolved.
+    pub fn new(settings: &Settings, region: Region, mesh: &Mesh) -> Self {
+        let correlation = Correlation::new(settings, region);
+        let site = |cell| correlation.site(mesh.simplex(cell).centre().clamp(region.low, region.high));
+        let known = settings.known.iter().map(|known| Nucleus {
+            position: along_axes(&known.at, region, region.low),
+            value: known.resistivity.log10(),
+        });
+        Self {
+            region,
+            values: settings.resistivity.expect("resolved").map(f64::log10),
+            counts: settings.nuclei,
+            count: settings.count,
+            nugget: settings.nugget,
+            known: known.collect(),
+            cells: mesh.cells().map(site).collect(),
+            correlation,
+        }
+    }
+
+    /// p(k), up to a factor.
+    pub fn weight_of(&self, count: usize) -> f64 {
+        match self.count {
+            _ if !(self.counts[0]..=self.counts[1]).contains(&count) => 0.0,
+            Count::Uniform => 1.0,
+            Count::Jeffreys => (count as f64).recip(),
+        }
+    }
+
+    pub fn draw_nucleus(&self, stream: &mut Stream) -> Nucleus {
+        let position = self.region.low + self.region.size() * DVec3::from_array(stream.random());
+        Nucleus { position, value: stream.random_range(self.values[0]..self.values[1]) }
+    }
+
+    /// The numbers that make one nucleus: its position along each axis, and its value.
+    pub fn width(&self) -> usize {
+        self.region.axes().len() + 1
+    }
+
+    pub fn encode(&self, nuclei: impl ExactSizeIterator<Item = Nucleus>) -> Vec<f64> {
+        let mut coordinates = vec![nuclei.len() as f64];
+        for Nucleus { position, value } in nuclei {
+            coordinates.extend(self.region.axes().iter().map(|&axis| position[axis]).chain([value]));
+        }
+        coordinates.resize(self.dimension(), 0.0);
+        coordinates
+    }
+
+    pub fn decode(&self, coordinates: &[f64]) -> impl Iterator<Item = Nucleus> {
+        coordinates[1..].chunks(self.width()).take(coordinates[0] as usize).map(|numbers| Nucleus {
+            position: along_axes(numbers, self.region, self.region.low),
+            value: numbers[numbers.len() - 1],
+        })
+    }
+}
+
+impl From<&Process<'_>> for Realisation {
+    fn from(process: &Process) -> Self {
+        Self { model: process.model(), parameters: vec![process.count() as f64], ..Self::default() }
+    }
+}
+
+impl Prior for Nuclei {
+    fn dimension(&self) -> usize {
+        1 + self.counts[1] * self.width()
+    }
+
+    fn draw(&self, seed: u64, purpose: Purpose, member: usize) -> Vec<f64> {
+        let (mut stream, [fewest, most]) = (random::stream(seed, purpose, member, 0), self.counts);
+        let weights = rand::distr::weighted::WeightedIndex::new((fewest..=most).map(|count| self.weight_of(count)));
+        let count = fewest + stream.sample(weights.expect("the weights are positive"));
+        self.encode((0..count).map(|_| self.draw_nucleus(&mut stream)))
+    }
+
+    fn realise(&self, coordinates: &[f64]) -> Realisation {
+        Realisation::from(&Process::new(self, self.decode(coordinates)))
+    }
+
+    fn parameter_names(&self) -> Vec<(String, &'static str)> {
+        vec![("nuclei".into(), "count")]
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,148 @@
+//! The `[prior]` table of `kind = "gp-nuclei"`.
+
+use glam::DVec3;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result, require, require_positive};
+use crate::mesh::{AXES, Region};
+
+const MOST_NUCLEI: usize = 2000;
+/// The default length along an axis, as a share of the domain.
+const LENGTH: f64 = 0.125;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// The range of the nuclei's values, in Ωm.
+    pub resistivity: Option<[f64; 2]>,
+    /// The fewest and the most.
+    pub nuclei: [usize; 2],
+    pub count: Count,
+    pub kernel: Kernel,
+    /// λ along each axis of the mesh, in metres.
+    pub length: Option<Vec<f64>>,
+    /// In place of `length`.
+    pub local_lengths: Vec<LocalLength>,
+    /// In degrees. The first length's axis dips by this much, and points this far anticlockwise from x.
+    pub dip: f64,
+    pub azimuth: f64,
+    /// σₘ of eq. 3, in log10 resistivity.
+    pub nugget: f64,
+    pub known: Vec<Known>,
+}
+
+/// The prior on the number of nuclei, k.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Count {
+    Uniform,
+    /// Proportional to 1 / k.
+    Jeffreys,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kernel {
+    Gaussian,
+    Matern52,
+    Matern32,
+    Exponential,
+}
+
+/// The lengths at one place.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LocalLength {
+    pub at: Vec<f64>,
+    pub length: Vec<f64>,
+}
+
+/// A resistivity that was measured at one place.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Known {
+    pub at: Vec<f64>,
+    pub resistivity: f64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            resistivity: None,
+            nuclei: [2, 100],
+            count: Count::Uniform,
+            kernel: Kernel::Gaussian,
+            length: None,
+            local_lengths: Vec::new(),
+            dip: 0.0,
+            azimuth: 0.0,
+            nugget: 0.2,
+            known: Vec::new(),
+        }
+    }
+}
+
+impl Settings {
+    /// Checks the settings, and fills in the lengths.
+    pub fn resolve(&mut self, region: Region) -> Result<()> {
+        let missing = || Error::setting("prior.resistivity", "is missing; give the range as [low, high], in Ωm");
+        let [low, high] = self.resistivity.ok_or_else(missing)?;
+        let range = format!("is [{low}, {high}]; give [low, high], between 1e-6 and 1e9 Ωm");
+        require(1e-6 <= low && low < high && high <= 1e9, "prior.resistivity", range)?;
+        let [fewest, most] = self.nuclei;
+        let count = format!("is [{fewest}, {most}]; give [fewest, most], from 1 to {MOST_NUCLEI}");
+        require(1 <= fewest && fewest <= most && most <= MOST_NUCLEI, "prior.nuclei", count)?;
+        require((0.01..=10.0).contains(&self.nugget), "prior.nugget", format!("is {}; give 0.01 to 10", self.nugget))?;
+
+        let axes = region.axes();
+        for (key, angle, needs) in [("prior.dip", self.dip, 2), ("prior.azimuth", self.azimuth, 3)] {
+            require(angle.abs() <= 360.0, key, format!("is {angle}; give degrees, from -360 to 360"))?;
+            require(angle == 0.0 || axes.len() >= needs, key, format!("has no meaning in {}D; remove it", axes.len()))?;
+        }
+        if self.local_lengths.is_empty() {
+            let usual = || axes.iter().map(|&axis| LENGTH * region.size()[axis]).collect();
+            require_lengths(self.length.get_or_insert_with(usual), region, "prior.length")?;
+        } else {
+            require(self.length.is_none(), "prior.local_lengths", "replaces prior.length; keep one of the two")?;
+        }
+        for (index, local) in self.local_lengths.iter().enumerate() {
+            require_inside(&local.at, region, &format!("prior.local_lengths[{index}].at"))?;
+            require_lengths(&local.length, region, &format!("prior.local_lengths[{index}].length"))?;
+        }
+        require(self.known.len() <= MOST_NUCLEI, "prior.known", format!("is too long; give at most {MOST_NUCLEI}"))?;
+        for (index, known) in self.known.iter().enumerate() {
+            let key = format!("prior.known[{index}]");
+            require_inside(&known.at, region, &format!("{key}.at"))?;
+            require_positive(known.resistivity, format!("{key}.resistivity"))?;
+            let repeated = self.known[..index].iter().any(|earlier| earlier.at == known.at);
+            require(!repeated, format!("{key}.at"), "is the place of an earlier value; keep one of the two")?;
+        }
+        Ok(())
+    }
+}
+
+/// The vector that has `values` along the axes of `region`, and is `rest` along the others.
+pub fn along_axes(values: &[f64], region: Region, rest: DVec3) -> DVec3 {
+    let mut vector = rest;
+    region.axes().iter().zip(values).for_each(|(&axis, &value)| vector[axis] = value);
+    vector
+}
+
+fn require_each_axis(values: &[f64], region: Region, key: &str) -> Result<()> {
+    let names: Vec<&str> = region.axes().iter().map(|&axis| AXES[axis]).collect();
+    let message = format!("has {} number(s); give [{}], in metres", values.len(), names.join(", "));
+    require(values.len() == names.len(), key, message)
+}
+
+fn require_inside(at: &[f64], region: Region, key: &str) -> Result<()> {
+    require_each_axis(at, region, key)?;
+    let inside = region.distance(along_axes(at, region, region.low)) == 0.0;
+    require(inside, key, "lies outside the domain; correct it (z points up), or widen [domain]")
+}
+
+fn require_lengths(lengths: &[f64], region: Region, key: &str) -> Result<()> {
+    require_each_axis(lengths, region, key)?;
+    let [shortest, longest] = [1e-4, 100.0].map(|share| share * region.size().max_element());
+    let sound = lengths.iter().all(|length| (shortest..=longest).contains(length));
+    require(sound, key, format!("is {lengths:?}; give {shortest:.3} to {longest:.0} m for this domain"))
+}

@@ -1,0 +1,75 @@
+//! What to distrust in the samples of Markov chains.
+
+use super::FIT;
+use crate::infer::chains::{Record, Settings};
+use crate::infer::likelihood::ErrorScale;
+use crate::numeric::quantile;
+use crate::prior;
+use crate::run::{Config, figure};
+use crate::store::summary::Finding;
+
+pub fn diagnose(config: &Config, settings: &Settings, wrms: f64, record: &Record) -> Vec<Option<Finding>> {
+    let mut findings = vec![convergence(record), ladder(record), failures(record)];
+    if !settings.prior_only {
+        findings.extend([fit(settings, wrms), limit(config, record)]);
+    }
+    findings
+}
+
+fn convergence(record: &Record) -> Option<Finding> {
+    let evidence = match record.worst() {
+        Some(worst) if worst.is_reached() => return None,
+        Some(worst) => format!(
+            "R-hat is up to {:.2} (1.05 will do), and the effective sample size down to {:.0} (100 will do)",
+            worst.r_hat,
+            worst.ess()
+        ),
+        None => "no move was accepted".into(),
+    };
+    let text = format!(
+        "the chains have not converged, so their spread may be too narrow: {evidence}; raise method.steps, and add --resume"
+    );
+    Some(Finding { kind: "not-converged", text })
+}
+
+fn ladder(record: &Record) -> Option<Finding> {
+    let least = record.swap_rates.iter().copied().reduce(f64::min).filter(|_| record.round_trips == 0)?;
+    let text = format!(
+        "no chain went from cold to hottest and back, and swaps succeed as rarely as {:.0}%, so other modes may be \
+         missed; raise method.steps, or lower method.max_temperature",
+        100.0 * least
+    );
+    Some(Finding { kind: "no-round-trip", text })
+}
+
+fn failures(Record { failed_solves, .. }: &Record) -> Option<Finding> {
+    let text = format!(
+        "{failed_solves} proposed model(s) could not be solved and were rejected, which may bias the samples; \
+         narrow the prior's resistivities, or check the solver"
+    );
+    (*failed_solves > 0).then_some(Finding { kind: "failed-solves", text })
+}
+
+fn fit(settings: &Settings, wrms: f64) -> Option<Finding> {
+    let meaning = match settings.error_scale {
+        ErrorScale::Inferred => {
+            &format!("the errors were taken as about {} times the stated ones", figure(wrms.sqrt()))
+        }
+        ErrorScale::Fixed if wrms < 1.0 => "the errors are overstated, so the spread is too wide; lower survey.error",
+        ErrorScale::Fixed => {
+            "the prior or the errors do not suit the data, or the burn-in was too short; \
+             shorten the prior's lengths, set method.error_scale = \"inferred\", or raise method.burn_in"
+        }
+    };
+    let text = format!("the WRMS is {}, far from 1: {meaning}", figure(wrms));
+    (!(FIT[0]..=FIT[1]).contains(&wrms)).then_some(Finding { kind: "fit", text })
+}
+
+/// Where the data do not care, the count fills its prior. It is the limit that binds if even the fewest lie near it.
+fn limit(config: &Config, record: &Record) -> Option<Finding> {
+    let Some(prior::Settings::GpNuclei(settings)) = &config.prior else { return None };
+    let [fewest, most] = settings.nuclei.map(|count| count as f64);
+    let text = format!("the number of nuclei presses on its limit of {most}; raise prior.nuclei, or prior.length");
+    let presses = quantile(record.trace("nuclei")?.iter().copied(), 0.25) > most - (most - fewest) / 10.0;
+    presses.then_some(Finding { kind: "nuclei-limit", text })
+}

@@ -1,0 +1,31 @@
+//! The members of an EKI run, for chains to start from.
+
+use std::path::Path;
+
+use super::folder::CHECKPOINT;
+use super::{Config, resume};
+use crate::error::{Error, Result};
+use crate::parallel::{Ranks, Shared};
+use crate::store::checkpoint;
+
+const KEY: &str = "method.start";
+
+/// Their normals, which have this `dimension` under the `config`'s prior.
+pub fn members(world: &Ranks, folder: &Path, config: &Config, dimension: usize) -> Result<Shared> {
+    let path = folder.join(CHECKPOINT);
+    let unfit = || Error::setting(KEY, format!("{} holds no EKI run; name the --out folder of one", folder.display()));
+    let journal =
+        world.on_root(|| if path.exists() { Ok(checkpoint::read_journal(&path)?.0) } else { Err(unfit()) })?;
+    let (theirs, ours) = (resume::stored_config(&path, &journal.provenance)?.values(), config.values());
+    let mut arrays = checkpoint::read_state(world, &path)?.arrays;
+    let members = arrays.remove("refined").or_else(|| arrays.remove("members")).ok_or_else(unfit)?;
+
+    let differs =
+        |key: &&String| (key.starts_with("prior.") || key.starts_with("domain.")) && theirs.get(*key) != ours.get(*key);
+    if let Some(key) = theirs.keys().chain(ours.keys()).find(differs) {
+        let message =
+            format!("that run has another {key}, so its members mean other models; use its [prior] and [domain]");
+        return Err(Error::setting(KEY, message));
+    }
+    (members.width == dimension).then_some(members).ok_or_else(unfit)
+}
