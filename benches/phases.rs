@@ -1,26 +1,20 @@
 //! Splits the time per model into its phases: `cargo bench --bench phases -- [CONFIG [--set KEY=VALUE]...]`.
 //!
-//! It runs two iterations of the real command on one rank, and reads the times that the run keeps of itself.
+//! It runs two iterations.
 
-use std::error::Error;
-use std::process::Command;
-use std::{env, fs};
+mod common;
 
-fn main() -> Result<(), Box<dyn Error>> {
+use std::env;
+
+use common::{Result, invert, number};
+
+fn main() -> Result<()> {
     let mut arguments: Vec<String> = env::args().skip(1).filter(|argument| argument != "--bench").collect();
     if arguments.is_empty() {
         arguments.push("configs/block.toml".into());
     }
-    let out = tempfile::tempdir()?;
-    let mut command = Command::new(env!("CARGO_BIN_EXE_ohmen"));
-    command.args(["invert", "--set", "method.max_iterations=2", "--out"]).arg(out.path()).args(&arguments);
-    let run = command.output()?;
-    if !run.status.success() {
-        return Err(String::from_utf8_lossy(&run.stderr).into());
-    }
-
-    let summary: serde_json::Value = serde_json::from_slice(&fs::read(out.path().join("summary.json"))?)?;
-    let number = |value: &serde_json::Value| value.as_f64().unwrap_or_default();
+    arguments.push("--set=method.max_iterations=2".into());
+    let summary = invert(&arguments)?;
     let (total, models) = (number(&summary["seconds"]), number(&summary["model_evaluations"]));
     println!("{}: {} cells, {} readings, {models} models", arguments[0], summary["cells"], summary["readings"]);
     let row = |name: &str, seconds: f64| {

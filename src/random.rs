@@ -18,6 +18,7 @@ pub enum Purpose {
     Reheating = 9,
     Chain = 10,
     Swap = 11,
+    Probe = 12,
 }
 
 pub type Stream = ChaCha12Rng;

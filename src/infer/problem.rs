@@ -1,5 +1,6 @@
 //! The data to fit, and the ranks and the physics that predict them.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use crate::error::{Error, Result};
@@ -34,6 +35,12 @@ impl<'a> Problem<'a> {
     /// With nothing solved yet, nobody watching, and no deadline.
     pub fn new(world: &'a Ranks, group: &'a Ranks, physics: &'a mut dyn Physics, data: &'a Data, seed: u64) -> Self {
         Self { world, group, physics, data, seed, progress: &|_| (), deadline: None, evaluations: 0 }
+    }
+
+    /// The items, of `total`, that fall to any rank of this group.
+    pub fn group_share(&self, total: usize) -> Range<usize> {
+        let first = self.world.rank() - self.group.rank();
+        self.world.share_of(first, total).start..self.world.share_of(first + self.group.size() - 1, total).end
     }
 
     /// Tso et al. (2021), eq. 33.

@@ -60,15 +60,23 @@ fn every_example_passes_its_check() {
         ["configs", "configs/cookbook"].into_iter().flat_map(|folder| fs::read_dir(repository(folder)).unwrap());
     let configs = configs.map(|entry| entry.unwrap().path());
     for config in configs.filter(|path| path.extension().is_some_and(|extension| extension == "toml")) {
-        let outcome = Outcome::of(site.command(1, "check --ranks 50 --set method.mesh_error=ignore").arg(&config));
+        let text = fs::read_to_string(&config).unwrap();
+        let is_eki = !["\"trans-d\"", "\"pcn\""].iter().any(|kind| text.contains(kind));
+        let mut flags = format!("--ranks 4{}", if is_eki { " --set method.mesh_error=ignore" } else { "" });
+        // A table of places has no values until they are simulated.
+        if text.contains("[physics]") {
+            assert_eq!(Outcome::of(site.command(1, "forward --out truth").arg(&config)).status, 0);
+            flags += " --set survey.data=truth/simulated.csv";
+        }
+        let outcome = Outcome::of(site.command(1, &format!("check {flags}")).arg(&config));
         // A field survey's config is checked as far as its data, which may not have been downloaded.
-        if fs::read_to_string(&config).unwrap().contains("data/field/") {
+        if text.contains("data/field/") {
             assert!(outcome.status == 0 || outcome.stderr.contains("protocol.dat"), "{}", outcome.stderr);
             continue;
         }
         assert!(outcome.status == 0 && outcome.stderr.is_empty(), "{}: {}", config.display(), outcome.stderr);
         assert!(
-            ["survey: ", "mesh: ", "layout: 50 group(s)", "memory: ", "time: "]
+            ["survey: ", "mesh: ", "layout: 4 group(s)", "memory: ", "time: "]
                 .iter()
                 .all(|start| outcome.stdout.contains(start))
         );

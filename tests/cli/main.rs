@@ -1,6 +1,7 @@
 //! The `ohmen` command, run as a user would run it.
 
 mod bad_input;
+mod chains;
 mod commands;
 mod harness;
 mod invert;

@@ -2,15 +2,17 @@
 
 use rand::RngExt;
 
+use crate::error::Result;
 use crate::forward::Physics;
 use crate::infer::Problem;
 use crate::infer::likelihood::ErrorScale;
+use crate::parallel::Shared;
 use crate::prior::{Prior, Realisation};
 use crate::random::Stream;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Data;
 
-/// A way to propose moves among a prior's models. It knows nothing of the data.
+/// A way to propose moves among a prior's models.
 pub trait Kernel {
     /// A model, with whatever makes the next proposal cheap.
     type Point;
@@ -18,6 +20,18 @@ pub trait Kernel {
     fn prior(&self) -> &dyn Prior;
 
     fn moves(&self) -> Vec<Move>;
+
+    /// Shapes its proposals, once, by the ensemble that the chains start from.
+    fn learn(&mut self, _members: &Shared, _problem: &mut Problem) -> Result<()> {
+        Ok(())
+    }
+
+    /// What a checkpoint must hold of that: any number of vectors, each as long as the coordinates.
+    fn learnt(&self) -> &[f64] {
+        &[]
+    }
+
+    fn recall(&mut self, _learnt: Vec<f64>) {}
 
     fn point(&self, coordinates: &[f64]) -> Self::Point;
 

@@ -70,15 +70,15 @@ impl<'a, K: Kernel> Chains<'a, K> {
         start: Option<Shared>,
         problem: &Problem<'a>,
     ) -> Self {
-        let (Problem { world, group, data, .. }, count) = (problem, settings.temperatures);
-        let (first, watch) = (world.rank() - group.rank(), Watch::new(kernel.prior(), weights));
+        let (Problem { world, data, .. }, count) = (problem, settings.temperatures);
+        let watch = Watch::new(kernel.prior(), weights);
         let widths = [kernel.prior().dimension(), data.observed.len(), watch.names.len()];
         Self {
             settings,
             world,
             target: Target::new(problem, settings.error_scale, settings.prior_only),
             start,
-            own: world.share_of(first, count).start..world.share_of(first + group.size() - 1, count).end,
+            own: problem.group_share(count),
             chains: Vec::new(),
             ladder: Ladder::new(count, settings.cold_chains(), settings.max_temperature()),
             tuning: Tuning::new(kernel.moves(), count - settings.cold_chains() + 1),
@@ -90,6 +90,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
     }
 
     fn begin(&mut self, problem: &mut Problem) -> Result<()> {
+        self.start.iter().try_for_each(|members| self.kernel.learn(members, problem))?;
         let (prior, count, seed) = (self.kernel.prior(), self.settings.temperatures, problem.seed);
         let given = self.start.take().map(|start| {
             start.fetch(self.world, &self.world.share(count).map(|chain| chain % start.height).collect::<Vec<_>>())
@@ -118,6 +119,11 @@ impl<'a, K: Kernel> Chains<'a, K> {
     /// Moves every chain once, and swaps. It returns whether any rank found that it was `late`.
     fn advance(&mut self, problem: &mut Problem, step: usize, late: bool) -> bool {
         let burn_in = self.settings.burn_in();
+        if step == burn_in + 1 {
+            self.ladder.reset_counts();
+            self.tuning.reset_counts();
+            self.failed_solves = 0;
+        }
         let left = burn_in.saturating_sub(step) as f64 / burn_in.max(1) as f64;
         let heat = if self.settings.start.is_some() { 1.0 } else { ANNEALING.powf((2.0 * left - 1.0).max(0.0)) };
         let (rungs, temperatures) = (self.ladder.rungs(), self.ladder.temperatures());
@@ -150,11 +156,6 @@ impl<'a, K: Kernel> Chains<'a, K> {
         }
         let log_likelihoods: Vec<f64> = news.iter().map(|news| news[0]).collect();
         self.ladder.swap(&log_likelihoods, step, LADDER_GAIN * left, &mut stream(problem.seed, Purpose::Swap, 0, step));
-        if step == burn_in {
-            self.ladder.reset_counts();
-            self.tuning.reset_counts();
-            self.failed_solves = 0;
-        }
         late > 0.0
     }
 
@@ -253,7 +254,9 @@ impl<K: Kernel> Method for Chains<'_, K> {
     fn save(&self) -> State<Cow<'_, Shared>> {
         let (world, count, [samples, predicted, _]) = (self.world, self.settings.temperatures, &self.samples.arrays);
         let chain = |index: usize| &self.chains[index - self.own.start];
+        let learnt: Vec<&[f64]> = self.kernel.learnt().chunks(samples.width).collect();
         let arrays = [
+            ("learnt", Shared::from_rows(world, learnt.len(), samples.width, |row| learnt[row].to_vec())),
             (
                 "chains",
                 Shared::from_rows(world, count, samples.width, |index| self.kernel.coordinates(&chain(index).point)),
@@ -271,6 +274,7 @@ impl<K: Kernel> Method for Chains<'_, K> {
 
     fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
         let (world, count, [samples, predicted, _]) = (self.world, self.settings.temperatures, &self.samples.arrays);
+        let learnt = state.arrays.get("learnt").map_or(0, |learnt| learnt.height);
         let mut take = |name, height, width| {
             let mut array = Shared::zeros(world, height, width);
             state.take_array(name, &mut array).map(|()| array)
@@ -278,6 +282,7 @@ impl<K: Kernel> Method for Chains<'_, K> {
         let (chains, predicted) = (take("chains", count, samples.width)?, take("predicted", count, predicted.width)?);
         self.ladder.restore(world.concatenate(&take("ladder", self.ladder.numbers().len(), 1)?.values).into_iter());
         self.tuning.restore(world.concatenate(&take("tuning", self.tuning.numbers().len(), 1)?.values).into_iter());
+        self.kernel.recall(world.concatenate(&take("learnt", learnt, samples.width)?.values));
         self.place(&chains, &predicted);
         self.failed_solves = state.number("failed_solves")? as usize;
         self.samples.restore(world, &mut state)

@@ -4,7 +4,7 @@ use super::*;
 use crate::forward::Physics;
 use crate::infer::likelihood::ErrorScale;
 use crate::infer::pcn::Pcn;
-use crate::infer::testing::{Identity, Linear, PARAMETERS, problem};
+use crate::infer::testing::{Identity, Linear, PARAMETERS, TRUTH, problem};
 use crate::infer::trans_d::TransD;
 use crate::mesh::{Region, regular};
 use crate::numeric::{dot, normal_density};
@@ -61,7 +61,7 @@ fn pcn_samples_a_known_posterior_with_the_same_bits_on_any_layout() {
         let (samples, record) = sample([&alone, &alone], keys, Pcn::new(&Identity), &mut physics, &data);
         physics.assert_posterior(&samples);
         assert!(record.worst().unwrap().is_reached() && record.round_trips > 100);
-        assert_close(&[record.acceptance["field"]], &[0.3], 0.2);
+        assert_close(&[record.acceptance["all"]], &[0.3], 0.2);
 
         // With more ranks than chains too.
         for keys in ["steps = 300\ntemperatures = 5", "steps = 300\ntemperatures = 2"] {
@@ -70,6 +70,26 @@ fn pcn_samples_a_known_posterior_with_the_same_bits_on_any_layout() {
                 assert_eq!(sample([world, group], keys, Pcn::new(&Identity), &mut physics, &data), expected);
             }
         }
+    });
+}
+
+#[test]
+fn pcn_that_has_learnt_from_an_ensemble_stays_exact_where_the_plain_one_crawls() {
+    on_ranks(&[1, 2, 3], |world| {
+        // One sum of the parameters is held a hundred times tighter than the rest.
+        let (mut physics, alone) =
+            (Linear::new(Mat::from_fn(1, PARAMETERS, |_, j| 10.0 * (1 + j) as f64)), world.split(1));
+        let (data, settings) =
+            (physics.data(), settings("steps = 8000\nburn_in = 2000\ntemperatures = 2\ncold_chains = 2"));
+        let mut run = |world, learns: bool| {
+            let mut problem = problem(world, &alone, &mut physics, &data);
+            let start = learns.then(|| Shared::from_rows(world, 3, PARAMETERS, |_| TRUTH));
+            let mut chains = Chains::new(&settings, Pcn::new(&Identity), &[0.4, 0.3, 0.3], start, &problem);
+            (finish(&mut chains, &mut problem, &mut Vec::new()), chains.record().worst().unwrap().is_reached())
+        };
+        let (plain, learnt) = (run(world, false), run(world, true));
+        assert!(!plain.1 && learnt.1 && run(&alone, true) == learnt);
+        physics.assert_posterior(&learnt.0);
     });
 }
 
