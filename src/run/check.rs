@@ -6,10 +6,10 @@ use super::inputs::Inputs;
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
-use super::{Config, Context, figure, mesh_error, methods, roughly};
+use super::{Config, Context, figure, mesh_error, methods, roughly, start};
 use crate::error::Result;
 use crate::forward::{Physics, Rows};
-use crate::infer::{Settings, chains, eki, refine};
+use crate::infer::{Settings, chains, eki, pcn, refine};
 use crate::mesh::{AXES, Mesh};
 use crate::numeric::quantile;
 use crate::parallel::{self, peak_memory};
@@ -72,7 +72,12 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
         Settings::Eki(settings) => eki_cost(context, settings, prior.expect("EKI has a prior"), &trial),
         Settings::Smooth(_) => smooth_cost(context, physics.as_mut(), &model, &trial)?,
         Settings::TransD(settings) | Settings::Pcn(settings) => {
-            chains_cost(context, settings, any_prior.as_ref().expect("chains have a prior"), &trial)
+            let prior = any_prior.as_ref().expect("chains have a prior");
+            chains::Target::new(settings, physics.as_ref(), &data)?;
+            if let Some(folder) = &settings.start {
+                start::members(world, folder, config, prior.as_prior().dimension())?;
+            }
+            chains_cost(context, settings, prior, &trial)
         }
     };
     let mut refinement = None;
@@ -130,18 +135,15 @@ fn eki_cost(Context { log, .. }: Context, settings: &eki::Settings, prior: &dyn 
 
 fn chains_cost(Context { log, .. }: Context, settings: &chains::Settings, prior: &AnyPrior, trial: &Trial) -> Cost {
     let (chains, per_group) = (settings.temperatures, settings.temperatures.div_ceil(trial.groups));
-    let (cold, hottest) = (settings.cold_chains(), figure(settings.max_temperature()));
-    log.line(format!(
-        "chains: {chains}, of which {cold} cold, up to a temperature of {hottest}; up to {per_group} to a group"
-    ));
+    log.line(format!("chains: {chains}, of which {} cold, up to {per_group} to a group", settings.cold_chains()));
     if trial.groups > chains {
         log.warning(format!("{} group(s) would have no chain; raise method.temperatures", trial.groups - chains));
     }
-    // A chain's model, and a column for each nucleus; the samples; the maps and the marginals.
+    // A chain's model, and a column for each nucleus; the samples; pCN's directions; the maps.
     let (cells, row) = (trial.mesh.cell_count(), prior.as_prior().dimension() + trial.readings);
     let columns = if let AnyPrior::Nuclei(nuclei) = prior { nuclei.counts[1] } else { 0 };
-    let words =
-        per_group * (cells * (1 + columns / 2) + row) + settings.samples().div_ceil(trial.ranks) * row + 16 * cells;
+    let rows = settings.samples().div_ceil(trial.ranks) + if settings.start.is_some() { 3 * pcn::PROBES } else { 0 };
+    let words = per_group * (cells * (1 + columns / 2) + row) + rows * row + 16 * cells;
     Cost { bytes: 8 * words, per_step: trial.per_model.mul_f64(per_group as f64) }
 }
 

@@ -35,6 +35,10 @@ pub fn invert(
     if let Some((journal, _)) = &stored {
         resume::inherit(&mut config, &resume::stored_config(&checkpoint_path, &journal.provenance)?);
     }
+    if stored.is_none() {
+        // An EKI run that the chains start from.
+        world.on_root(|| folder::spare_inputs(out, &["."], &mut config))?;
+    }
     let study = Study::read(context, config)?;
     let config = study.config();
     methods::prior_settings(config)?;

@@ -70,9 +70,10 @@ pub fn level_set<'a>(inputs: &Inputs, ground: &'a Ground) -> LevelSet<'a> {
 }
 
 pub fn prior<'a>(Context { log, .. }: Context, study: &Study, scene: &'a Scene) -> Result<Option<AnyPrior<'a>>> {
-    Ok(prior_settings(study.config())?.map(|settings| match (settings, scene) {
+    let Some(settings) = prior_settings(study.config())? else { return Ok(None) };
+    Ok(Some(match (settings, scene) {
         (prior::Settings::GpNuclei(settings), _) => {
-            AnyPrior::Nuclei(Box::new(Nuclei::new(settings, study.region(), scene.mesh())))
+            AnyPrior::Nuclei(Box::new(Nuclei::new(settings, study.region(), scene.mesh())?))
         }
         (prior::Settings::LevelSet(_), Scene::Dc(inputs, ground)) => {
             let prior = level_set(inputs, ground);
@@ -111,12 +112,12 @@ pub fn method<'a>(
             Box::new(Smooth::new(settings, scene.mesh(), &machine.petsc, &machine.alone, problem)?)
         }
         (Settings::TransD(settings), Some(AnyPrior::Nuclei(prior)), _) => {
-            Box::new(Chains::new(settings, TransD(prior), &weights(), None, problem))
+            Box::new(Chains::new(settings, TransD(prior), &weights(), None, problem)?)
         }
         (Settings::Pcn(settings @ infer::chains::Settings { start, .. }), Some(AnyPrior::LevelSet(prior)), _) => {
             let read = |folder: &_| start::members(problem.world, folder, study.config(), prior.dimension());
             let start = start.as_deref().filter(|_| !resuming).map(read).transpose()?;
-            Box::new(Chains::new(settings, Pcn::new(prior.as_ref()), &weights(), start, problem))
+            Box::new(Chains::new(settings, Pcn::new(prior.as_ref()), &weights(), start, problem)?)
         }
         _ => unreachable!("the prior and the physics were checked"),
     })

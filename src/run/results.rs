@@ -152,12 +152,18 @@ fn coverage(mesh: &Mesh, sensitivity: &[f64]) -> Vec<f64> {
 }
 
 fn describe_chains(Context { log, .. }: Context, record: &Record) {
-    let Record { cold_chains, draws, steps_per_draw, acceptance, .. } = record;
+    let Record { cold_chains, burn_in, draws, steps_per_draw, acceptance, .. } = record;
     let rates: Vec<String> = acceptance.iter().map(|(name, rate)| format!("{name} {:.0}%", 100.0 * rate)).collect();
     log.line(format!(
-        "samples: {draws} of each of {cold_chains} cold chain(s), {steps_per_draw} step(s) apart; accepted: {}",
+        "samples: {draws} of each of {cold_chains} cold chain(s), {steps_per_draw} step(s) apart, \
+         after a burn-in of {burn_in}; accepted: {}",
         rates.join(", ")
     ));
+    let scales = (0..).map_while(|group| record.trace(&format!("error_scale_{group}")));
+    let scales: Vec<String> = scales.map(|trace| format!("{:.2}", quantile(trace.iter().copied(), 0.5))).collect();
+    if !scales.is_empty() {
+        log.line(format!("errors: {} times the stated ones", scales.join(", ")));
+    }
     if let Some(counts) = record.trace("nuclei") {
         let [p05, median, p95] = [0.05, 0.5, 0.95].map(|level| quantile(counts.iter().copied(), level).round());
         log.line(format!("nuclei: {median} (90%: {p05} to {p95})"));

@@ -16,10 +16,11 @@ pub fn stored_config(checkpoint: &Path, stored: &Provenance) -> Result<Config> {
     Origin::new(checkpoint, stored.config.clone(), &[]).config()
 }
 
-/// A burn-in that is left to its default stays the stored run's, when the steps are raised.
+/// Chains keep the burn-in and the start that they had, where the config leaves those open.
 pub fn inherit(config: &mut Config, stored: &Config) {
     if let (Settings::TransD(now) | Settings::Pcn(now), Some(before)) = (&mut config.method, stored.method.chains()) {
         now.burn_in = now.burn_in.or(before.burn_in);
+        now.start = now.start.take().or_else(|| before.start.clone());
     }
 }
 
@@ -52,9 +53,12 @@ pub fn require_same_run(checkpoint: &Path, stored: &Provenance, now: &Provenance
             || risen()
             || skips_check()
     };
-    // Default thresholds follow the zones, so a changed zone is named first.
-    let changed =
-        old.keys().chain(new.keys()).filter(|key| !allowed(key)).min_by_key(|key| key.starts_with("prior.thresholds"));
+    // Keys follow their table's kind, and default thresholds follow the zones. The cause is named first.
+    let changed = old
+        .keys()
+        .chain(new.keys())
+        .filter(|key| !allowed(key))
+        .min_by_key(|key| (!key.ends_with(".kind"), key.starts_with("prior.thresholds")));
     changed.map_or(Ok(()), |key| {
         let [old, new] = [&old, &new].map(|values| values.get(key).map_or("not set".into(), ToString::to_string));
         Err(Error::setting(key, format!("is {new}, but was {old} in the stored run; {CURE}")))

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Data, ErrorModel, formats};
 use crate::error::{Error, Result};
+use crate::numeric::median;
 use crate::text::{Alias, Column, Header, Row, Source, Table};
 
 /// What a sheet holds.
@@ -150,6 +151,12 @@ impl Sheet {
             let message = format!("the error is {}; make it positive, or set survey.error.absolute", sigma[index]);
             return Err(self.row_error(index / self.width(), message));
         }
+        let ratios = sigma.iter().zip(&self.values).map(|(sigma, value)| sigma / value.abs());
+        if self.subject == Subject::Fields && model.is_none() && median(ratios) > 1e3 {
+            return Err(
+                self.row_error(0, "the errors dwarf the fields; give them in V/(A m²), or set survey.error.relative")
+            );
+        }
         Ok(Data { observed: self.values.clone(), sigma })
     }
 
@@ -219,6 +226,7 @@ mod tests {
         for (subject, text, words) in [
             (Subject::Fields, "frequency,offset,real\n1,500,1e-9\n", ":1: there is no column imaginary"),
             (Subject::Fields, "frequency,offset,real,imaginary\n1,-500,1e-9,0\n", ":2: offset is -500"),
+            (Subject::Fields, "f,offset,re,im,error\n1,500,1e-9,1e-9,0.05\n", ":2: the errors dwarf"),
             (Subject::Fields, "frequency,offset\n1,500\n", "holds no measurements"),
             (Subject::Points, "x,y,value\n1,2,3\n", "start it with z,value"),
             (Subject::Points, "z,value,error\n1,2,0.1\n2,250,0.1\n", ":3: value is 250"),

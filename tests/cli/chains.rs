@@ -111,11 +111,12 @@ fn pcn_starts_where_eki_ended_and_resumes_without_it() {
     assert!(site.summary("whole")["history"][0]["wrms"].as_f64().unwrap() < 2.0);
     site.run(2, &format!("{run} --out other --set prior.smoothness=2")).assert_error(2, "another prior.smoothness");
 
+    site.run(1, &format!("{run} --out eki --force")).assert_error(2, "is an input");
     assert_eq!(site.run(3, &format!("{run} --out parts --walltime 00:00:00")).status, 75);
     fs::remove_dir_all(site.path("eki")).unwrap();
-    site.ok(2, &format!("{run} --out parts --resume"));
+    site.ok(2, &format!("{} --out parts --resume", run.replace("--set method.start=eki", "")));
     assert!(answer(&site, "parts") == answer(&site, "whole"));
-    site.run(1, &format!("{run} --out other")).assert_error(2, "holds no EKI run");
+    site.run(1, &run.replace("invert", "check")).assert_error(2, "holds no EKI run");
 }
 
 #[test]

@@ -2,15 +2,14 @@
 
 use rand::RngExt;
 
+use super::target::Target;
 use crate::error::Result;
 use crate::forward::Physics;
 use crate::infer::Problem;
-use crate::infer::likelihood::ErrorScale;
 use crate::parallel::Shared;
 use crate::prior::{Prior, Realisation};
 use crate::random::Stream;
 use crate::stopwatch::{Phase, time};
-use crate::survey::Data;
 
 /// A way to propose moves among a prior's models.
 pub trait Kernel {
@@ -54,36 +53,6 @@ pub struct Proposal<Point> {
     pub to: Point,
     /// Of the priors' ratio, times the proposals'.
     pub log_ratio: f64,
-}
-
-/// The likelihood.
-pub struct Target {
-    pub data: Data,
-    /// Each datum's group, where the groups' error scales are inferred.
-    groups: Option<Vec<usize>>,
-    pub is_off: bool,
-}
-
-impl Target {
-    pub fn new(Problem { data, physics, .. }: &Problem, error_scale: ErrorScale, is_off: bool) -> Self {
-        let groups = || (0..data.observed.len()).map(|datum| physics.error_group(datum)).collect();
-        Self { data: (*data).clone(), groups: (error_scale == ErrorScale::Inferred).then(groups), is_off }
-    }
-
-    /// Up to a constant: eq. 8, or eq. B10 with its n complex data counted as 2n real ones.
-    pub fn log_likelihood(&self, predicted: &[f64]) -> f64 {
-        let squares = self.data.residuals(predicted).map(|residual| residual * residual);
-        let groups = match &self.groups {
-            _ if self.is_off => return 0.0,
-            None => return -squares.sum::<f64>() / 2.0,
-            Some(groups) => groups,
-        };
-        let mut sums = vec![(0.0, 0.0); groups.iter().max().map_or(0, |last| last + 1)];
-        for (&group, square) in groups.iter().zip(squares) {
-            sums[group] = (sums[group].0 + 1.0, sums[group].1 + square);
-        }
-        sums.iter().map(|(count, sum)| -count / 2.0 * f64::ln(sum / count)).sum()
-    }
 }
 
 pub struct Chain<Point> {

@@ -1,5 +1,7 @@
 //! Rank-normalised split R-hat and effective sample sizes (Vehtari et al. 2021).
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use crate::numeric::{mean, median, normal_quantile, quantile};
@@ -8,6 +10,8 @@ use crate::numeric::{mean, median, normal_quantile, quantile};
 pub struct Convergence {
     /// The larger of the bulk's and the folded one.
     pub r_hat: f64,
+    /// The same, of the samples by the chain that gave them. Swaps shuffle stuck chains into a trace that looks mixed.
+    pub r_hat_unswapped: Option<f64>,
     pub ess_bulk: f64,
     /// The smaller of the 5% and the 95% quantile's.
     pub ess_tail: f64,
@@ -16,30 +20,29 @@ pub struct Convergence {
 /// Stands for the infinite R-hat of chains that each keep still, which JSON cannot hold.
 const LARGEST_R_HAT: f64 = 1000.0;
 
+/// Longer chains are thinned, since their autocorrelations take quadratic time. That can only understate their worth.
+const MOST_DRAWS: usize = 4000;
+/// For a split chain's variance and autocorrelation.
+pub const FEWEST_DRAWS: usize = 8;
+
 impl Convergence {
-    /// Of a scalar's `values` in chains of so many `draws`, one after another. None if it never varies.
-    pub fn of(values: &[f64], draws: usize) -> Option<Self> {
-        let half = draws / 2;
-        let halves: Vec<f64> = values
-            .chunks(draws)
-            .flat_map(|chain| [&chain[..half], &chain[draws - half..]])
-            .flatten()
-            .copied()
-            .collect();
+    pub const R_HAT: f64 = 1.05;
+    pub const ESS: f64 = 100.0;
+
+    /// Of a scalar's `values` on cold rungs of so many `draws`, one after another. None if it never varies.
+    ///
+    /// `origins` are the chains that gave them.
+    pub fn of(values: &[f64], draws: usize, origins: &[u32]) -> Option<Self> {
+        let (halves, half) = split(values.chunks(draws), draws);
         halves.iter().find(|&&value| value != halves[0])?;
-        let (bulk, centre) = (rank_normalised(&halves), median(halves.iter().copied()));
-        let folded = rank_normalised(&halves.iter().map(|value| (value - centre).abs()).collect::<Vec<_>>());
         let tail = |probability| {
             let edge = quantile(halves.iter().copied(), probability);
             effective_size(&halves.iter().map(|&value| f64::from(value <= edge)).collect::<Vec<_>>(), half)
         };
-        let r_hat = |values: &[f64]| {
-            let (within, pooled) = variances(values, half);
-            (pooled / within).sqrt()
-        };
         Some(Self {
-            r_hat: r_hat(&bulk).max(r_hat(&folded)).min(LARGEST_R_HAT),
-            ess_bulk: effective_size(&bulk, half),
+            r_hat: r_hat(&halves, half),
+            r_hat_unswapped: unswapped(values, draws, origins).map(|(halves, half)| r_hat(&halves, half)),
+            ess_bulk: effective_size(&rank_normalised(&halves), half),
             ess_tail: tail(0.05).min(tail(0.95)),
         })
     }
@@ -47,9 +50,14 @@ impl Convergence {
     pub fn worst(self, other: Self) -> Self {
         Self {
             r_hat: self.r_hat.max(other.r_hat),
+            r_hat_unswapped: self.r_hat_unswapped.into_iter().chain(other.r_hat_unswapped).reduce(f64::max),
             ess_bulk: self.ess_bulk.min(other.ess_bulk),
             ess_tail: self.ess_tail.min(other.ess_tail),
         }
+    }
+
+    pub fn largest_r_hat(&self) -> f64 {
+        self.r_hat.max(self.r_hat_unswapped.unwrap_or_default())
     }
 
     pub fn ess(&self) -> f64 {
@@ -57,8 +65,36 @@ impl Convergence {
     }
 
     pub fn is_reached(&self) -> bool {
-        self.r_hat <= 1.05 && self.ess() >= 100.0
+        self.largest_r_hat() <= Self::R_HAT && self.ess() >= Self::ESS
     }
+}
+
+/// The two halves of each of the `chains`, thinned evenly to one length of at most `draws`, and the length of a half.
+fn split<'a>(chains: impl Iterator<Item = &'a [f64]>, draws: usize) -> (Vec<f64>, usize) {
+    let draws = draws.min(MOST_DRAWS);
+    let kept = (0..draws / 2).chain(draws - draws / 2..draws);
+    (chains.flat_map(|chain| kept.clone().map(|draw| chain[draw * chain.len() / draws])).collect(), draws / 2)
+}
+
+/// [`split`] for each chain's own samples, in their order. Chains that were seldom cold are left out.
+fn unswapped(values: &[f64], draws: usize, origins: &[u32]) -> Option<(Vec<f64>, usize)> {
+    let mut chains: BTreeMap<u32, Vec<f64>> = BTreeMap::new();
+    for sample in (0..draws).flat_map(|draw| (draw..values.len()).step_by(draws)) {
+        chains.entry(origins[sample]).or_default().push(values[sample]);
+    }
+    let enough = (values.len() / chains.len() / 2).max(FEWEST_DRAWS);
+    let chains = chains.values().map(Vec::as_slice).filter(|chain| chain.len() >= enough);
+    Some(split(chains.clone(), chains.map(<[f64]>::len).min()?))
+}
+
+fn r_hat(halves: &[f64], half: usize) -> f64 {
+    let centre = median(halves.iter().copied());
+    let folded: Vec<f64> = halves.iter().map(|value| (value - centre).abs()).collect();
+    let [bulk, tails] = [halves, &folded].map(|values| {
+        let (within, pooled) = variances(&rank_normalised(values), half);
+        (pooled / within).sqrt()
+    });
+    bulk.max(tails).min(LARGEST_R_HAT)
 }
 
 /// Eq. 14. Ties share their mean rank.
@@ -110,6 +146,19 @@ mod tests {
     use super::*;
     use crate::testing::{assert_close, noise};
 
+    fn of(values: &[f64], draws: usize) -> Option<Convergence> {
+        Convergence::of(values, draws, &(0..values.len()).map(|sample| (sample / draws) as u32).collect::<Vec<_>>())
+    }
+
+    #[test]
+    fn stuck_chains_that_take_turns_on_the_cold_rungs_fail() {
+        let origins: Vec<u32> = noise(2).take(2000).map(|value| (1e3 * value.abs()) as u32 % 8).collect();
+        let values: Vec<f64> = noise(3).zip(&origins).map(|(value, &chain)| value + f64::from(chain)).collect();
+        let found = Convergence::of(&values, 1000, &origins).unwrap();
+        assert!(found.r_hat < 1.01 && found.ess() > 1000.0 && !found.is_reached());
+        assert!(Convergence::of(&noise(3).take(2000).collect::<Vec<_>>(), 1000, &origins).unwrap().is_reached());
+    }
+
     #[test]
     fn an_autoregression_has_its_known_effective_size_under_any_monotone_map() {
         let series = noise(0).take(40_000).scan(0.0, |last, noise| {
@@ -117,11 +166,11 @@ mod tests {
             Some(*last)
         });
         let series: Vec<f64> = series.collect();
-        let found = Convergence::of(&series, 10_000).unwrap();
+        let found = of(&series, 4000).unwrap();
         assert_close(&[found.ess_bulk], &[40_000.0 * 0.2 / 1.8], 0.1);
         assert!(found.r_hat < 1.005 && found.is_reached());
         let heavy: Vec<f64> = series.iter().map(|value| (3.0 * value).exp()).collect();
-        assert_eq!(Convergence::of(&heavy, 10_000).unwrap().ess_bulk, found.ess_bulk);
+        assert_eq!(of(&heavy, 4000).unwrap().ess_bulk, found.ess_bulk);
     }
 
     #[test]
@@ -134,8 +183,8 @@ mod tests {
         ];
         for fault in faults {
             let values: Vec<f64> = noise(1).take(1000).enumerate().map(|(index, value)| fault(index, value)).collect();
-            assert!((1.08..=LARGEST_R_HAT).contains(&Convergence::of(&values, 500).unwrap().r_hat));
+            assert!((1.08..=LARGEST_R_HAT).contains(&of(&values, 500).unwrap().r_hat));
         }
-        assert_eq!(Convergence::of(&[2.0; 20], 10), None);
+        assert_eq!(of(&[2.0; 20], 10), None);
     }
 }

@@ -9,6 +9,7 @@ mod rate;
 mod record;
 mod samples;
 mod settings;
+mod target;
 mod tempering;
 mod tuning;
 mod watch;
@@ -22,13 +23,14 @@ pub use chain::{Kernel, Move, Proposal};
 pub use convergence::Convergence;
 pub use record::Record;
 pub use settings::Settings;
+pub use target::Target;
 
 use super::{Answer, Ensemble, Method, Problem, State, Status, require_finite};
 use crate::error::Result;
 use crate::numeric::mean;
 use crate::parallel::{Ranks, Shared};
 use crate::random::{Purpose, stream};
-use chain::{Chain, Outcome, Target};
+use chain::{Chain, Outcome};
 use record::Trace;
 use samples::Samples;
 use tempering::Ladder;
@@ -69,14 +71,15 @@ impl<'a, K: Kernel> Chains<'a, K> {
         weights: &[f64],
         start: Option<Shared>,
         problem: &Problem<'a>,
-    ) -> Self {
+    ) -> Result<Self> {
         let (Problem { world, data, .. }, count) = (problem, settings.temperatures);
-        let watch = Watch::new(kernel.prior(), weights);
-        let widths = [kernel.prior().dimension(), data.observed.len(), watch.names.len()];
-        Self {
+        let target = Target::new(settings, problem.physics, data)?;
+        let watch = Watch::new(kernel.prior(), &target, weights);
+        let widths = [kernel.prior().dimension(), data.observed.len(), watch.names.len() + 1];
+        Ok(Self {
             settings,
             world,
-            target: Target::new(problem, settings.error_scale, settings.prior_only),
+            target,
             start,
             own: problem.group_share(count),
             chains: Vec::new(),
@@ -86,7 +89,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
             failed_solves: 0,
             watch,
             kernel,
-        }
+        })
     }
 
     fn begin(&mut self, problem: &mut Problem) -> Result<()> {
@@ -176,7 +179,8 @@ impl<'a, K: Kernel> Chains<'a, K> {
         }
         for (index, rung) in cold.into_iter().filter(|_| problem.group.is_root()) {
             let Chain { point, realisation, predicted, .. } = &self.chains[index];
-            let watched = self.watch.of(self.target.data.wrms(predicted), realisation);
+            let mut watched = self.watch.of(&self.target, realisation, predicted);
+            watched.push((self.own.start + index) as f64);
             self.samples.take(rung, draw, [self.kernel.coordinates(point), predicted.clone(), watched]);
         }
         Ok(())
@@ -208,9 +212,11 @@ impl<'a, K: Kernel> Chains<'a, K> {
             values: all.chunks(watched.width).map(|sample| sample[column]).collect(),
         };
         let traces: Vec<Trace> = self.watch.names.iter().enumerate().map(trace).collect();
-        let judge = |trace: &Trace| Some((trace.name.clone(), Convergence::of(&trace.values, *draws)?));
+        let origins: Vec<u32> = all.chunks(watched.width).map(|sample| sample[watched.width - 1] as u32).collect();
+        let judge = |trace: &Trace| Some((trace.name.clone(), Convergence::of(&trace.values, *draws, &origins)?));
         Record {
             cold_chains: self.settings.cold_chains(),
+            burn_in: self.settings.burn_in(),
             draws: *draws,
             steps_per_draw: *stride,
             temperatures: self.ladder.temperatures(),
@@ -220,6 +226,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
             failed_solves: self.failed_solves,
             convergence: traces.iter().filter_map(judge).collect(),
             traces,
+            origins,
         }
     }
 
@@ -234,7 +241,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
         }
         if step == self.settings.steps {
             let worst = self.record().worst();
-            figures.extend(worst.iter().flat_map(|worst| [("r_hat", worst.r_hat), ("ess", worst.ess())]));
+            figures.extend(worst.iter().flat_map(|worst| [("r_hat", worst.largest_r_hat()), ("ess", worst.ess())]));
             (wrms, converged) = (problem.wrms(&self.samples.arrays[1]), worst.is_some_and(|worst| worst.is_reached()));
         }
         let figures: BTreeMap<_, _> = figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();

@@ -10,7 +10,8 @@ use super::Convergence;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Record {
     pub cold_chains: usize,
-    /// Of each.
+    pub burn_in: usize,
+    /// Of each cold chain.
     pub draws: usize,
     pub steps_per_draw: usize,
     /// Of each level of the ladder.
@@ -25,6 +26,9 @@ pub struct Record {
     pub convergence: BTreeMap<String, Convergence>,
     #[serde(skip)]
     pub traces: Vec<Trace>,
+    /// For each sample: the chain that was cold at the time.
+    #[serde(skip)]
+    pub origins: Vec<u32>,
 }
 
 #[derive(Debug, Clone, PartialEq)]

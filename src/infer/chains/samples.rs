@@ -9,7 +9,7 @@ use crate::parallel::{Ranks, Shared};
 
 const NAMES: [&str; 3] = ["samples", "samples_predicted", "samples_watched"];
 
-/// One sample's coordinates, predictions and watched scalars.
+/// One sample's coordinates, its predictions, and its watched scalars followed by the index of its chain.
 pub type Sample = [Vec<f64>; 3];
 
 pub struct Samples {

@@ -4,14 +4,13 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::convergence::FEWEST_DRAWS;
 use crate::error::{Result, require};
 use crate::infer::likelihood::ErrorScale;
 
 const MOST_CHAINS: usize = 100_000;
 const MOST_STEPS: usize = 1 << 40;
 const MOST_SAMPLES: usize = 1_000_000;
-/// A split chain's variance and autocorrelation need this many draws.
-const FEWEST_DRAWS: usize = 8;
 /// The default ratio of neighbouring temperatures, up to the default's hottest.
 const RATIO: f64 = 1.3;
 const HOTTEST: f64 = 1000.0;

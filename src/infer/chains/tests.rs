@@ -1,8 +1,6 @@
 use faer::Mat;
 
 use super::*;
-use crate::forward::Physics;
-use crate::infer::likelihood::ErrorScale;
 use crate::infer::pcn::Pcn;
 use crate::infer::testing::{Identity, Linear, PARAMETERS, TRUTH, problem};
 use crate::infer::trans_d::TransD;
@@ -33,7 +31,7 @@ fn sample(
     data: &Data,
 ) -> (Vec<f64>, Record) {
     let (settings, mut problem) = (settings(keys), problem(ranks[0], ranks[1], physics, data));
-    let mut chains = Chains::new(&settings, kernel, &[0.4, 0.3, 0.3], None, &problem);
+    let mut chains = Chains::new(&settings, kernel, &[0.4, 0.3, 0.3], None, &problem).unwrap();
     (finish(&mut chains, &mut problem, &mut Vec::new()), chains.record())
 }
 
@@ -44,7 +42,7 @@ fn nuclei(keys: &str) -> Nuclei {
         toml::from_str(&format!("resistivity = [1, 100]\nlength = [0.6]\n{keys}")).unwrap();
     let region = Region::around(mesh.nodes.iter().copied());
     settings.resolve(region).unwrap();
-    Nuclei::new(&settings, region, &mesh)
+    Nuclei::new(&settings, region, &mesh).unwrap()
 }
 
 fn shares(classes: usize, members: impl Iterator<Item = f64>) -> Vec<f64> {
@@ -84,7 +82,7 @@ fn pcn_that_has_learnt_from_an_ensemble_stays_exact_where_the_plain_one_crawls()
         let mut run = |world, learns: bool| {
             let mut problem = problem(world, &alone, &mut physics, &data);
             let start = learns.then(|| Shared::from_rows(world, 3, PARAMETERS, |_| TRUTH));
-            let mut chains = Chains::new(&settings, Pcn::new(&Identity), &[0.4, 0.3, 0.3], start, &problem);
+            let mut chains = Chains::new(&settings, Pcn::new(&Identity), &[0.4, 0.3, 0.3], start, &problem).unwrap();
             (finish(&mut chains, &mut problem, &mut Vec::new()), chains.record().worst().unwrap().is_reached())
         };
         let (plain, learnt) = (run(world, false), run(world, true));
@@ -148,31 +146,6 @@ fn trans_d_agrees_with_weighted_draws_from_the_prior() {
 }
 
 #[test]
-fn inferred_errors_give_the_likelihood_of_the_best_scale_for_each_group() {
-    struct Pairs;
-    impl Physics for Pairs {
-        fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
-            Ok(model.to_vec())
-        }
-
-        fn error_group(&self, datum: usize) -> usize {
-            datum / 2
-        }
-    }
-    on_ranks(&[1], |world| {
-        let data = Data { observed: vec![0.0; 3], sigma: vec![1.0, 2.0, 1.0] };
-        let target = Target::new(&Problem::new(world, world, &mut Pairs, &data, 0), ErrorScale::Inferred, false);
-        let best = |residuals: &[f64]| {
-            let at =
-                |scale: f64| residuals.iter().map(|residual| (normal_density(residual / scale) / scale).ln()).sum();
-            (1..20_000).map(|step| at(1e-3 * f64::from(step))).fold(f64::MIN, f64::max)
-        };
-        let found = target.log_likelihood(&[1.0, 6.0, 0.5]) - target.log_likelihood(&[0.3, 1.0, 4.0]);
-        assert_close(&[found], &[best(&[1.0, 3.0]) + best(&[0.5]) - best(&[0.3, 0.5]) - best(&[4.0])], 1e-4);
-    });
-}
-
-#[test]
 fn a_model_that_cannot_be_solved_is_rejected_and_counted() {
     on_ranks(&[2], |world| {
         let mut physics = Linear::random(1).brittle();
@@ -193,13 +166,13 @@ fn chains_that_are_restored_and_extended_are_the_very_same() {
 
         let (short, long, mut history) = (settings(&keys(333)), settings(&keys(900)), Vec::new());
         let mut problem = problem(world, &alone, &mut physics, &data);
-        let mut chains = Chains::new(&short, TransD(&prior), &[0.4, 0.3, 0.3], None, &problem);
+        let mut chains = Chains::new(&short, TransD(&prior), &[0.4, 0.3, 0.3], None, &problem).unwrap();
         // The first break falls in the burn-in, and the second after some draws.
         for (settings, rounds) in [(&short, 3), (&long, 7)] {
             (0..rounds).for_each(|_| history.push(chains.step(&mut problem, &history).unwrap()));
             let State { numbers, arrays } = chains.save();
             let arrays = arrays.into_iter().map(|(name, array)| (name, array.into_owned())).collect();
-            chains = Chains::new(settings, TransD(&prior), &[0.4, 0.3, 0.3], None, &problem);
+            chains = Chains::new(settings, TransD(&prior), &[0.4, 0.3, 0.3], None, &problem).unwrap();
             chains.restore(State { numbers, arrays }).unwrap();
         }
         assert_eq!((finish(&mut chains, &mut problem, &mut history), chains.record()), expected);

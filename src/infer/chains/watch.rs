@@ -1,5 +1,6 @@
 //! The scalars whose traces are kept, and by which convergence is judged.
 
+use super::Target;
 use crate::prior::{Prior, Realisation};
 
 const PROBES: usize = 12;
@@ -14,7 +15,7 @@ pub struct Watch {
 
 impl Watch {
     /// The fit, the prior's scalars, and a few cells that are spread by their `weights`.
-    pub fn new(prior: &dyn Prior, weights: &[f64]) -> Self {
+    pub fn new(prior: &dyn Prior, target: &Target, weights: &[f64]) -> Self {
         let probe = |index: usize| {
             let mut left = (index as f64 * GOLDEN).fract();
             weights.iter().position(|weight| {
@@ -26,14 +27,16 @@ impl Watch {
         cells.sort_unstable();
         cells.dedup();
         let mut names = vec![("wrms".to_owned(), "1")];
+        names.extend((0..target.groups.len()).map(|group| (format!("error_scale_{group}"), "1")));
         names.extend(prior.parameter_names());
         names.extend((0..prior.zone_names().len()).map(|zone| (format!("zone_{zone}_resistivity"), "ohm m")));
         names.extend(cells.iter().map(|cell| (format!("cell_{cell}"), "log10(ohm m)")));
         Self { names, cells }
     }
 
-    pub fn of(&self, wrms: f64, Realisation { model, parameters, zone_resistivity, .. }: &Realisation) -> Vec<f64> {
-        let cells = self.cells.iter().map(|&cell| &model[cell]);
-        [wrms].iter().chain(parameters).chain(zone_resistivity).chain(cells).copied().collect()
+    pub fn of(&self, target: &Target, realisation: &Realisation, predicted: &[f64]) -> Vec<f64> {
+        let Realisation { model, parameters, zone_resistivity, .. } = realisation;
+        let cells: Vec<f64> = self.cells.iter().map(|&cell| model[cell]).collect();
+        [&[target.data.wrms(predicted)][..], &target.scales(predicted), parameters, zone_resistivity, &cells].concat()
     }
 }

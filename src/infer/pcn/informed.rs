@@ -9,7 +9,7 @@ use crate::parallel::Shared;
 use crate::prior::Whitened;
 use crate::random::{Purpose, normals};
 
-const PROBES: usize = 200;
+pub const PROBES: usize = 200;
 /// Along a direction with a smaller eigenvalue, the posterior is as wide as the prior.
 const WEAKEST: f64 = 0.2;
 

@@ -8,6 +8,8 @@ mod informed;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+pub use informed::PROBES;
+
 use super::Problem;
 use super::chains::{Kernel, Move, Proposal};
 use crate::error::Result;

@@ -14,10 +14,11 @@ pub use process::Process;
 pub use settings::Settings;
 
 use super::{Prior, Realisation};
+use crate::error::{Result, require};
 use crate::mesh::{Mesh, Region};
 use crate::random::{self, Purpose, Stream};
 use correlation::{Correlation, Site};
-use settings::{Count, along_axes};
+use settings::{Count, SMALLEST_NUGGET, along_axes};
 
 pub struct Nuclei {
     /// Where the nuclei lie.
@@ -28,7 +29,8 @@ pub struct Nuclei {
     pub counts: [usize; 2],
     count: Count,
     nugget: f64,
-    known: Vec<Nucleus>,
+    /// Each with its nugget.
+    known: Vec<(Nucleus, f64)>,
     correlation: Correlation,
     /// The cells' centres. Beyond the region, its nearest point stands in.
     cells: Vec<Site>,
@@ -43,14 +45,14 @@ pub struct Nucleus {
 
 impl Nuclei {
     /// The settings must be resolved.
-    pub fn new(settings: &Settings, region: Region, mesh: &Mesh) -> Self {
+    pub fn new(settings: &Settings, region: Region, mesh: &Mesh) -> Result<Self> {
         let correlation = Correlation::new(settings, region);
         let site = |cell| correlation.site(mesh.simplex(cell).centre().clamp(region.low, region.high));
-        let known = settings.known.iter().map(|known| Nucleus {
-            position: along_axes(&known.at, region, region.low),
-            value: known.resistivity.log10(),
+        let known = settings.known.iter().map(|known| {
+            let (position, value) = (along_axes(&known.at, region, region.low), known.resistivity.log10());
+            (Nucleus { position, value }, known.nugget.unwrap_or(SMALLEST_NUGGET))
         });
-        Self {
+        let prior = Self {
             region,
             values: settings.resistivity.expect("resolved").map(f64::log10),
             counts: settings.nuclei,
@@ -59,7 +61,21 @@ impl Nuclei {
             known: known.collect(),
             cells: mesh.cells().map(site).collect(),
             correlation,
-        }
+        };
+        prior.require_smooth_known().map(|()| prior)
+    }
+
+    /// A smooth curve through a jump overshoots, by decades if the jump is far shorter than the lengths.
+    fn require_smooth_known(&self) -> Result<()> {
+        let values = self.known.iter().map(|(nucleus, _)| nucleus.value);
+        let [low, high] = values.fold(self.values, |[low, high], value| [low.min(value), high.max(value)]);
+        let model = if self.known.is_empty() { Vec::new() } else { Process::new(self, []).model() };
+        let overshoot = model.iter().map(|value| (low - value).max(value - high)).fold(0.0, f64::max);
+        let message = format!(
+            "changes too sharply for the lengths, and the model would overshoot its range by {overshoot:.1} decades; \
+             give the values beside a jump nugget = 0.2, or set prior.kernel = \"exponential\""
+        );
+        require(overshoot <= 0.5, "prior.known", message)
     }
 
     /// p(k), up to a factor.

@@ -9,8 +9,6 @@ use super::correlation::Site;
 use super::{Nuclei, Nucleus};
 use crate::numeric::{add_scaled, dot};
 
-/// The nugget of a known value, which the model must pass through.
-const KNOWN_NUGGET: f64 = 0.01;
 /// Cells whose sums stay in the first-level cache while all columns pass.
 const BLOCK: usize = 2048;
 
@@ -33,7 +31,13 @@ struct Term {
 
 impl<'a> Process<'a> {
     pub fn new(prior: &'a Nuclei, free: impl IntoIterator<Item = Nucleus>) -> Self {
-        let terms = prior.known.iter().copied().chain(free).map(|nucleus| Term::new(prior, nucleus)).collect();
+        let terms = prior
+            .known
+            .iter()
+            .map(|&(nucleus, _)| nucleus)
+            .chain(free)
+            .map(|nucleus| Term::new(prior, nucleus))
+            .collect();
         Self { prior, terms, factor: Vec::new() }.factored_from(0)
     }
 
@@ -120,7 +124,7 @@ impl<'a> Process<'a> {
             let with = |earlier: &Term| self.prior.correlation.between(&earlier.site, &term.site);
             let mut row: Vec<f64> = self.terms[..index].iter().map(with).collect();
             self.solve_lower(&mut row);
-            let nugget = if index < self.prior.known.len() { KNOWN_NUGGET } else { self.prior.nugget };
+            let nugget = self.prior.known.get(index).map_or(self.prior.nugget, |&(_, nugget)| nugget);
             row.push((1.0 + nugget * nugget - dot(&row, &row)).sqrt());
             self.factor.extend(row);
         }

@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result, require, require_positive};
 use crate::mesh::{AXES, Region};
 
+/// That of a known value too, by default.
+pub const SMALLEST_NUGGET: f64 = 0.01;
 const MOST_NUCLEI: usize = 2000;
 /// The default length along an axis, as a share of the domain.
 const LENGTH: f64 = 0.125;
@@ -63,6 +65,8 @@ pub struct LocalLength {
 pub struct Known {
     pub at: Vec<f64>,
     pub resistivity: f64,
+    /// Its own σₘ.
+    pub nugget: Option<f64>,
 }
 
 impl Default for Settings {
@@ -92,7 +96,7 @@ impl Settings {
         let [fewest, most] = self.nuclei;
         let count = format!("is [{fewest}, {most}]; give [fewest, most], from 1 to {MOST_NUCLEI}");
         require(1 <= fewest && fewest <= most && most <= MOST_NUCLEI, "prior.nuclei", count)?;
-        require((0.01..=10.0).contains(&self.nugget), "prior.nugget", format!("is {}; give 0.01 to 10", self.nugget))?;
+        require_nugget(self.nugget, "prior.nugget")?;
 
         let axes = region.axes();
         for (key, angle, needs) in [("prior.dip", self.dip, 2), ("prior.azimuth", self.azimuth, 3)] {
@@ -114,6 +118,7 @@ impl Settings {
             let key = format!("prior.known[{index}]");
             require_inside(&known.at, region, &format!("{key}.at"))?;
             require_positive(known.resistivity, format!("{key}.resistivity"))?;
+            known.nugget.map_or(Ok(()), |nugget| require_nugget(nugget, &format!("{key}.nugget")))?;
             let repeated = self.known[..index].iter().any(|earlier| earlier.at == known.at);
             require(!repeated, format!("{key}.at"), "is the place of an earlier value; keep one of the two")?;
         }
@@ -126,6 +131,10 @@ pub fn along_axes(values: &[f64], region: Region, rest: DVec3) -> DVec3 {
     let mut vector = rest;
     region.axes().iter().zip(values).for_each(|(&axis, &value)| vector[axis] = value);
     vector
+}
+
+fn require_nugget(nugget: f64, key: &str) -> Result<()> {
+    require((SMALLEST_NUGGET..=10.0).contains(&nugget), key, format!("is {nugget}; give {SMALLEST_NUGGET} to 10"))
 }
 
 fn require_each_axis(values: &[f64], region: Region, key: &str) -> Result<()> {

@@ -7,10 +7,10 @@ use crate::mesh::regular::bricks;
 use crate::parallel::Shared;
 use crate::testing::{assert_close, on_ranks, square_mesh};
 
-fn prior(mesh: &Mesh, keys: &str) -> crate::error::Result<Nuclei> {
+fn prior(mesh: &Mesh, keys: &str) -> Result<Nuclei> {
     let mut settings: Settings = toml::from_str(&format!("resistivity = [1, 1000]\n{keys}")).unwrap();
     let region = Region::around(mesh.nodes.iter().copied());
-    settings.resolve(region).map(|()| Nuclei::new(&settings, region, mesh))
+    settings.resolve(region).and_then(|()| Nuclei::new(&settings, region, mesh))
 }
 
 fn correlation(prior: &Nuclei, one: [f64; 3], other: [f64; 3]) -> f64 {
@@ -106,6 +106,10 @@ fn unsound_settings_are_refused_by_name() {
         ("length = [1]", "prior.length: has 1 number(s); give [x, z]"),
         ("length = [1, nan]", "prior.length: is [1.0, NaN]"),
         ("nuclei = [0, 5]", "prior.nuclei"),
+        (
+            "length = [2, 2]\nknown = [{ at = [1, -1], resistivity = 5 }, { at = [1, -1.1], resistivity = 50 }]",
+            "overshoot",
+        ),
         ("nugget = 0", "prior.nugget"),
         ("azimuth = 10", "prior.azimuth: has no meaning in 2D"),
         ("known = [{ at = [1, 1], resistivity = 5 }]", "prior.known[0].at: lies outside"),

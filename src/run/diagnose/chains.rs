@@ -1,7 +1,7 @@
 //! What to distrust in the samples of Markov chains.
 
 use super::FIT;
-use crate::infer::chains::{Record, Settings};
+use crate::infer::chains::{Convergence, Record, Settings};
 use crate::infer::likelihood::ErrorScale;
 use crate::numeric::quantile;
 use crate::prior;
@@ -17,18 +17,22 @@ pub fn diagnose(config: &Config, settings: &Settings, wrms: f64, record: &Record
 }
 
 fn convergence(record: &Record) -> Option<Finding> {
+    let (r_hat, ess) = (Convergence::R_HAT, Convergence::ESS);
     let evidence = match record.worst() {
         Some(worst) if worst.is_reached() => return None,
         Some(worst) => format!(
-            "R-hat is up to {:.2} (1.05 will do), and the effective sample size down to {:.0} (100 will do)",
-            worst.r_hat,
+            "R-hat is up to {:.2} ({r_hat} will do), and the effective sample size down to {:.0} ({ess} will do)",
+            worst.largest_r_hat(),
             worst.ess()
         ),
         None => "no move was accepted".into(),
     };
-    let text = format!(
-        "the chains have not converged, so their spread may be too narrow: {evidence}; raise method.steps, and add --resume"
-    );
+    let cure = if record.steps_per_draw > 1 && (record.origins.len() as f64) < 2.0 * ess {
+        "too few samples are kept to tell: start afresh with more method.samples".into()
+    } else {
+        format!("raise method.steps and add --resume, or --force if the burn-in of {} was too short", record.burn_in)
+    };
+    let text = format!("the chains have not converged, so their spread may be too narrow: {evidence}; {cure}");
     Some(Finding { kind: "not-converged", text })
 }
 
@@ -58,7 +62,8 @@ fn fit(settings: &Settings, wrms: f64) -> Option<Finding> {
         ErrorScale::Fixed if wrms < 1.0 => "the errors are overstated, so the spread is too wide; lower survey.error",
         ErrorScale::Fixed => {
             "the prior or the errors do not suit the data, or the burn-in was too short; \
-             shorten the prior's lengths, set method.error_scale = \"inferred\", or raise method.burn_in"
+             widen the prior's resistivities or shorten its lengths, set method.error_scale = \"inferred\", \
+             or start afresh with a longer method.burn_in"
         }
     };
     let text = format!("the WRMS is {}, far from 1: {meaning}", figure(wrms));

@@ -50,6 +50,7 @@ pub fn diagnose(
 pub fn outside_prior(config: &Config, share: f64) -> Option<Finding> {
     let cure = match config.prior {
         Some(prior::Settings::GpNuclei(_)) => "widen prior.resistivity",
+        _ if config.method.chains().is_some() => "widen the zones' resistivities, or add a zone",
         _ => "widen the zones' resistivities, add a zone, or raise method.members",
     };
     let text =

@@ -20,6 +20,7 @@ impl PosteriorFile<'_> {
             self.file.put(&format!("chains/{}", trace.name), &shape, trace.unit, &trace.values)?;
         }
         let (samples, (mut low, mut high)) = (record.cold_chains * record.draws, (f64::INFINITY, f64::NEG_INFINITY));
+        self.file.put("ensemble/chain", &[samples], "index", &record.origins)?;
         self.file.put("summary/quantile_levels", &[LEVELS.len()], "probability", &LEVELS)?;
         self.map_cells("summary/quantiles", (LEVELS.len(), LOG10_RESISTIVITY), samples, |values| {
             values.sort_unstable_by(f64::total_cmp);
