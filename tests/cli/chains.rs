@@ -54,7 +54,8 @@ fn a_regression_converges_on_its_curve_and_its_summaries_are_those_of_its_sample
     site.write(
         "log.toml",
         "survey = { data = 'log.csv', error.absolute = 0.1 }\nphysics.kind = 'regression'\n\
-         method = { kind = 'trans-d', steps = 40000 }\nprior = { kind = 'gp-nuclei', resistivity = [1, 1000], nuclei = [2, 20] }",
+         method = { kind = 'trans-d', steps = 40000 }\n\
+         prior = { kind = 'gp-nuclei', resistivity = [1, 1000], nuclei = [2, 20] }",
     );
     site.ok(3, "invert log.toml --out run");
     let summary = site.summary("run");

@@ -12,14 +12,14 @@ fn copy(format: &str) -> Site {
     site
 }
 
-/// Each run's checkpoint gives its stored result again. `flags` are those that it was made with.
+/// Each run's checkpoint gives its stored result again. Each run comes with the arguments that made it.
 fn assert_resumes(format: &str, runs: &[(&str, &str)]) {
     let site = copy(format);
-    for (run, flags) in runs {
+    for (run, arguments) in runs {
         let names = ["summary/mean", "summary/predicted", "data/observed", "mesh/nodes"];
         let stored = names.map(|name| site.dataset(run, name).0);
         fs::remove_file(site.path(&format!("{run}/posterior.h5"))).unwrap();
-        site.ok(2, &format!("invert line.toml --out {run} --resume {flags}"));
+        site.ok(2, &format!("invert {arguments} --out {run} --resume"));
         assert!(site.summary(run)["resumed_from"].as_u64() > Some(0));
         for (name, stored) in names.iter().zip(stored) {
             assert!(difference(&stored, &site.dataset(run, name).0) < 1e-6, "{run}: {name}");
@@ -29,11 +29,15 @@ fn assert_resumes(format: &str, runs: &[(&str, &str)]) {
 
 #[test]
 fn format_1_checkpoints_resume_to_the_stored_results() {
-    let eki = "--set method.refine=none --set prior.length.varying=true";
-    assert_resumes("1", &[("eki", eki), ("refined", ""), ("smooth", "--set method={kind='smooth'}")]);
+    let eki = "line.toml --set method.refine=none --set prior.length.varying=true";
+    assert_resumes(
+        "1",
+        &[("eki", eki), ("refined", "line.toml"), ("smooth", "line.toml --set method={kind='smooth'}")],
+    );
 }
 
 #[test]
 fn format_2_checkpoints_resume_to_the_stored_results() {
-    assert_resumes("2", &[("refined", "")]);
+    let pcn = "line.toml --set method={kind='pcn',steps=16,temperatures=2,start='refined'}";
+    assert_resumes("2", &[("refined", "line.toml"), ("trans-d", "log.toml"), ("pcn", pcn)]);
 }

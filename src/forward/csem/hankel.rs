@@ -1,7 +1,7 @@
 //! Digital filters for ∫ f(λ) Jₙ(λr) dλ, on one set of wavenumbers for all offsets.
 //!
 //! In ln λ the transform is a convolution, and Jₙ's Mellin transform is known. So the weights are that transform,
-//! tapered off at the samples' Nyquist frequency, and taken back (Johansen and Sørensen 1979).
+//! tapered off at the samples' Nyquist frequency, and taken back.
 
 use std::f64::consts::{LN_2, PI, TAU};
 

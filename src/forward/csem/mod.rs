@@ -1,7 +1,7 @@
 //! Marine controlled-source EM in 1D: the inline electric field of a horizontal dipole in the sea, over layers.
 //!
 //! Time goes as exp(iωt), without displacement currents. Each of the two modes is a transmission line along z, with a
-//! voltage V(λ), and E = −1/2π ∫ (V_TM (J₀ − J₁/λr) + V_TE J₁/λr) λ dλ (Michalski and Mosig 1997). The direct wave is
+//! voltage V(λ), and E = −1/2π ∫ (V_TM (J₀ − J₁/λr) + V_TE J₁/λr) λ dλ. The direct wave is
 //! taken in closed form, and only the echoes from the air and the seabed are integrated.
 
 mod hankel;
@@ -78,7 +78,7 @@ struct Tone {
     lines: Vec<[Line; 2]>,
 }
 
-/// The sea, for one mode and wavenumber. Its echoes sum to (air + seabed Γ) / (1 − both Γ), for the seabed's reflection Γ.
+/// The sea, for one mode and wavenumber. If the seabed reflects Γ, the echoes sum to (air + seabed Γ) / (1 − both Γ).
 struct Line {
     /// As [`seabed::response`] would give it for a ground of sea water.
     matched: Complex64,
@@ -184,7 +184,7 @@ impl Sea {
         ]
     }
 
-    /// The field in a whole space of sea water (Ward and Hohmann 1988, eq. 2.40).
+    /// The field in a whole space of sea water.
     fn direct(&self, induction: f64, offset: f64) -> Complex64 {
         let distance = offset.hypot(self.transmitter - self.receiver);
         let phase = Complex64::new(0.0, induction * self.conductivity).sqrt() * distance;

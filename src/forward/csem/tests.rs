@@ -14,7 +14,7 @@ fn fields(keys: &str, layers: &[f64], frequency: f64, offsets: &[f64]) -> Vec<Co
 
 const OFFSETS: [f64; 4] = [50.0, 500.0, 2000.0, 8000.0];
 
-/// Ward and Hohmann (1988), eq. 4.159. It holds both modes and the air wave, and its integrands never decay.
+/// It holds both modes and the air wave, and its integrands never decay.
 #[test]
 fn a_dipole_on_a_half_space_gives_the_closed_form() {
     let keys = "sea_depth = 300\nsea_resistivity = 2\ntransmitter_depth = 0\nreceiver_depth = 0";

@@ -1,4 +1,4 @@
-//! Rank-normalised split R-hat and effective sample sizes (Vehtari et al. 2021).
+//! Rank-normalised split R-hat and effective sample sizes, as ArviZ defines them.
 
 use std::collections::BTreeMap;
 
@@ -97,7 +97,7 @@ fn r_hat(halves: &[f64], half: usize) -> f64 {
     bulk.max(tails).min(LARGEST_R_HAT)
 }
 
-/// Eq. 14. Ties share their mean rank.
+/// Normal scores. Ties share their mean rank.
 fn rank_normalised(values: &[f64]) -> Vec<f64> {
     let mut sorted = values.to_vec();
     sorted.sort_by(f64::total_cmp);
@@ -109,7 +109,7 @@ fn rank_normalised(values: &[f64]) -> Vec<f64> {
     values.iter().map(score).collect()
 }
 
-/// Within the chains, and pooled over them: eqs. 1 to 3.
+/// Within the chains, and pooled over them.
 fn variances(values: &[f64], draws: usize) -> (f64, f64) {
     let variance = |values: &[f64]| {
         let centre = mean(values);
@@ -120,7 +120,7 @@ fn variances(values: &[f64], draws: usize) -> (f64, f64) {
     (within, within * (draws - 1) as f64 / draws as f64 + between)
 }
 
-/// Eqs. 10 to 12, with Geyer's initial monotone sequence.
+/// Autocorrelations are summed in pairs, while those stay positive, and none counts for more than the one before.
 fn effective_size(values: &[f64], draws: usize) -> f64 {
     let (count, (within, pooled)) = (values.len() as f64, variances(values, draws));
     if pooled == 0.0 {

@@ -67,7 +67,7 @@ impl Ladder {
 
     /// Offers swaps after a `step`, and moves the gaps by `gain` towards equal rates. The ends stay.
     ///
-    /// Even and odd neighbours take turns, which carries a chain along in one direction (Syed et al. 2022). Then, as in
+    /// Even and odd neighbours take turns, which carries a chain along in one direction (Syed et al. 2019). Then, as in
     /// Ray and Myer (2019), distant pairs get their chance.
     pub fn swap(&mut self, log_likelihoods: &[f64], step: usize, gain: f64, stream: &mut Stream) {
         let (temperatures, chains) = (self.temperatures(), self.holders.len());

@@ -1,7 +1,7 @@
-//! Preconditioned Crank–Nicolson (Cotter et al. 2013): u′ = √(1 − β²) u + β ξ, which keeps a standard normal prior.
+//! Preconditioned Crank–Nicolson: u′ = √(1 − β²) u + β ξ, which keeps a standard normal prior.
 //!
 //! So it does with another β along each of any orthogonal directions. Where an ensemble shows that the data narrow a
-//! direction by √(1 + λ), β shrinks by as much (Rudolf and Sprungk 2018), and all the others can take long steps.
+//! direction by √(1 + λ), β shrinks by as much, and all the others can take long steps.
 
 mod informed;
 

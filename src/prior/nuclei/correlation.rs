@@ -62,7 +62,7 @@ impl Correlation {
 }
 
 impl Kernel {
-    /// At a distance, in lengths, whose square is given (Rasmussen and Williams 2006, section 4.2).
+    /// At a distance, in lengths, whose square is given.
     #[inline]
     fn at(self, square: f64) -> f64 {
         match self {
