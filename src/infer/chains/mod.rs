@@ -41,9 +41,9 @@ use watch::Watch;
 const ROUND: Duration = Duration::from_secs(120);
 const ROUNDS: usize = 10;
 /// How fast the moves and the ladder adapt at first. It falls to nothing by the end of the burn-in.
-const MOVE_GAIN: f64 = 0.1;
+const MOVE_GAIN: f64 = 0.2;
 const LADDER_GAIN: f64 = 0.01;
-/// Chains that start from the prior are this many times hotter at first, and cool over half of the burn-in.
+/// Chains that start from the prior are this many times hotter at first, and cool over a quarter of the burn-in.
 const ANNEALING: f64 = 100.0;
 
 pub struct Chains<'a, K: Kernel> {
@@ -128,7 +128,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
             self.failed_solves = 0;
         }
         let left = burn_in.saturating_sub(step) as f64 / burn_in.max(1) as f64;
-        let heat = if self.settings.start.is_some() { 1.0 } else { ANNEALING.powf((2.0 * left - 1.0).max(0.0)) };
+        let heat = if self.settings.start.is_some() { 1.0 } else { ANNEALING.powf((4.0 * left - 3.0).max(0.0)) };
         let (rungs, temperatures) = (self.ladder.rungs(), self.ladder.temperatures());
 
         let mut news = vec![[0.0; 3]; rungs.len() + 1];
@@ -222,7 +222,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
             temperatures: self.ladder.temperatures(),
             swap_rates: self.ladder.swap_rates(),
             round_trips: self.ladder.round_trips(),
-            acceptance: self.tuning.acceptance().collect(),
+            acceptance: self.tuning.acceptance(),
             failed_solves: self.failed_solves,
             convergence: traces.iter().filter_map(judge).collect(),
             traces,

@@ -1,5 +1,7 @@
 //! The size of each move at each level of the ladder. Sizes belong to temperatures, and stay when chains swap.
 
+use std::collections::BTreeMap;
+
 use super::Move;
 use super::rate::Rate;
 
@@ -36,9 +38,14 @@ impl Tuning {
         }
     }
 
-    /// Each move's name and rate.
-    pub fn acceptance(&self) -> impl Iterator<Item = (String, f64)> {
-        self.moves.iter().zip(&self.rates).map(|(kind, rate)| (kind.name.clone(), rate.mean()))
+    /// By name. Moves that share one count together.
+    pub fn acceptance(&self) -> BTreeMap<String, f64> {
+        let mut rates: BTreeMap<&str, Rate> = BTreeMap::new();
+        for (kind, Rate([tries, chances])) in self.moves.iter().zip(&self.rates) {
+            let Rate(total) = rates.entry(&kind.name).or_default();
+            *total = [total[0] + tries, total[1] + chances];
+        }
+        rates.into_iter().map(|(name, rate)| (name.to_owned(), rate.mean())).collect()
     }
 
     pub fn reset_counts(&mut self) {

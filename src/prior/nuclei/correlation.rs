@@ -52,12 +52,20 @@ impl Correlation {
     /// Paciorek's construction, which is positive definite for each of these kernels.
     #[inline]
     pub fn between(&self, one: &Site, other: &Site) -> f64 {
-        let (gap, squares) = (one.position - other.position, one.squares.midpoint(other.squares));
-        let shape = self.kernel.at((gap * gap / squares).element_sum());
+        let (shape, squares) = (self.kernel.at(one.squared_gap(other)), one.squares.midpoint(other.squares));
         if one.squares == other.squares {
             return shape;
         }
         shape * (one.squares * other.squares / (squares * squares)).element_product().sqrt().sqrt()
+    }
+}
+
+impl Site {
+    /// In lengths.
+    #[inline]
+    pub fn squared_gap(&self, other: &Self) -> f64 {
+        let gap = self.position - other.position;
+        (gap * gap / self.squares.midpoint(other.squares)).element_sum()
     }
 }
 

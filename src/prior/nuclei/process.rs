@@ -5,6 +5,8 @@
 
 use std::rc::Rc;
 
+use glam::DVec3;
+
 use super::correlation::Site;
 use super::{Nuclei, Nucleus};
 use crate::numeric::{add_scaled, dot};
@@ -50,6 +52,13 @@ impl<'a> Process<'a> {
         self.terms[self.prior.known.len() + index].nucleus
     }
 
+    /// The free nucleus that is the fewest lengths from `position`.
+    pub fn nearest(&self, position: DVec3) -> usize {
+        let site = self.prior.correlation.site(position);
+        let gaps = self.terms[self.prior.known.len()..].iter().map(|term| term.site.squared_gap(&site));
+        gaps.enumerate().min_by(|one, other| one.1.total_cmp(&other.1)).expect("there is a nucleus").0
+    }
+
     pub fn with(&self, nucleus: Nucleus) -> Self {
         let mut next = self.clone();
         next.terms.push(Term::new(self.prior, nucleus));
@@ -85,7 +94,7 @@ impl<'a> Process<'a> {
     }
 
     /// The log10 resistivity at any one place.
-    pub fn at(&self, position: glam::DVec3) -> f64 {
+    pub fn at(&self, position: DVec3) -> f64 {
         let (correlation, (mean, weights)) = (&self.prior.correlation, self.weights());
         let site = correlation.site(position);
         let terms = self.terms.iter().zip(weights);
