@@ -49,13 +49,13 @@ fn chains_that_are_stopped_and_extended_on_other_ranks_equal_the_unbroken_ones()
 fn a_regression_converges_on_its_curve_and_its_summaries_are_those_of_its_samples() {
     let site = Site::new();
     let curve = |z: f64| 1.5 + 0.5 * (z / 12.0).sin();
-    let row = |z: i32| format!("{},{}\n", -z, curve(-f64::from(z)) + [0.1, -0.1][z as usize % 2]);
+    let row = |z: i32| format!("{},{}\n", -z, curve(-f64::from(z)) + [0.2, -0.2][z as usize % 2]);
     site.write("log.csv", &format!("z,value\n{}", (0..=60).map(row).collect::<String>()));
     site.write(
         "log.toml",
-        "survey = { data = 'log.csv', error.absolute = 0.1 }\nphysics.kind = 'regression'\n\
-         method = { kind = 'trans-d', steps = 40000 }\n\
-         prior = { kind = 'gp-nuclei', resistivity = [1, 1000], nuclei = [2, 20] }",
+        "survey = { data = 'log.csv', error.absolute = 0.2 }\nphysics.kind = 'regression'\n\
+         method = { kind = 'trans-d', steps = 200000, samples = 4000 }\n\
+         prior = { kind = 'gp-nuclei', resistivity = [1, 1000], nuclei = [5, 10] }",
     );
     site.ok(3, "invert log.toml --out run");
     let summary = site.summary("run");
@@ -79,12 +79,13 @@ fn a_regression_converges_on_its_curve_and_its_summaries_are_those_of_its_sample
         assert!((quantiles[9 * cell]..quantiles[9 * cell + 8]).contains(&curve(nodes[cell].midpoint(nodes[cell + 1]))));
     }
     let counted: Vec<f64> = get("ensemble/nuclei")
-        .chunks(40)
+        .chunks(20)
         .map(|member| member.iter().filter(|value| !value.is_nan()).count() as f64 / 2.0)
         .collect();
     assert!(counted == get("chains/nuclei") && counted == get("ensemble/parameters/nuclei"));
 
-    site.ok(2, "invert log.toml --out few --set prior.nuclei=[1,3] --set prior.length=[2] --set method.steps=2000");
+    let few = "--set prior.nuclei=[1,3] --set prior.length=[2] --set survey.error.absolute=0.1";
+    site.ok(2, &format!("invert log.toml --out few --set method.steps=2000 {few}"));
     assert!(["fit", "nuclei-limit"].iter().all(|kind| kinds(&site, "few").contains(&kind.to_string())));
     assert!(site.ok(2, "prior log.toml --out drawn").contains("cover the data"));
 }

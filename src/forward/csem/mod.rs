@@ -22,7 +22,7 @@ use seabed::Layer;
 
 const MU_0: f64 = 4e-7 * PI;
 /// λr below and above which the integrals gain nothing.
-const BAND: [f64; 2] = [3e-4, 2e3];
+const BAND: [f64; 2] = [3e-4, 1e4];
 /// The default height of the transmitter over the seabed, in metres.
 const TOW_HEIGHT: f64 = 25.0;
 
@@ -118,6 +118,10 @@ impl Csem {
         let filters = [0, 1].map(Filter::new);
         let receiver = |&Sounding { frequency, offset }: &Sounding| {
             let weights = |&wavenumber: &f64| {
+                // Further out the weights are only rounding, which a kernel that does not decay would magnify.
+                if wavenumber * offset > BAND[1] {
+                    return [0.0; 2];
+                }
                 let [zeroth, first] = filters.each_ref().map(|filter| filter.weight(wavenumber, offset) / -TAU);
                 [wavenumber * zeroth - first / offset, first / offset]
             };

@@ -21,7 +21,7 @@ fn a_dipole_on_a_half_space_gives_the_closed_form() {
     for (found, offset) in fields(keys, &[2.0; 5], 1.5, &OFFSETS).into_iter().zip(OFFSETS) {
         let phase = Complex64::new(0.0, TAU * 1.5 * MU_0 / 2.0).sqrt() * offset;
         let expected = (1.0 + (1.0 + phase) * (-phase).exp()) * 2.0 / (TAU * offset.powi(3));
-        assert!((found / expected - 1.0).norm() < 1e-4, "{found} is not {expected}");
+        assert!((found / expected - 1.0).norm() < 1e-5, "{found} is not {expected}");
     }
 }
 

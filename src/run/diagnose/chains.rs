@@ -21,7 +21,7 @@ fn convergence(record: &Record) -> Option<Finding> {
     let evidence = match record.worst() {
         Some(worst) if worst.is_reached() => return None,
         Some(worst) => format!(
-            "R-hat is up to {:.2} ({r_hat} will do), and the effective sample size down to {:.0} ({ess} will do)",
+            "R-hat is up to {:.3} ({r_hat} will do), and the effective sample size down to {:.0} ({ess} will do)",
             worst.largest_r_hat(),
             worst.ess()
         ),
