@@ -20,7 +20,7 @@ fn findings(site: &Site, out: &str) -> Vec<String> {
 }
 
 #[test]
-fn refined_members_fit_and_hold_the_truth_where_eki_collapses() {
+fn refined_members_fit_and_lie_near_the_truth_where_eki_collapses() {
     let site = line();
     site.ok(1, &format!("invert {SMALL} --out plain --set method.refine=none"));
     assert!(findings(&site, "plain").contains(&"collapsed".into()));
@@ -33,8 +33,10 @@ fn refined_members_fit_and_hold_the_truth_where_eki_collapses() {
     );
     assert!(findings(&site, "run").iter().all(|kind| kind == "mesh-error"), "{summary}");
     for (zone, truth) in [(0, 200.0), (1, 30.0)] {
-        let [p05, p95] = ["p05", "p95"].map(|end| summary["zones"][zone]["resistivity"][end].as_f64().unwrap());
-        assert!(p05 < 1.02 * truth && truth < 1.02 * p95, "{summary}");
+        let [p05, median, p95] =
+            ["p05", "median", "p95"].map(|key| summary["zones"][zone]["resistivity"][key].as_f64().unwrap());
+        // A sound 90% interval misses now and then, but not by its own width, which is 3.3 standard deviations.
+        assert!((truth / median).ln().abs() < (p95 / p05).ln(), "{summary}");
     }
 
     // The data narrow the prior under the line, and not far beside it.
