@@ -24,6 +24,12 @@ pub enum Settings {
     Regression {},
 }
 
+impl Settings {
+    pub fn is_dc(&self) -> bool {
+        matches!(self, Self::Dc {})
+    }
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self::Dc {}

@@ -71,6 +71,10 @@ impl Settings {
         }
     }
 
+    pub fn is_prior_only(&self) -> bool {
+        self.chains().is_some_and(|chains| chains.prior_only)
+    }
+
     /// The key of [`Self::max_iterations`].
     pub fn limit_key(&self) -> &'static str {
         if self.chains().is_some() { "method.steps" } else { "method.max_iterations" }

@@ -75,6 +75,11 @@ impl Shared {
         indices.iter().map(|&index| rows[self.owner(ranks, index)].next().expect("it was asked for").to_vec()).collect()
     }
 
+    /// [`Self::fetch`] for `places` that may outnumber the rows, which then come round again.
+    pub fn fetch_cyclic(&self, ranks: &Ranks, places: Range<usize>) -> Vec<Vec<f64>> {
+        self.fetch(ranks, &places.map(|place| place % self.height).collect::<Vec<_>>())
+    }
+
     /// Replaces any rows, by their indices. Each rank gives its own choice.
     pub fn store(&mut self, ranks: &Ranks, rows: Vec<(usize, Vec<f64>)>) {
         let mut parcels = vec![Vec::new(); ranks.size()];

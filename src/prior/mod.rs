@@ -112,7 +112,7 @@ impl Sensitivities for Gradient<'_> {
 }
 
 /// One model, and what the prior can say about it.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Default)]
 pub struct Realisation {
     /// Each cell's log10 resistivity.
     pub model: Vec<f64>,

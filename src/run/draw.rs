@@ -43,7 +43,8 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
 
     let file = scene.result(world, &out.join(ENSEMBLE), &data)?;
     let ensemble = Ensemble { prior, coordinates, predicted, mesh_error: None };
-    let (maps, members) = results::write_ensemble(context, &file, (&study, &scene), &any_prior, &ensemble)?;
+    let weights = scene.mesh().shares_of(study.region());
+    let (maps, members) = results::write_ensemble(context, &file, (scene.mesh(), &weights), &any_prior, &ensemble)?;
     file.write_summary(&maps, &problem.predict(&maps.mean)?)?;
     file.commit()?;
     let mut below = vec![0_u32; data.observed.len()];

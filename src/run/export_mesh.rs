@@ -5,7 +5,6 @@ use std::path::Path;
 use super::study::Study;
 use super::{Config, Context, folder};
 use crate::error::{Result, require};
-use crate::forward;
 use crate::mesh::formats::gmsh;
 use crate::store::{atomic, vtu};
 
@@ -16,7 +15,7 @@ pub fn export(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     world.on_root(|| folder::spare_inputs(out, &[MESH, PICTURE], &mut config))?;
     let even = "needs no mesh built, so there is none to export; `ohmen forward` shows its even cells";
-    require(config.physics == forward::Settings::Dc {}, "physics.kind", even)?;
+    require(config.physics.is_dc(), "physics.kind", even)?;
     let study = Study::read(context, config)?;
     let scene = study.scene(context, None)?;
     let mesh = scene.mesh();

@@ -34,8 +34,7 @@ pub fn invert(
 
     if let Some((journal, _)) = &stored {
         resume::inherit(&mut config, &resume::stored_config(&checkpoint_path, &journal.provenance)?);
-    }
-    if stored.is_none() {
+    } else {
         // An EKI run that the chains start from.
         world.on_root(|| folder::spare_inputs(out, &["."], &mut config))?;
     }

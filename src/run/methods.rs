@@ -16,7 +16,6 @@ use crate::infer::{Method, Problem, Settings};
 use crate::prior::level_set::LevelSet;
 use crate::prior::nuclei::Nuclei;
 use crate::prior::{self, Prior};
-use crate::{forward, infer};
 
 pub enum AnyPrior<'a> {
     LevelSet(Box<LevelSet<'a>>),
@@ -40,7 +39,7 @@ pub fn team(config: &Config) -> Team {
 pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
     let is_trans_d = matches!(config.method, Settings::TransD(_));
     let only = "must be \"trans-d\" for this physics; set it, with prior.kind = \"gp-nuclei\"";
-    require(is_trans_d || config.physics == forward::Settings::Dc {}, "method.kind", only)?;
+    require(is_trans_d || config.physics.is_dc(), "method.kind", only)?;
     let (key, message) = match (&config.method, &config.prior, is_trans_d) {
         (Settings::Smooth(_), ..) => return Ok(None),
         (_, Some(prior @ prior::Settings::GpNuclei(_)), true)
@@ -114,9 +113,9 @@ pub fn method<'a>(
         (Settings::TransD(settings), Some(AnyPrior::Nuclei(prior)), _) => {
             Box::new(Chains::new(settings, TransD(prior), &weights(), None, problem)?)
         }
-        (Settings::Pcn(settings @ infer::chains::Settings { start, .. }), Some(AnyPrior::LevelSet(prior)), _) => {
+        (Settings::Pcn(settings), Some(AnyPrior::LevelSet(prior)), _) => {
             let read = |folder: &_| start::members(problem.world, folder, study.config(), prior.dimension());
-            let start = start.as_deref().filter(|_| !resuming).map(read).transpose()?;
+            let start = settings.start.as_deref().filter(|_| !resuming).map(read).transpose()?;
             Box::new(Chains::new(settings, Pcn::new(prior.as_ref()), &weights(), start, problem)?)
         }
         _ => unreachable!("the prior and the physics were checked"),

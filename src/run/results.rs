@@ -45,7 +45,7 @@ pub fn write(context: Context, out: &Path, run: &Run, problem: &mut Problem, ans
         Answer::Ensemble(ensemble, chains) => {
             let prior = prior.expect("an ensemble has a prior");
             let (mut maps, members) =
-                time(Phase::Output, || write_ensemble(context, &file, (study, scene), prior, &ensemble))?;
+                time(Phase::Output, || write_ensemble(context, &file, (mesh, &weights), prior, &ensemble))?;
             chains.iter().try_for_each(|record| time(Phase::Output, || file.write_chains(record)))?;
             maps.narrowing =
                 maps.std.as_ref().map(|std| time(Phase::Output, || narrowing(problem, ensemble.prior, &weights, std)));
@@ -69,7 +69,7 @@ pub fn write(context: Context, out: &Path, run: &Run, problem: &mut Problem, ans
     chains.iter().for_each(|record| describe_chains(context, record));
     members.iter().for_each(|members| describe_zones(context, members));
     diagnostics.iter().for_each(|finding| log.warning(&finding.text));
-    if diagnostics.is_empty() && study.config().method.chains().is_none_or(|chains| !chains.prior_only) {
+    if diagnostics.is_empty() && !study.config().method.is_prior_only() {
         log.line("fitted: the result explains the data to their errors");
     }
     let summary = Summary {
@@ -103,15 +103,14 @@ pub fn write(context: Context, out: &Path, run: &Run, problem: &mut Problem, ans
     Ok(())
 }
 
-/// Stores the members, and sums them up.
+/// Stores the members, and sums them up. `weights` are the cells' shares of the domain.
 pub fn write_ensemble(
     Context { world, .. }: Context,
     file: &PosteriorFile,
-    (study, scene): (&Study, &Scene),
+    (mesh, weights): (&Mesh, &[f64]),
     prior: &AnyPrior,
     ensemble: &Ensemble,
 ) -> Result<(Maps, Members)> {
-    let weights = &scene.mesh().shares_of(study.region());
     let mut tally = Tally::new(weights, ensemble.prior);
     file.write_ensemble(ensemble, |member| tally.add(member))?;
     let (statistics, names) = (tally.finish(world), ensemble.prior.zone_names());
@@ -130,7 +129,7 @@ pub fn write_ensemble(
     let mut nuclei_density = None;
     if let AnyPrior::Nuclei(nuclei) = prior {
         file.write_nuclei(nuclei, ensemble.coordinates)?;
-        nuclei_density = Some(nuclei.density(world, ensemble.coordinates, scene.mesh()));
+        nuclei_density = Some(nuclei.density(world, ensemble.coordinates, mesh));
     }
     let zones = names.into_iter().zip(statistics.zone_probability).collect();
     Ok((Maps { mean: statistics.mean, std: Some(statistics.std), zones, nuclei_density, ..Maps::default() }, members))

@@ -21,7 +21,7 @@ const PICTURE: &str = "model.vtu";
 pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     config.parallel.groups(world.size())?;
-    let simulated = if config.physics == (crate::forward::Settings::Dc {}) { SURVEY } else { SHEET };
+    let simulated = if config.physics.is_dc() { SURVEY } else { SHEET };
     world.on_root(|| folder::spare_inputs(out, &[TABLE, simulated, PICTURE], &mut config))?;
     let study = Study::read(context, config)?;
     let (config, (scene, model)) = (study.config(), study.known_model(context)?);

@@ -95,9 +95,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
     fn begin(&mut self, problem: &mut Problem) -> Result<()> {
         self.start.iter().try_for_each(|members| self.kernel.learn(members, problem))?;
         let (prior, count, seed) = (self.kernel.prior(), self.settings.temperatures, problem.seed);
-        let given = self.start.take().map(|start| {
-            start.fetch(self.world, &self.world.share(count).map(|chain| chain % start.height).collect::<Vec<_>>())
-        });
+        let given = self.start.take().map(|start| start.fetch_cyclic(self.world, self.world.share(count)));
         let first = self.world.share(count).start;
         let [coordinates, predicted] = problem.solved_draws(prior, count, |chain, attempt| match &given {
             Some(given) => given[chain - first].clone(),

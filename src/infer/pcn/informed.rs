@@ -17,7 +17,7 @@ const WEAKEST: f64 = 0.2;
 pub fn directions(prior: &dyn Whitened, members: &Shared, problem: &mut Problem) -> Result<Vec<f64>> {
     let (Problem { world, data, seed, .. }, own) = (&*problem, problem.group_share(PROBES));
     let (world, data, seed) = (*world, *data, *seed);
-    let members = members.fetch(world, &own.clone().map(|probe| probe % members.height).collect::<Vec<_>>());
+    let members = members.fetch_cyclic(world, own.clone());
     problem.physics.expect_derivatives(true);
     let probe = |(probe, member): (usize, &Vec<f64>)| {
         let noise = normals(seed, Purpose::Probe, probe, 0).zip(&data.sigma);

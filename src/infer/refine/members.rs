@@ -39,8 +39,7 @@ impl Members {
     /// Starts each member where one of another ensemble is.
     pub fn take_over(&mut self, world: &Ranks, start: &Ensemble) {
         for (from, to) in [(start.coordinates, &mut self.normals), (start.predicted, &mut self.predicted)] {
-            let places: Vec<usize> = to.own.clone().map(|member| member % from.height).collect();
-            to.values = from.fetch(world, &places).concat();
+            to.values = from.fetch_cyclic(world, to.own.clone()).concat();
         }
     }
 

@@ -78,10 +78,9 @@ impl Nuclei {
         require(overshoot <= 0.5, "prior.known", message)
     }
 
-    /// p(k), up to a factor.
+    /// p(k), up to a factor, for a number within the limits.
     pub fn weight_of(&self, count: usize) -> f64 {
         match self.count {
-            _ if !(self.counts[0]..=self.counts[1]).contains(&count) => 0.0,
             Count::Uniform => 1.0,
             Count::Jeffreys => (count as f64).recip(),
         }

@@ -37,9 +37,7 @@ pub fn diagnose(
         }
         _ => findings.push(ending(last)),
     }
-    if let Some(members) =
-        members.filter(|_| last.converged && config.method.chains().is_none_or(|chains| !chains.prior_only))
-    {
+    if let Some(members) = members.filter(|_| last.converged && !config.method.is_prior_only()) {
         let guesses = config.prior.iter().flat_map(|prior| prior.zones());
         findings.extend(members.zones.iter().zip(guesses).map(|(found, guess)| zone(found, guess.resistivity)));
     }
