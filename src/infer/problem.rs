@@ -85,7 +85,9 @@ impl<'a> Problem<'a> {
         }
         let unsolvable =
             |cause| format!("the prior's models cannot be solved: {cause}; check its resistivities, and the mesh");
-        cause.map_or(Ok([coordinates, predicted]), |cause| Err(Error::Failed(unsolvable(cause))))
+        cause.map_or(Ok(()), |cause| Err(Error::Failed(unsolvable(cause))))?;
+        super::require_finite(self.wrms(&predicted))?;
+        Ok([coordinates, predicted])
     }
 
     /// Predicts the data of each of this rank's `members`, of which ranks may have any number.

@@ -25,7 +25,7 @@ pub use record::Record;
 pub use settings::Settings;
 pub use target::Target;
 
-use super::{Answer, Ensemble, Method, Problem, State, Status, require_finite};
+use super::{Answer, Ensemble, Method, Problem, State, Status};
 use crate::error::Result;
 use crate::numeric::mean;
 use crate::parallel::{Ranks, Shared};
@@ -101,7 +101,6 @@ impl<'a, K: Kernel> Chains<'a, K> {
             Some(given) => given[chain - first].clone(),
             None => prior.draw(seed, Purpose::PriorDraw, chain + attempt * count),
         })?;
-        require_finite(problem.wrms(&predicted))?;
         self.place(&coordinates, &predicted);
         Ok(())
     }
