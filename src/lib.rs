@@ -14,6 +14,7 @@ mod infer;
 
 mod forward;
 mod model;
+mod petrophysics;
 mod prior;
 
 mod field;

@@ -19,6 +19,9 @@ pub enum Purpose {
     Chain = 10,
     Swap = 11,
     Probe = 12,
+    Survey = 13,
+    Forecast = 14,
+    BaselineError = 15,
 }
 
 pub type Stream = ChaCha12Rng;

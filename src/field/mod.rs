@@ -2,6 +2,7 @@
 
 mod columns;
 mod matern;
+mod operator;
 mod varying;
 
 use faer::MatMut;
@@ -10,6 +11,9 @@ use glam::DVec3;
 
 pub use columns::Columns;
 pub use matern::Matern;
+#[cfg(test)]
+pub use operator::tests::dense as dense_covariance;
+pub use operator::{Kernel, Operator};
 
 use crate::error::{Result, require};
 use crate::mesh::Region;

@@ -3,8 +3,11 @@
 pub mod calibration;
 pub mod chains;
 pub mod eki;
+pub mod kalman;
+pub mod lapse;
 pub mod likelihood;
 mod misfit;
+mod nodal;
 pub mod pcn;
 mod problem;
 pub mod refine;
@@ -22,6 +25,7 @@ use serde::{Deserialize, Serialize};
 pub use problem::Problem;
 
 use crate::error::{Error, Result};
+use crate::mesh::Region;
 use crate::numeric::squared_distance;
 use crate::parallel::{Ranks, Shared};
 use crate::prior::Prior;
@@ -34,6 +38,7 @@ pub enum Settings {
     Smooth(smooth::Settings),
     TransD(chains::Settings),
     Pcn(chains::Settings),
+    Kalman(kalman::Settings),
 }
 
 impl Default for Settings {
@@ -47,6 +52,7 @@ impl Settings {
         match self {
             Self::Eki(settings) => settings.validate(),
             Self::Smooth(settings) => settings.validate(),
+            Self::Kalman(settings) => settings.validate(),
             Self::TransD(chains::Settings { start: Some(_), .. }) => {
                 Err(Error::setting("method.start", "applies only to kind = \"pcn\"; remove it"))
             }
@@ -54,19 +60,21 @@ impl Settings {
         }
     }
 
-    /// Fills in the defaults, for a mesh of this dimension.
-    pub fn resolve(&mut self, dimension: usize) {
+    /// Fills in the defaults that depend on the `region`.
+    pub fn resolve(&mut self, region: Region) -> Result<()> {
         match self {
-            Self::Eki(settings) => settings.resolve(dimension),
+            Self::Eki(settings) => settings.resolve(region.axes().len()),
             Self::Smooth(_) => {}
             Self::TransD(settings) | Self::Pcn(settings) => settings.resolve(),
+            Self::Kalman(settings) => settings.resolve(region)?,
         }
+        Ok(())
     }
 
     /// Its settings, if it runs Markov chains. Their steps count as its iterations.
     pub fn chains(&self) -> Option<&chains::Settings> {
         match self {
-            Self::Eki(_) | Self::Smooth(_) => None,
+            Self::Eki(_) | Self::Smooth(_) | Self::Kalman(_) => None,
             Self::TransD(settings) | Self::Pcn(settings) => Some(settings),
         }
     }
@@ -84,6 +92,7 @@ impl Settings {
         match self {
             Self::Eki(settings) => settings.max_iterations,
             Self::Smooth(settings) => settings.max_iterations,
+            Self::Kalman(settings) => settings.max_iterations,
             Self::TransD(settings) | Self::Pcn(settings) => settings.steps,
         }
     }
@@ -92,7 +101,7 @@ impl Settings {
     pub fn usual_iterations(&self) -> usize {
         self.max_iterations().min(match self {
             Self::Eki(_) => 15,
-            Self::Smooth(_) => 8,
+            Self::Smooth(_) | Self::Kalman(_) => 8,
             Self::TransD(_) | Self::Pcn(_) => usize::MAX,
         })
     }
@@ -142,13 +151,38 @@ impl Status {
 }
 
 /// A method's named numbers and named arrays. The names are part of the checkpoint's format.
+#[derive(Clone)]
 pub struct State<Array> {
     pub numbers: BTreeMap<String, f64>,
     pub arrays: BTreeMap<String, Array>,
 }
 
+impl<Array> Default for State<Array> {
+    fn default() -> Self {
+        Self::new([], [])
+    }
+}
+
 impl<Array> State<Array> {
-    fn new<'n>(
+    /// With all of `other` too, whose names get a `prefix`.
+    pub fn with(mut self, prefix: &str, other: Self) -> Self {
+        self.numbers.extend(other.numbers.into_iter().map(|(name, number)| (format!("{prefix}{name}"), number)));
+        self.arrays.extend(other.arrays.into_iter().map(|(name, array)| (format!("{prefix}{name}"), array)));
+        self
+    }
+
+    /// Undoes [`Self::with`].
+    pub fn split_off(&mut self, prefix: &str) -> Self {
+        fn part<T>(all: &mut BTreeMap<String, T>, prefix: &str) -> BTreeMap<String, T> {
+            let (taken, rest): (BTreeMap<_, _>, _) =
+                std::mem::take(all).into_iter().partition(|(name, _)| name.starts_with(prefix));
+            *all = rest;
+            taken.into_iter().map(|(name, value)| (name[prefix.len()..].to_owned(), value)).collect()
+        }
+        Self { numbers: part(&mut self.numbers, prefix), arrays: part(&mut self.arrays, prefix) }
+    }
+
+    pub fn new<'n>(
         numbers: impl IntoIterator<Item = (&'n str, f64)>,
         arrays: impl IntoIterator<Item = (&'n str, Array)>,
     ) -> Self {
@@ -169,6 +203,17 @@ impl State<Shared> {
         let fits = |array: &Shared| (array.height, array.width) == (target.height, target.width);
         *target = self.arrays.remove(name).filter(fits).ok_or_else(|| unfit(name))?;
         Ok(())
+    }
+
+    /// An array of any number of rows, each of this `width`.
+    pub fn take_rows(&mut self, name: &str, width: usize) -> Result<Shared> {
+        self.arrays.remove(name).filter(|array| array.width == width).ok_or_else(|| unfit(name))
+    }
+
+    /// A vector of this `length`, for every rank.
+    pub fn take_column(&mut self, world: &Ranks, name: &str, length: usize) -> Result<Vec<f64>> {
+        let mut column = Shared::zeros(world, length, 1);
+        self.take_array(name, &mut column).map(|()| world.concatenate(&column.values))
     }
 }
 

@@ -45,7 +45,12 @@ impl<'a> Problem<'a> {
 
     /// Tso et al. (2021), eq. 33.
     pub fn wrms(&self, predicted: &Shared) -> f64 {
-        mean(&self.world.concatenate(&predicted.rows().map(|member| self.data.wrms(member)).collect::<Vec<_>>()))
+        self.wrms_of(self.data, predicted)
+    }
+
+    /// The same, against other `data` of these readings.
+    pub fn wrms_of(&self, data: &Data, predicted: &Shared) -> f64 {
+        mean(&self.world.concatenate(&predicted.rows().map(|member| data.wrms(member)).collect::<Vec<_>>()))
     }
 
     /// The share of the readings that no member comes near.

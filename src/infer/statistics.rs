@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::numeric::quantile;
+use crate::numeric::quantile_of_sorted;
 use crate::parallel::{ExactSum, Ranks};
 use crate::prior::{Prior, Realisation};
 
@@ -41,6 +41,23 @@ pub struct Interval {
     pub p05: f64,
     pub median: f64,
     pub p95: f64,
+}
+
+impl Interval {
+    /// NaN for no members.
+    pub fn of(members: impl IntoIterator<Item = f64>) -> Self {
+        let mut sorted: Vec<f64> = members.into_iter().collect();
+        sorted.sort_by(f64::total_cmp);
+        // The k-th of n members has k / (n + 1) of the distribution below it. That matters when they are few.
+        let count = sorted.len() as f64;
+        let place = |probability: f64| ((probability * (count + 1.0) - 1.0) / (count - 1.0).max(1.0)).clamp(0.0, 1.0);
+        let [p05, median, p95] = [0.05, 0.5, 0.95].map(|probability| quantile_of_sorted(&sorted, place(probability)));
+        Self { p05, median, p95 }
+    }
+
+    pub fn ends(&self) -> [f64; 3] {
+        [self.p05, self.median, self.p95]
+    }
 }
 
 impl Statistics {
@@ -93,14 +110,7 @@ impl<'a> Tally<'a> {
             world.sum(&mut votes);
             votes.into_iter().map(|votes| f64::from(votes) / count).collect()
         };
-        let interval = |own: &Vec<f64>| {
-            let all = world.concatenate(own);
-            // The k-th of n members has k / (n + 1) of the distribution below it. That matters when they are few.
-            let place = |probability: f64| ((probability * (count + 1.0) - 1.0) / (count - 1.0)).clamp(0.0, 1.0);
-            let [p05, median, p95] =
-                [0.05, 0.5, 0.95].map(|probability| quantile(all.iter().copied(), place(probability)));
-            Interval { p05, median, p95 }
-        };
+        let interval = |own: &Vec<f64>| Interval::of(world.concatenate(own));
         Statistics {
             mean,
             std,

@@ -32,7 +32,7 @@ impl Line {
             let direction = if (centre - plan[0]).dot(axis) < 0.0 { -axis } else { axis };
             Self { origin: centre + (plan[0] - centre).project_onto_normalized(direction), direction }
         };
-        let fits = plan.iter().all(|point| line.offset(point.extend(0.0)).abs() <= STRAY * layout.spacing);
+        let fits = plan.iter().all(|point| line.holds(point.extend(0.0), layout.spacing));
         // Two lines side by side, one spacing apart, stray by just the allowance. They are a 3D survey.
         let squares: f64 = plan.iter().map(|point| line.offset(point.extend(0.0)).powi(2)).sum();
         (line, fits && (squares / plan.len() as f64).sqrt() <= STRAY * layout.spacing / 2.0)
@@ -53,6 +53,11 @@ impl Line {
         self.direction.perp_dot(point.truncate() - self.origin)
     }
 
+    /// Whether `point` counts as on it, among electrodes that are `spacing` apart.
+    pub fn holds(&self, point: DVec3, spacing: f64) -> bool {
+        self.offset(point).abs() <= STRAY * spacing
+    }
+
     /// The point in the section, whose y is 0, that is nearest to `point`.
     pub fn project(&self, point: DVec3) -> DVec3 {
         DVec3::new(self.direction.dot(point.truncate() - self.origin), 0.0, point.z)
@@ -64,7 +69,7 @@ impl Line {
         let mut side = 1.0;
         let place = |&electrode: &DVec3| {
             let (projected, offset) = (self.project(electrode), self.offset(electrode));
-            if !layout.is_remote(electrode) || offset.abs() <= STRAY * layout.spacing {
+            if !layout.is_remote(electrode) || self.holds(electrode, layout.spacing) {
                 return projected;
             }
             // They go to either end in turn, so that two of them stay apart.

@@ -7,6 +7,7 @@ mod launch;
 mod memory;
 mod ranks;
 mod shared;
+mod transpose;
 
 use serde::{Deserialize, Serialize};
 

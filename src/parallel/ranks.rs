@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use faer::{Mat, MatRef};
 use mpi::collective::SystemOperation;
 use mpi::datatype::{Partition, PartitionMut};
 use mpi::topology::{Color, SimpleCommunicator};
@@ -108,6 +109,17 @@ impl Ranks {
                 self.communicator.all_reduce_into(&piece.to_vec()[..], piece, SystemOperation::sum());
             }
         }
+    }
+
+    pub fn sum_matrix(&self, own: MatRef<f64>) -> Mat<f64> {
+        let mut values: Vec<f64> = own.col_iter().flat_map(|column| column.iter().copied()).collect();
+        self.sum(&mut values);
+        MatRef::from_column_major_slice(&values, own.nrows(), own.ncols()).to_owned()
+    }
+
+    /// `oneᵀ · other`, on every rank, from each rank's rows of both.
+    pub fn inner(&self, one: MatRef<f64>, other: MatRef<f64>) -> Mat<f64> {
+        self.sum_matrix((one.transpose() * other).as_ref())
     }
 
     pub fn total(&self, count: usize) -> usize {

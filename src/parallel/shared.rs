@@ -47,6 +47,18 @@ impl Shared {
         Self::from_rows(ranks, values.len(), 1, |row| [values[row]])
     }
 
+    /// From this rank's rows.
+    pub fn from_matrix(ranks: &Ranks, height: usize, own: MatRef<f64>) -> Self {
+        let mut shared = Self::zeros(ranks, height, own.ncols());
+        MatMut::from_row_major_slice_mut(&mut shared.values, own.nrows(), own.ncols()).copy_from(own);
+        shared
+    }
+
+    /// This rank's rows.
+    pub fn matrix(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(&self.values, self.own.len(), self.width)
+    }
+
     /// One of this rank's rows, by its index among all rows.
     pub fn row(&self, index: usize) -> &[f64] {
         &self.values[(index - self.own.start) * self.width..][..self.width]

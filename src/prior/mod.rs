@@ -4,6 +4,8 @@ pub mod level_set;
 pub mod nuclei;
 mod zones;
 
+use std::ops::Range;
+
 use faer::Mat;
 use serde::{Deserialize, Serialize};
 
@@ -74,6 +76,11 @@ pub trait Whitened: Prior {
     /// The gradient by the normals of a function whose gradient by the sharp model is `by_model`.
     fn gradient(&self, normals: &[f64], by_model: &[f64]) -> Result<Vec<f64>> {
         Ok(self.jacobian(normals, 0.0, &mut Gradient(by_model))?.row(0).iter().copied().map(f64::from).collect())
+    }
+
+    /// The normals that place the zones, and so change when those move.
+    fn shape_normals(&self) -> Range<usize> {
+        0..self.dimension()
     }
 
     /// The normal that sets each zone's resistivity.

@@ -3,13 +3,14 @@
 use std::time::{Duration, Instant};
 
 use super::inputs::Inputs;
+use super::lapse::{self, Visit};
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
 use super::{Config, Context, figure, mesh_error, methods, roughly, start};
 use crate::error::Result;
 use crate::forward::{Physics, Rows};
-use crate::infer::{Settings, chains, eki, pcn, refine};
+use crate::infer::{Settings, chains, eki, kalman, pcn, refine};
 use crate::mesh::{AXES, Mesh};
 use crate::numeric::quantile;
 use crate::parallel::{self, peak_memory};
@@ -42,17 +43,22 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     let range = |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], region.low[axis], region.high[axis]);
     log.line(format!("domain: {} m", region.axes().iter().map(range).collect::<Vec<_>>().join(", ")));
     if config.prior.is_none() && methods::prior_settings(config).is_err() && config.model.is_some() {
-        study.known_model(context)?;
+        study.known_model(context, 0.0)?;
         log.line("ready for `ohmen forward`; an inversion would need a [prior]");
         return Ok(());
     }
 
     methods::prior_settings(config)?;
+    let series = lapse::series(context, config)?;
     let data = study.data(context)?;
     if let Study::Dc(inputs) = &study {
         describe_data(context, inputs, &data);
     }
     let scene = study.scene(context, None)?;
+    let later = series.as_ref().map_or(0, |series| series.files.len() - 1);
+    if let (Some(series), Scene::Dc(inputs, ground)) = (&series, &scene) {
+        (1..=later).try_for_each(|index| Visit::read(context, inputs, ground, series, index).map(drop))?;
+    }
     let any_prior = methods::prior(context, &study, &scene)?;
     let prior = any_prior.as_ref().map(AnyPrior::as_prior);
     let size = config.parallel.ranks_per_solve;
@@ -68,9 +74,17 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     world.agree(physics.predict(&model))?;
     let trial = Trial { mesh: scene.mesh(), readings: data.observed.len(), per_model: begun.elapsed(), ranks, groups };
 
+    let mut per_survey = Duration::ZERO;
     let cost = match &config.method {
         Settings::Eki(settings) => eki_cost(context, settings, prior.expect("EKI has a prior"), &trial),
         Settings::Smooth(_) => smooth_cost(context, physics.as_mut(), &model, &trial)?,
+        Settings::Kalman(settings) => {
+            let baseline = smooth_cost(context, physics.as_mut(), &model, &trial)?;
+            let update = kalman::trial(&machine.alone, settings, scene.mesh(), trial.readings, ranks)?;
+            // The sensitivities are half of a smooth step, and most surveys take two linearisations.
+            per_survey = baseline.per_step + update.time;
+            Cost { bytes: baseline.bytes.max(update.bytes), ..baseline }
+        }
         Settings::TransD(settings) | Settings::Pcn(settings) => {
             let prior = any_prior.as_ref().expect("chains have a prior");
             chains::Target::new(settings, physics.as_ref(), &data)?;
@@ -90,7 +104,7 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
         let (per_member, sample) = world.agree(refine::trial(settings, prior.as_ref(), physics.as_mut(), &data))?;
         if settings.mesh_error != eki::MeshError::Ignore {
             // For its memory, which may be the run's peak.
-            mesh_error::estimate(inputs, &machine, ground, &[sample])?;
+            mesh_error::estimate(inputs, &machine, (ground, &inputs.recording.survey), &[sample])?;
         }
         refinement = settings.refined_members.map(|members| (members, per_member));
     }
@@ -116,6 +130,16 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
             roughly(per_member),
             roughly(total)
         ));
+    }
+    if later > 0 {
+        if let Settings::Eki(settings) = &config.method {
+            // Later surveys skip EKI and the reheating, if they are refined.
+            let share = |members: usize| members.div_ceil(groups) as f64 / (1.0 + settings.reheat_spells as f64 / 2.0);
+            per_survey =
+                refinement.map_or(cost.per_step * steps as u32, |(members, each)| each.mul_f64(share(members)));
+        }
+        let [each, all] = [per_survey, per_survey.mul_f64(later as f64)].map(roughly);
+        log.line(format!("later surveys: all {later} can be read; about {each} each, and {all} for all"));
     }
     Ok(())
 }

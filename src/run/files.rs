@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::{Config, folder};
 use crate::error::{Error, Result};
 use crate::mesh::Surface;
+use crate::survey::Paths;
 
 /// Each flag, and the config key that it stands for.
 const FLAGS: [(&str, &str); 3] = [
@@ -26,7 +27,10 @@ pub struct Files {
 impl Files {
     pub(super) fn config(&self) -> Result<Config> {
         let mut config = Config::default();
-        config.survey.data = Some(self.data.clone());
+        config.survey.data = Some(Paths::One(self.data.clone()));
+        if config.survey.data.iter().any(|data| data.expand() != Ok(None)) {
+            return Err(Error::file(&self.data, "no such file; name one survey, not a glob"));
+        }
         config.survey.electrodes = self.electrodes.clone();
         config.survey.filter.drop_unusable = self.drop_unusable;
         config.mesh.surface = self

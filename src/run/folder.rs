@@ -13,12 +13,20 @@ pub const POSTERIOR: &str = "posterior.h5";
 pub const PICTURE: &str = "posterior.vtu";
 /// Written last, so it marks a finished run.
 pub const SUMMARY: &str = "summary.json";
+/// For ParaView: the pictures of a series, with their times.
+pub const SERIES: &str = "series.pvd";
+const STEPS: &str = "steps";
 pub const CONFIG: &str = "config.toml";
 pub const LOG: &str = "ohmen.log";
 
 /// Tells our `config.toml` from a user's own.
 const CONFIG_HEADER: &str = "# Resolved by ohmen: every setting of the run in this folder.\n";
 const RESULTS: [&str; 4] = [SUMMARY, CHECKPOINT, POSTERIOR, PICTURE];
+
+/// A step's file with this extension, relative to the output folder.
+pub fn step_file(index: usize, extension: &str) -> String {
+    format!("{STEPS}/{index:04}.{extension}")
+}
 
 /// Creates a folder that can be written to.
 pub fn create(folder: &Path) -> Result<()> {
@@ -84,7 +92,11 @@ impl Claim {
 
     /// Removes an earlier run, and nothing else.
     pub fn clear(&self, folder: &Path) -> Result<()> {
-        for path in RESULTS.iter().map(|name| folder.join(name)).flat_map(|path| [atomic::draft(&path), path]) {
+        let entries = fs::read_dir(folder.join(STEPS)).into_iter().flatten().flatten();
+        let steps = entries.filter_map(|entry| entry.file_name().to_str()?.split('.').next()?.parse().ok());
+        let steps = steps.flat_map(|index| ["h5", "vtu"].map(|extension| step_file(index, extension)));
+        let names = RESULTS.into_iter().chain([SERIES]).map(String::from).chain(steps);
+        for path in names.map(|name| folder.join(name)).flat_map(|path| [atomic::draft(&path), path]) {
             match fs::remove_file(&path) {
                 Err(cause) if cause.kind() != ErrorKind::NotFound => return Err(Error::writing(&path, cause)),
                 _ => {}
@@ -99,6 +111,7 @@ pub fn write_config(folder: &Path, toml: &str) -> Result<()> {
 }
 
 /// The iteration whose results the folder holds, if it holds all of them.
-pub fn finished_at(folder: &Path) -> Option<usize> {
-    summary::iterations(&folder.join(SUMMARY)).filter(|_| RESULTS.iter().all(|name| folder.join(name).exists()))
+pub fn finished_at(folder: &Path, of_series: bool) -> Option<usize> {
+    summary::iterations(&folder.join(SUMMARY), of_series)
+        .filter(|_| RESULTS.iter().all(|name| folder.join(name).exists()))
 }

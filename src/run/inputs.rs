@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use glam::DVec3;
+
 use super::site::{Given, Site};
 use super::{Config, Context, figure};
 use crate::error::{Error, Result, require};
@@ -9,6 +11,7 @@ use crate::forward::dc::{Ground, resolution};
 use crate::mesh::{self, Boundary, Mesh, Region, Surface, Terrain, build};
 use crate::numeric::median;
 use crate::store::Provenance;
+use crate::survey::half_space::HalfSpace;
 use crate::survey::{self, Data, Recording, doubts};
 
 pub struct Inputs {
@@ -97,10 +100,7 @@ impl Inputs {
     /// Places the electrodes in `mesh`, and says what is amiss with it.
     pub fn ground(&self, Context { log, .. }: Context, mesh: Mesh) -> Result<Ground> {
         let core = self.site.layout.core;
-        let ground = Ground::new(mesh, &self.recording.survey.electrodes, &self.site.positions, core.centre())
-            .map_err(|electrode| {
-                self.recording.electrode_error(electrode, "lies outside the mesh; correct its position")
-            })?;
+        let ground = self.place(&self.recording, &self.site.positions, mesh)?;
         log.line(format!("mesh: {} cells and {} nodes", ground.mesh.cell_count(), ground.mesh.nodes.len()));
         let reach =
             ground.boundary.far.iter().map(|face| core.distance(face.shape.centre())).fold(f64::INFINITY, f64::min);
@@ -119,16 +119,29 @@ impl Inputs {
         Ok(ground)
     }
 
-    /// The data to fit. It warns of those whose errors are smaller than the mesh's.
-    pub fn data(&self, Context { log, .. }: Context) -> Result<Data> {
-        let (survey, ground) = (&self.recording.survey, self.half_space());
-        let data = self.recording.data(&self.depths, self.config.survey.error)?;
+    /// Places a recording's electrodes, at these `positions`, in `mesh`.
+    pub fn place(&self, recording: &Recording, positions: &[DVec3], mesh: Mesh) -> Result<Ground> {
+        Ground::new(mesh, &recording.survey.electrodes, positions, self.site.layout.core.centre())
+            .map_err(|electrode| recording.electrode_error(electrode, "lies outside the mesh; correct its position"))
+    }
+
+    /// The data of a recording whose electrodes lie at these `depths`, and their median apparent resistivity.
+    pub fn data_of(&self, recording: &Recording, depths: &[f64]) -> Result<(Data, f64)> {
+        let (survey, data) = (&recording.survey, recording.data(depths, self.config.survey.error)?);
+        let ground = HalfSpace { electrodes: &survey.electrodes, depths };
         let usual = median(doubts::apparent_resistivities(survey, &ground, &data.observed).into_iter().flatten());
         if usual <= 0.0 {
             let message =
                 "most apparent resistivities are negative; check the electrodes' order, and the resistances' sign";
             return Err(Error::setting("survey", message));
         }
+        Ok((data, usual))
+    }
+
+    /// The data to fit. It warns of those whose errors are smaller than the mesh's.
+    pub fn data(&self, Context { log, .. }: Context) -> Result<Data> {
+        let (survey, ground) = (&self.recording.survey, self.half_space());
+        let (data, usual) = self.data_of(&self.recording, &self.depths)?;
         let fragile = resolution::fragile_readings(survey, &ground, &data, self.site.layout.spacing, usual);
         if let Some(&first) = fragile.first() {
             let count = fragile.len();
@@ -141,8 +154,8 @@ impl Inputs {
         Ok(data)
     }
 
-    pub fn half_space(&self) -> survey::half_space::HalfSpace<'_> {
-        survey::half_space::HalfSpace { electrodes: &self.recording.survey.electrodes, depths: &self.depths }
+    pub fn half_space(&self) -> HalfSpace<'_> {
+        HalfSpace { electrodes: &self.recording.survey.electrodes, depths: &self.depths }
     }
 }
 

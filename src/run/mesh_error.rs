@@ -8,11 +8,17 @@ use crate::forward::Physics;
 use crate::forward::dc::{Dc, Ground};
 use crate::infer::refine::Sample;
 use crate::prior::Prior;
+use crate::survey::Survey;
 
 /// Each datum's root-mean-square error over the `members`. The first group solves.
-pub fn estimate(inputs: &Inputs, machine: &Machine, ground: &Ground, members: &[Sample]) -> Result<Vec<f64>> {
+pub fn estimate(
+    inputs: &Inputs,
+    machine: &Machine,
+    (ground, survey): (&Ground, &Survey),
+    members: &[Sample],
+) -> Result<Vec<f64>> {
     let solve = || {
-        let (finer, survey) = (ground.subdivided(), &inputs.recording.survey);
+        let finer = ground.subdivided();
         let prior = methods::level_set(inputs, &finer);
         let mut physics = Dc::new(machine.solvers(Team::Group), &finer, survey)?;
         let mut squares = vec![0.0; survey.readings.len()];

@@ -32,7 +32,7 @@ impl AnyPrior<'_> {
 }
 
 pub fn team(config: &Config) -> Team {
-    if matches!(config.method, Settings::Smooth(_)) { Team::World } else { Team::Group }
+    if matches!(config.method, Settings::Smooth(_) | Settings::Kalman(_)) { Team::World } else { Team::Group }
 }
 
 /// The settings of the prior, if the method draws from one. It refuses a physics or a prior that the method cannot use.
@@ -41,7 +41,7 @@ pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
     let only = "must be \"trans-d\" for this physics; set it, with prior.kind = \"gp-nuclei\"";
     require(is_trans_d || config.physics.is_dc(), "method.kind", only)?;
     let (key, message) = match (&config.method, &config.prior, is_trans_d) {
-        (Settings::Smooth(_), ..) => return Ok(None),
+        (Settings::Smooth(_) | Settings::Kalman(_), ..) => return Ok(None),
         (_, Some(prior @ prior::Settings::GpNuclei(_)), true)
         | (_, Some(prior @ prior::Settings::LevelSet(_)), false) => {
             return Ok(Some(prior));
@@ -58,7 +58,12 @@ pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
 
 /// For the commands that draw from the prior.
 pub fn require_prior(config: &Config) -> Result<()> {
-    require(prior_settings(config)?.is_some(), "method.kind", "is \"smooth\", which has no prior; set it to \"eki\"")
+    let kind = &config.values()["method.kind"];
+    require(
+        prior_settings(config)?.is_some(),
+        "method.kind",
+        format!("is {kind}, which has no prior; set it to \"eki\""),
+    )
 }
 
 /// The config's level set, on the mesh of `ground`.
@@ -100,15 +105,16 @@ pub fn method<'a>(
     let weights = || scene.mesh().shares_of(study.region());
     Ok(match (&study.config().method, prior, scene) {
         (Settings::Eki(settings), Some(AnyPrior::LevelSet(prior)), Scene::Dc(inputs, ground)) => {
-            let mesh_check: MeshCheck =
-                Box::new(|members| super::mesh_error::estimate(inputs, machine, ground, members));
+            let mesh_check: MeshCheck = Box::new(|members| {
+                super::mesh_error::estimate(inputs, machine, (ground, &inputs.recording.survey), members)
+            });
             match settings.refine {
-                Refine::Rml => Box::new(Refined::new(settings, prior.as_ref(), mesh_check, problem)),
-                Refine::None => Box::new(Eki::new(settings, prior.as_ref(), problem)),
+                Refine::Rml => Box::new(Refined::new(settings, prior.as_ref(), None, mesh_check, problem)),
+                Refine::None => Box::new(Eki::new(settings, prior.as_ref(), None, problem)),
             }
         }
         (Settings::Smooth(settings), ..) => {
-            Box::new(Smooth::new(settings, scene.mesh(), &machine.petsc, &machine.alone, problem)?)
+            Box::new(Smooth::new(settings, scene.mesh(), &machine.petsc, &machine.alone, problem.world, problem.data)?)
         }
         (Settings::TransD(settings), Some(AnyPrior::Nuclei(prior)), _) => {
             Box::new(Chains::new(settings, TransD(prior), &weights(), None, problem)?)

@@ -1,104 +1,140 @@
 //! The results of a finished inversion: `posterior.h5`, `posterior.vtu` and `summary.json`.
 
-use std::path::Path;
-use std::time::Instant;
+use serde::Serialize;
 
+use super::driver::Job;
 use super::folder::{PICTURE, POSTERIOR, SUMMARY};
+use super::machine::Machine;
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
 use super::{Context, diagnose, figure, roughly};
 use crate::error::Result;
 use crate::infer::chains::Record;
-use crate::infer::statistics::{Interval, Statistics, Tally};
-use crate::infer::{Answer, Ensemble, Problem};
+use crate::infer::statistics::{Statistics, Tally};
+use crate::infer::{Answer, Ensemble, Problem, Status};
 use crate::mesh::Mesh;
 use crate::numeric::quantile;
 use crate::parallel::peak_memory;
 use crate::prior::Prior;
 use crate::random::Purpose;
 use crate::stopwatch::{self, Phase, time};
-use crate::store::checkpoint::Journal;
 use crate::store::posterior::{Maps, PosteriorFile};
-use crate::store::summary::{self, Members, Step, Summary, Zone};
+use crate::store::summary::{self, Fit, Members, Step, Summary, Zone};
 use crate::store::{PROGRAM_VERSION, vtu};
+use crate::survey::Data;
 
 /// Draws from which the prior's spread is found.
 const PRIOR_DRAWS: usize = 200;
 
+/// An inversion that is ready to go.
+#[derive(Clone, Copy)]
 pub struct Run<'a> {
+    pub job: Job<'a>,
     pub study: &'a Study,
     pub scene: &'a Scene<'a>,
     pub prior: Option<&'a AnyPrior<'a>>,
-    pub journal: &'a Journal,
-    pub resumed_from: Option<usize>,
-    pub started: Instant,
+    pub machine: &'a Machine<'a>,
 }
 
-pub fn write(context: Context, out: &Path, run: &Run, problem: &mut Problem, answer: Answer) -> Result<()> {
-    let Context { world, log } = context;
-    let Run { study, scene, prior, journal, .. } = *run;
-    let last = journal.history.last().expect("a step was taken");
+/// What an answer comes to.
+pub struct Outcome {
+    pub maps: Maps,
+    /// Against the data as they were measured.
+    pub wrms: f64,
+    /// The data of the mean model, and the mean of the members' data.
+    pub predicted: Vec<f64>,
+    pub fitted: Vec<f64>,
+    pub members: Option<Members>,
+    pub chains: Option<Box<Record>>,
+}
 
-    let (file, mesh) = (scene.result(world, &out.join(POSTERIOR), problem.data)?, scene.mesh());
-    let weights = mesh.shares_of(study.region());
-    let (maps, predicted, members, chains) = match answer {
-        Answer::Ensemble(ensemble, chains) => {
-            let prior = prior.expect("an ensemble has a prior");
-            let (mut maps, members) =
-                time(Phase::Output, || write_ensemble(context, &file, (mesh, &weights), prior, &ensemble))?;
-            chains.iter().try_for_each(|record| time(Phase::Output, || file.write_chains(record)))?;
-            maps.narrowing =
-                maps.std.as_ref().map(|std| time(Phase::Output, || narrowing(problem, ensemble.prior, &weights, std)));
-            let predicted = problem.predict(&maps.mean)?;
-            (maps, predicted, Some(members), chains)
-        }
-        Answer::Model { model, predicted, sensitivity } => (
-            Maps { mean: model, coverage: Some(coverage(mesh, &sensitivity)), ..Maps::default() },
-            predicted,
-            None,
-            None,
-        ),
-    };
+pub fn write(run: Run, history: &[Status], problem: &mut Problem, answer: Answer) -> Result<()> {
+    let (Run { job: Job { context, out, .. }, study, scene, .. }, data) = (run, problem.data);
+    let Context { world, log } = context;
+    let file = scene.result(world, &out.join(POSTERIOR), data)?;
+    let outcome = write_answer(run, &file, data, problem, answer)?;
     time(Phase::Output, || {
-        file.write_summary(&maps, &predicted)?;
+        file.write_summary(&outcome.maps, &outcome.predicted)?;
         file.commit()?;
-        world.on_root(|| vtu::write(&out.join(PICTURE), mesh, &maps.named()))
+        world.on_root(|| vtu::write(&out.join(PICTURE), scene.mesh(), &outcome.maps.named()))
     })?;
 
-    let diagnostics = diagnose::diagnose(study.config(), &journal.history, members.as_ref(), chains.as_deref());
-    chains.iter().for_each(|record| describe_chains(context, record));
-    members.iter().for_each(|members| describe_zones(context, members));
-    diagnostics.iter().for_each(|finding| log.warning(&finding.text));
-    if diagnostics.is_empty() && !study.config().method.is_prior_only() {
+    // Chains give the WRMS of their own draws, of which the stored ones are a part.
+    let fit = Fit { wrms: history.last().expect("a step was taken").wrms, ..fit(run, history, data, &outcome) };
+    outcome.chains.iter().for_each(|record| describe_chains(context, record));
+    outcome.members.iter().for_each(|members| describe_zones(context, members));
+    fit.diagnostics.iter().for_each(|finding| log.warning(&finding.text));
+    if fit.diagnostics.is_empty() && !study.config().method.is_prior_only() {
         log.line("fitted: the result explains the data to their errors");
     }
-    let summary = Summary {
-        program_version: PROGRAM_VERSION,
-        wrms: last.wrms,
-        mean_model_wrms: problem.data.wrms(&predicted),
+    finish(run, fit, problem.evaluations, &format!("{POSTERIOR}, {PICTURE}"))
+}
+
+/// Stores the members and the chains, if the answer has any. Its maps are left to the caller.
+pub fn write_answer(
+    run: Run,
+    file: &PosteriorFile,
+    measured: &Data,
+    problem: &mut Problem,
+    answer: Answer,
+) -> Result<Outcome> {
+    let (context, mesh) = (run.job.context, run.scene.mesh());
+    let (ensemble, chains) = match answer {
+        Answer::Ensemble(ensemble, chains) => (ensemble, chains),
+        Answer::Model { model, predicted, sensitivity } => {
+            let maps = Maps { mean: model, coverage: Some(coverage(mesh, &sensitivity)), ..Maps::default() };
+            let (wrms, fitted) = (measured.wrms(&predicted), predicted.clone());
+            return Ok(Outcome { maps, wrms, predicted, fitted, members: None, chains: None });
+        }
+    };
+    let (prior, weights) = (run.prior.expect("an ensemble has a prior"), mesh.shares_of(run.study.region()));
+    let (mut maps, members) =
+        time(Phase::Output, || write_ensemble(context, file, (mesh, &weights), prior, &ensemble))?;
+    chains.iter().try_for_each(|record| time(Phase::Output, || file.write_chains(record)))?;
+    maps.narrowing =
+        maps.std.as_ref().map(|std| time(Phase::Output, || narrowing(problem, ensemble.prior, &weights, std)));
+    let (wrms, fitted) = (problem.wrms_of(measured, ensemble.predicted), ensemble.predicted.mean(context.world));
+    Ok(Outcome { predicted: problem.predict(&maps.mean)?, maps, wrms, fitted, members: Some(members), chains })
+}
+
+pub fn fit<'a>(run: Run, history: &'a [Status], measured: &Data, outcome: &'a Outcome) -> Fit<'a> {
+    let (last, members, chains) =
+        (history.last().expect("a step was taken"), outcome.members.as_ref(), outcome.chains.as_deref());
+    Fit {
+        wrms: outcome.wrms,
+        mean_model_wrms: measured.wrms(&outcome.predicted),
         iterations: last.iteration,
         converged: last.converged,
         stalled: last.stalled,
-        model_evaluations: problem.evaluations,
-        resumed_from: run.resumed_from,
-        readings: predicted.len(),
-        cells: mesh.cell_count(),
+        readings: outcome.predicted.len(),
         figures: &last.figures,
         members,
-        chains: chains.as_deref(),
-        diagnostics,
+        chains,
+        diagnostics: diagnose::diagnose(run.study.config(), history, members, chains),
+        history: history.iter().map(Step::from).collect(),
+    }
+}
+
+/// Writes the summary, which marks the run as finished, and names it after the `others` of its files.
+pub fn finish(Run { job, scene, .. }: Run, fit: impl Serialize, model_evaluations: usize, others: &str) -> Result<()> {
+    let Context { world, log } = job.context;
+    let summary = Summary {
+        program_version: PROGRAM_VERSION,
+        fit,
+        model_evaluations,
+        resumed_from: job.resumed_from,
+        cells: scene.mesh().cell_count(),
         warnings: log.warnings(),
-        history: journal.history.iter().map(Step::from).collect(),
         ranks: world.size(),
         peak_memory_bytes: world.max(peak_memory()) as u64,
-        seconds: run.started.elapsed().as_secs_f64(),
+        seconds: job.started.elapsed().as_secs_f64(),
         seconds_by_phase: stopwatch::take(),
     };
-    world.on_root(|| summary::write(&out.join(SUMMARY), &summary))?;
+    world.on_root(|| summary::write(&job.out.join(SUMMARY), &summary))?;
     log.line(format!(
-        "finished in {}: {POSTERIOR}, {PICTURE} and {SUMMARY} are in {}",
-        roughly(run.started.elapsed()),
-        out.display()
+        "finished in {}: {others} and {SUMMARY} are in {}",
+        roughly(job.started.elapsed()),
+        job.out.display()
     ));
     Ok(())
 }
@@ -117,7 +153,8 @@ pub fn write_ensemble(
     let zone = |(index, name): (usize, &String)| {
         let likely = statistics.zone_probability[index].iter().zip(weights).filter(|&(&chance, _)| chance >= 0.75);
         let (resistivity, share) = (statistics.zone_resistivity[index], statistics.zone_share[index]);
-        Zone { name: name.clone(), resistivity, share, placed: likely.fold(0.0, |sum, (_, weight)| sum + weight) }
+        let placed = likely.fold(0.0, |sum, (_, weight)| sum + weight);
+        Zone { name: name.clone(), resistivity, share, placed, extent: None }
     };
     let parameters = ensemble.prior.parameter_names().into_iter().map(|(name, _)| name);
     let members = Members {
@@ -146,7 +183,7 @@ fn narrowing(Problem { world, seed, .. }: &Problem, prior: &dyn Prior, weights: 
 }
 
 /// log10 of the sensitivity per volume, so that it does not depend on the cells' sizes.
-fn coverage(mesh: &Mesh, sensitivity: &[f64]) -> Vec<f64> {
+pub fn coverage(mesh: &Mesh, sensitivity: &[f64]) -> Vec<f64> {
     mesh.cells().zip(sensitivity).map(|(cell, sum)| (sum / mesh.simplex(cell).volume()).max(1e-30).log10()).collect()
 }
 
@@ -172,10 +209,9 @@ fn describe_chains(Context { log, .. }: Context, record: &Record) {
 pub fn describe_zones(Context { log, .. }: Context, members: &Members) {
     // The range of n members would hold a further one with a chance of (n − 1) / (n + 1).
     let level = (100 * (members.members - 1) / (members.members + 1)).min(90);
-    let ends = |interval: &Interval| [interval.p05, interval.median, interval.p95];
     for Zone { name, resistivity, share, .. } in &members.zones {
         let ([p05, median, p95], [least, _, most]) =
-            (ends(resistivity).map(figure), ends(share).map(|share| 100.0 * share));
+            (resistivity.ends().map(figure), share.ends().map(|share| 100.0 * share));
         log.line(format!(
             "zone {name}: {median} Ωm ({level}%: {p05} to {p95}), in {least:.1} to {most:.1}% of the domain"
         ));

@@ -1,15 +1,20 @@
 //! Decides whether a config continues a stored run, or describes another.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::config::{Config, Origin};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::infer::Settings;
 use crate::store::Provenance;
+use crate::store::checkpoint::Journal;
+use crate::survey::{Series, formats, series};
 
 const CURE: &str = "restore it to resume, or use --force or another --out to start afresh";
 /// These say how or what else to compute, and leave the answer as it is.
 const FREE_TABLES: [&str; 2] = ["parallel.", "model."];
+/// A series may grow. [`later_surveys`] checks the part that was read.
+const GROWING: [&str; 2] = ["survey.data", "survey.times"];
 
 /// Reading it anew gives it the defaults of keys that were added since.
 pub fn stored_config(checkpoint: &Path, stored: &Provenance) -> Result<Config> {
@@ -22,6 +27,24 @@ pub fn inherit(config: &mut Config, stored: &Config) {
         now.burn_in = now.burn_in.or(before.burn_in);
         now.start = now.start.take().or_else(|| before.start.clone());
     }
+}
+
+/// The checksums of those files of the `series` that stand where the `stored` run had its later surveys.
+pub fn later_surveys(stored: &Journal, series: Option<&Series>) -> Result<BTreeMap<String, String>> {
+    let (begun, listed) = (stored.times.len(), series.map_or(0, |series| series.files.len()));
+    require(listed >= begun, "survey.data", format!("must list the stored run's {begun} survey(s) first; {CURE}"))?;
+    let Some(Series { files, times }) = series else { return Ok(BTreeMap::new()) };
+    let mut checksums = BTreeMap::new();
+    for (index, (file, (&now, &then))) in files.iter().zip(times.iter().zip(&stored.times)).enumerate() {
+        if index > 0 {
+            let (key, checksum) = (series::key(index), formats::open(file)?.checksum);
+            let other = format!("{} is not the file that the stored run read as step {index}; {CURE}", file.display());
+            require(stored.provenance.checksums.get(&key) == Some(&checksum), &key, other)?;
+            checksums.insert(key, checksum);
+        }
+        require(now == then, "survey.times", format!("puts step {index} at {now}, but it was at {then}; {CURE}"))?;
+    }
+    Ok(checksums)
 }
 
 /// Refuses, by name, the first file or setting that differs from the `stored` run's.
@@ -49,7 +72,7 @@ pub fn require_same_run(checkpoint: &Path, stored: &Provenance, now: &Provenance
         };
         old.get(key) == new.get(key)
             || paths.iter().any(|path| path == key)
-            || FREE_TABLES.iter().any(|table| key.starts_with(table))
+            || FREE_TABLES.iter().chain(&GROWING).any(|start| key.starts_with(start))
             || risen()
             || skips_check()
     };

@@ -1,4 +1,4 @@
-//! `ohmen forward`: the data of a known model.
+//! `ohmen forward`: the data of a known model, once or at each of `survey.times`.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -8,49 +8,70 @@ use super::study::{Scene, Study};
 use super::{Config, Context, folder};
 use crate::error::Result;
 use crate::forward::dc::Ground;
-use crate::random::{Purpose, normals};
+use crate::random::{Purpose, normals, seed_of};
 use crate::store::{atomic, vtu};
 use crate::survey::formats::unified;
-use crate::survey::{Data, Survey};
+use crate::survey::{Data, Survey, Times};
 
-const TABLE: &str = "predicted.csv";
-const SURVEY: &str = "simulated.ohm";
-const SHEET: &str = "simulated.csv";
-const PICTURE: &str = "model.vtu";
+/// The names of one survey's files: its table, itself, and its picture. In a series they bear its `number`.
+fn names(config: &Config, number: Option<usize>) -> [String; 3] {
+    let number = number.map(|number| format!("-{number:04}")).unwrap_or_default();
+    let kind = if config.physics.is_dc() { "ohm" } else { "csv" };
+    [format!("predicted{number}.csv"), format!("simulated{number}.{kind}"), format!("model{number}.vtu")]
+}
 
 pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     config.parallel.groups(world.size())?;
-    let simulated = if config.physics.is_dc() { SURVEY } else { SHEET };
-    world.on_root(|| folder::spare_inputs(out, &[TABLE, simulated, PICTURE], &mut config))?;
+    let surveys: Vec<(Option<usize>, f64)> = match &config.survey.times {
+        Some(Times::List(times)) => (0..).map(Some).zip(times.clone()).collect(),
+        _ => vec![(None, 0.0)],
+    };
+    let outputs: Vec<String> = surveys.iter().flat_map(|&(number, _)| names(&config, number)).collect();
+    world.on_root(|| folder::spare_inputs(out, &outputs, &mut config))?;
     let study = Study::read(context, config)?;
-    let (config, (scene, model)) = (study.config(), study.known_model(context)?);
+    let machine = Machine::start(world, &study.config().parallel)?;
+    surveys.iter().try_for_each(|&survey| simulate(context, &study, &machine, survey, out))?;
 
-    let machine = Machine::start(world, &config.parallel)?;
-    let exact = world.agree(scene.physics(&machine, Team::World)?.predict(&model))?;
+    let (config, more) = (study.config(), surveys.len() - 1);
+    let [table, simulated, picture] = names(config, surveys[0].0);
+    log.line(format!(
+        "{table}, {simulated} ({} noise) and {picture} are in {}{}",
+        if config.model.iter().any(|model| model.noise.is_some()) { "with" } else { "without" },
+        out.display(),
+        if more > 0 { format!(", and the same for {more} later time(s)") } else { String::new() }
+    ));
+    Ok(())
+}
 
-    let width = if let Study::Tabular(tabular) = &study { tabular.sheet.width() } else { 1 };
+fn simulate(
+    context: Context,
+    study: &Study,
+    machine: &Machine,
+    (number, time): (Option<usize>, f64),
+    out: &Path,
+) -> Result<()> {
+    let (world, config, (scene, model)) = (context.world, study.config(), study.known_model(context, time)?);
+    let exact = world.agree(scene.physics(machine, Team::World)?.predict(&model))?;
+
+    let width = if let Study::Tabular(tabular) = study { tabular.sheet.width() } else { 1 };
     let noise = config.model.as_ref().and_then(|model| model.noise);
-    let noisy = noise.map(|noise| with_noise(&exact, noise.sigmas(&exact, width), config.seed));
+    let seed = number.map_or(config.seed, |number| seed_of(config.seed, Purpose::Survey, number));
+    let noisy = noise.map(|noise| with_noise(&exact, noise.sigmas(&exact, width), seed));
     let (measured, sigma) = noisy.as_ref().map_or((&exact, None), |data| (&data.observed, Some(&data.sigma[..])));
+    let [table, simulated, picture] = names(config, number).map(|name| out.join(name));
     world.on_root(|| {
         folder::create(out)?;
-        atomic::write(&out.join(TABLE), |out| match &scene {
+        atomic::write(&table, |out| match &scene {
             Scene::Dc(inputs, ground) => write_table(out, &inputs.recording.survey, ground, &exact),
             Scene::Tabular(tabular, _) => tabular.sheet.write(out, &exact, None),
         })?;
-        atomic::write(&out.join(simulated), |out| match &study {
+        atomic::write(&simulated, |out| match study {
             Study::Dc(inputs) => unified::write(out, &inputs.recording.survey, measured, sigma, &[]),
             Study::Tabular(tabular) => tabular.sheet.write(out, measured, sigma),
         })?;
-        vtu::write(&out.join(PICTURE), scene.mesh(), &[("log10_resistivity".into(), &model)])
-    })?;
-    log.line(format!(
-        "{TABLE}, {simulated} ({} noise) and {PICTURE} are in {}",
-        if noise.is_some() { "with" } else { "without" },
-        out.display()
-    ));
-    Ok(())
+        vtu::write(&picture, scene.mesh(), &[("log10_resistivity".into(), &model)])
+    })
 }
 
 pub fn with_noise(exact: &[f64], sigma: Vec<f64>, seed: u64) -> Data {

@@ -52,6 +52,19 @@ impl Site {
         }
     }
 
+    /// In the mesh's coordinates: the electrodes of a later survey, which begin with this site's own.
+    pub fn positions_of(&self, recording: &Recording) -> Result<Vec<DVec3>> {
+        let (electrodes, known) = (&recording.survey.electrodes, self.positions.len());
+        let Some(line) = self.line else { return Ok(electrodes.clone()) };
+        let beside = (known..electrodes.len()).find(|&index| !line.holds(electrodes[index], self.layout.spacing));
+        if let Some(electrode) = beside {
+            return Err(
+                recording.electrode_error(electrode, "is new, and off the line; correct it, or set mesh.dimension = 3")
+            );
+        }
+        Ok(self.positions.iter().copied().chain(electrodes[known..].iter().map(|&point| line.project(point))).collect())
+    }
+
     pub fn dimension(&self) -> usize {
         if self.line.is_some() { 2 } else { 3 }
     }

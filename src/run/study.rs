@@ -79,10 +79,10 @@ impl Study {
         }
     }
 
-    /// The `[model]`, on a mesh that follows its bodies.
-    pub fn known_model(&self, context: Context) -> Result<(Scene<'_>, Vec<f64>)> {
+    /// The `[model]` at a `time`, on a mesh that follows its bodies.
+    pub fn known_model(&self, context: Context, time: f64) -> Result<(Scene<'_>, Vec<f64>)> {
         let missing = || Error::setting("model", "is missing; add [model] with a resistivity");
-        let settings = self.config().model.as_ref().ok_or_else(missing)?;
+        let settings = self.config().model.as_ref().ok_or_else(missing)?.at(time, self.region().axes());
         let mesh = match self {
             Self::Dc(inputs) => inputs.mesh(context).map(|mut mesh| {
                 settings.conform(&mut mesh);
@@ -90,7 +90,7 @@ impl Study {
             })?,
             Self::Tabular(tabular) => tabular.mesh(&settings.levels()),
         };
-        let (model, unseen) = context.world.on_root(|| settings.on(&mesh, self.region(), self.config().seed))?;
+        let (model, unseen) = context.world.on_root(|| settings.on(&mesh, self.region(), self.config().seed, time))?;
         for body in unseen {
             context.log.warning(format!(
                 "model.bodies[{body}] fills no cell; \
@@ -129,7 +129,8 @@ impl Scene<'_> {
         let file = match self {
             Self::Dc(inputs, ground) => {
                 let file = PosteriorFile::create(world, path, &inputs.provenance(), &ground.mesh, "ohm")?;
-                file.write_survey(&inputs.recording.survey, inputs.site.line).map(|()| file)?
+                file.write_line(inputs.site.line)?;
+                file.write_survey(&inputs.recording.survey).map(|()| file)?
             }
             Self::Tabular(tabular @ Tabular { sheet, .. }, mesh) => {
                 let file = PosteriorFile::create(world, path, &tabular.provenance(), mesh, sheet.subject.unit())?;

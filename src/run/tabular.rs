@@ -29,7 +29,8 @@ impl Tabular {
         refuse_dc_keys(&config)?;
         let subject =
             if matches!(config.physics, forward::Settings::Csem(_)) { Subject::Fields } else { Subject::Points };
-        let sheet = world.on_root(|| Sheet::read(config.survey.data.as_ref().expect("validated"), subject))?;
+        let sheet =
+            world.on_root(|| Sheet::read(&config.survey.data.as_ref().expect("validated").first()?, subject))?;
         let region = if let forward::Settings::Csem(settings) = &mut config.physics {
             settings.resolve()?;
             let reach = soundings(&sheet).iter().map(|sounding| sounding.offset).fold(0.0, f64::max);
@@ -98,6 +99,7 @@ fn points(sheet: &Sheet) -> Vec<DVec3> {
 fn refuse_dc_keys(Config { survey, mesh, parallel, .. }: &Config) -> Result<()> {
     let given = [
         ("survey.lines", !survey.lines.is_empty()),
+        ("survey.times", survey.times.is_some()),
         ("survey.electrodes", survey.electrodes.is_some()),
         ("survey.filter", !survey.filter.is_idle()),
         ("mesh.file", mesh.file.is_some()),

@@ -21,9 +21,24 @@ const FORMAT_VERSION: u32 = 2;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Journal {
     pub provenance: Provenance,
-    /// One status for each step taken.
+    /// One status for each step taken. In a series: for the survey in hand, and none once that is done.
     pub history: Vec<Status>,
+    /// Of the surveys of a series that were begun.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub times: Vec<f64>,
     pub model_evaluations: usize,
+}
+
+impl Journal {
+    /// The last survey that was begun. One that was inverted alone can become a baseline.
+    pub fn step(&self) -> usize {
+        self.times.len().saturating_sub(1)
+    }
+
+    /// The surveys of a series whose results are stored.
+    pub fn steps_done(&self) -> usize {
+        if self.history.is_empty() { self.times.len() } else { self.step() }
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use glam::DVec3;
+use hdf5::plist::LinkCreate;
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, Dataspace, File, H5Type, Hyperslab, Location, Selection, SliceOrIndex, h5check};
 use hdf5_sys::h5a::H5Awrite;
@@ -147,6 +148,20 @@ impl<'a> Writer<'a> {
         let coordinates: Vec<f64> = mesh.coordinates().collect();
         self.put("mesh/nodes", &[mesh.nodes.len(), mesh.dimension], "m", &coordinates)?;
         self.put("mesh/cells", &[mesh.cell_count(), mesh.dimension + 1], "node index", &mesh.corners)
+    }
+
+    /// Makes the whole of another file the group `name`. Only a writer of one rank can.
+    pub fn copy(&self, other: &Reader, name: &str) -> Result<()> {
+        let links = LinkCreate::build().create_intermediate_group(true).finish();
+        self.agree(
+            links.and_then(|links| other.file.group("/")?.copy_to_with_props(&self.file, name, None, Some(&links))),
+        )
+    }
+
+    /// Gives all that is in a group a second name, at the root.
+    pub fn link_to_root(&self, group: &str) -> Result<()> {
+        let names = self.agree(self.file.group(group).and_then(|group| group.member_names()))?;
+        self.agree(names.iter().try_for_each(|name| self.file.link_hard(&format!("{group}/{name}"), name)))
     }
 
     /// Syncs the draft and gives it its name. All of its datasets must have been dropped.

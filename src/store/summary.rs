@@ -9,35 +9,44 @@ use super::atomic;
 use crate::error::Result;
 use crate::infer::Status;
 use crate::infer::chains::Record;
+use crate::infer::lapse::Extent;
 use crate::infer::statistics::Interval;
 use crate::stopwatch::Phase;
 
+/// A job, and the [`Fit`] that it reached.
 #[derive(Serialize)]
-pub struct Summary<'a> {
-    pub program_version: &'a str,
+pub struct Summary<F> {
+    pub program_version: &'static str,
+    #[serde(flatten)]
+    pub fit: F,
+    pub model_evaluations: usize,
+    pub resumed_from: Option<usize>,
+    pub cells: usize,
+    pub warnings: Vec<String>,
+    pub ranks: usize,
+    pub peak_memory_bytes: u64,
+    pub seconds: f64,
+    pub seconds_by_phase: BTreeMap<Phase, f64>,
+}
+
+/// Of one survey.
+#[derive(Serialize)]
+pub struct Fit<'a> {
     pub wrms: f64,
     pub mean_model_wrms: f64,
     pub iterations: usize,
     pub converged: bool,
     pub stalled: bool,
-    pub model_evaluations: usize,
-    pub resumed_from: Option<usize>,
     pub readings: usize,
-    pub cells: usize,
     /// The method's own figures, as they ended.
     #[serde(flatten)]
     pub figures: &'a BTreeMap<String, f64>,
     #[serde(flatten)]
-    pub members: Option<Members>,
+    pub members: Option<&'a Members>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub chains: Option<&'a Record>,
     pub diagnostics: Vec<Finding>,
-    pub warnings: Vec<String>,
     pub history: Vec<Step<'a>>,
-    pub ranks: usize,
-    pub peak_memory_bytes: u64,
-    pub seconds: f64,
-    pub seconds_by_phase: BTreeMap<Phase, f64>,
 }
 
 /// What only an ensemble has.
@@ -59,6 +68,9 @@ pub struct Zone {
     pub share: Interval,
     /// The share of the domain that at least three members in four give to it.
     pub placed: f64,
+    /// In a series.
+    #[serde(flatten)]
+    pub extent: Option<Extent>,
 }
 
 /// A reason to distrust the result.
@@ -85,12 +97,12 @@ impl<'a> From<&'a Status> for Step<'a> {
     }
 }
 
-pub fn write(path: &Path, summary: &Summary) -> Result<()> {
+pub fn write(path: &Path, summary: &Summary<impl Serialize>) -> Result<()> {
     atomic::write(path, |out| writeln!(out, "{}", serde_json::to_string_pretty(summary)?))
 }
 
-/// The iteration whose results `path` describes.
-pub fn iterations(path: &Path) -> Option<usize> {
+/// The iteration whose results `path` describes, if they are of that kind: a series', or one survey's.
+pub fn iterations(path: &Path, of_series: bool) -> Option<usize> {
     let summary: serde_json::Value = serde_json::from_slice(&std::fs::read(path).ok()?).ok()?;
-    summary["iterations"].as_u64().map(|iterations| iterations as usize)
+    summary["iterations"].as_u64().filter(|_| summary["steps"].is_array() == of_series).map(|count| count as usize)
 }

@@ -47,6 +47,18 @@ pub fn write(path: &Path, mesh: &Mesh, fields: &[(String, &[f64])]) -> Result<()
     })
 }
 
+/// Writes a collection that ParaView animates, from each frame's time and its file, relative to `path`.
+pub fn write_series(path: &Path, mut frames: impl Iterator<Item = (f64, String)>) -> Result<()> {
+    atomic::write(path, |out| {
+        writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
+        writeln!(out, r#"<VTKFile type="Collection" version="1.0"><Collection>"#)?;
+        frames.try_for_each(|(time, file)| {
+            writeln!(out, r#"<DataSet timestep="{time}" part="0" file="{}"/>"#, escape(&file))
+        })?;
+        writeln!(out, "</Collection></VTKFile>")
+    })
+}
+
 /// The length in bytes and then the bytes, in Base64.
 fn array<T: Pod>(out: &mut dyn Write, attributes: &str, values: impl Iterator<Item = T>) -> io::Result<()> {
     let values: Vec<T> = values.collect();

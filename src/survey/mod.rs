@@ -1,6 +1,8 @@
 //! Electrodes, readings and their errors.
 
+mod align;
 mod data;
+mod difference;
 pub mod doubts;
 mod filter;
 pub mod formats;
@@ -10,6 +12,7 @@ mod noise;
 mod placement;
 mod reciprocals;
 mod recording;
+pub mod series;
 mod settings;
 mod sheet;
 
@@ -19,24 +22,33 @@ use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 pub use data::Data;
+pub use difference::{Baseline, Differenced, Inherited};
 pub use filter::Filter;
 pub use noise::ErrorModel;
 pub use recording::Recording;
+pub use series::{Paths, Series, Times};
 pub use settings::Settings;
 pub use sheet::{Sheet, Subject};
 
 use crate::error::Result;
 use formats::Draft;
 
-/// Reads the survey that `settings` name. Of their filters it applies only `drop_unusable`.
+/// Reads the survey that `settings` name, or the first of a series. Of their filters it applies only `drop_unusable`.
 pub fn read(settings: &Settings) -> Result<Recording> {
     settings.validate()?;
     let mut recording = match &settings.data {
-        Some(data) => read_one("survey", data, settings.electrodes.as_deref())?.recording,
+        Some(data) => read_one("survey", &data.first()?, settings.electrodes.as_deref())?.recording,
         None => lines::read(&settings.lines)?,
     };
     recording.screen(settings.filter.drop_unusable)?;
     Ok(recording)
+}
+
+/// A later survey of a series, with its electrodes numbered as those of the `baseline`, which are `spacing` apart.
+pub fn read_later(settings: &Settings, path: &Path, baseline: &Recording, spacing: f64) -> Result<Recording> {
+    let mut recording = read_one("survey", path, settings.electrodes.as_deref())?.recording;
+    recording.align(baseline, spacing)?;
+    recording.screen(settings.filter.drop_unusable).map(|()| recording)
 }
 
 /// One data file, with its electrodes in place. `table` is the config's table that names the files.

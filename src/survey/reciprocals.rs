@@ -22,7 +22,7 @@ pub fn polarity(Reading([a, b, m, n]): Reading) -> f64 {
     if (a < b) == (m < n) { 1.0 } else { -1.0 }
 }
 
-fn dipoles(Reading([a, b, m, n]): Reading) -> [[u32; 2]; 2] {
+pub fn dipoles(Reading([a, b, m, n]): Reading) -> [[u32; 2]; 2] {
     [[a.min(b), a.max(b)], [m.min(n), m.max(n)]]
 }
 

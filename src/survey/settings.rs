@@ -5,13 +5,17 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::lines::{self, Line};
-use super::{ErrorModel, Filter};
+use super::{ErrorModel, Filter, Paths, Times, series};
 use crate::error::{Result, require};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    pub data: Option<PathBuf>,
+    pub data: Option<Paths>,
+    /// Of the surveys of a series.
+    pub times: Option<Times>,
+    /// Whether a series is differenced against its baseline, as it is by default.
+    pub difference: Option<bool>,
     /// Positions, where the data file has none or wrong ones.
     pub electrodes: Option<PathBuf>,
     /// Several files that make one survey, in place of `data`.
@@ -30,6 +34,8 @@ impl Settings {
             require(self.data.is_none(), "survey.lines", "replaces survey.data; keep one of the two")?;
             require(self.electrodes.is_none(), "survey.electrodes", "goes with survey.data; give each line its own")?;
         }
+        require(self.data != Some(Paths::List(Vec::new())), "survey.data", "is empty; list the surveys' files")?;
+        self.times.iter().try_for_each(Times::validate)?;
         self.lines.iter().enumerate().try_for_each(|(index, line)| line.validate(&lines::key(index)))?;
         self.error.map_or(Ok(()), |error| error.validate("survey.error"))?;
         self.filter.validate()
@@ -37,14 +43,16 @@ impl Settings {
 
     /// The files that it names, by key.
     pub fn paths(&mut self) -> Vec<(String, &mut PathBuf)> {
-        let lines = self.lines.iter_mut().enumerate();
-        let lines = lines.map(|(index, line)| (lines::key(index), Some(&mut line.data), line.electrodes.as_mut()));
-        let tables = [("survey".to_owned(), self.data.as_mut(), self.electrodes.as_mut())].into_iter().chain(lines);
-        tables
-            .flat_map(|(table, data, electrodes)| {
-                [(format!("{table}.data"), data), (format!("{table}.electrodes"), electrodes)]
-            })
-            .filter_map(|(key, path)| Some((key, path?)))
-            .collect()
+        let mut paths = match &mut self.data {
+            Some(Paths::One(path)) => vec![("survey.data".to_owned(), path)],
+            Some(Paths::List(files)) => (0..).map(series::key).zip(files).collect(),
+            None => Vec::new(),
+        };
+        paths.extend(self.electrodes.as_mut().map(|path| ("survey.electrodes".to_owned(), path)));
+        for (key, line) in (0..).map(lines::key).zip(&mut self.lines) {
+            paths.push((format!("{key}.data"), &mut line.data));
+            paths.extend(line.electrodes.as_mut().map(|path| (format!("{key}.electrodes"), path)));
+        }
+        paths
     }
 }

@@ -61,12 +61,15 @@ fn every_example_passes_its_check() {
     let configs = configs.map(|entry| entry.unwrap().path());
     for config in configs.filter(|path| path.extension().is_some_and(|extension| extension == "toml")) {
         let text = fs::read_to_string(&config).unwrap();
-        let is_eki = !["\"trans-d\"", "\"pcn\""].iter().any(|kind| text.contains(kind));
+        let is_eki = !["\"trans-d\"", "\"pcn\"", "\"kalman\""].iter().any(|kind| text.contains(kind));
         let mut flags = format!("--ranks 4{}", if is_eki { " --set method.mesh_error=ignore" } else { "" });
-        // A table of places has no values until they are simulated.
-        if text.contains("[physics]") {
-            assert_eq!(Outcome::of(site.command(1, "forward --out truth").arg(&config)).status, 0);
-            flags += " --set survey.data=truth/simulated.csv";
+        // A table of places, and the plan of a series, have no values until they are simulated.
+        if text.contains("[physics]") || text.contains("\ntimes =") {
+            let truth = config.file_stem().unwrap().display();
+            let (times, files) =
+                if text.contains("[physics]") { ("", ".csv") } else { ("--set survey.times=[0,1]", "-*.ohm") };
+            assert_eq!(Outcome::of(site.command(1, &format!("forward --out {truth} {times}")).arg(&config)).status, 0);
+            flags += &format!(" {times} --set survey.data={truth}/simulated{files}");
         }
         let outcome = Outcome::of(site.command(1, &format!("check {flags}")).arg(&config));
         // A field survey's config is checked as far as its data, which may not have been downloaded.

@@ -5,6 +5,7 @@ mod chains;
 mod commands;
 mod harness;
 mod invert;
+mod lapse;
 mod lines;
 mod refine;
 mod resume;

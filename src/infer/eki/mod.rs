@@ -30,15 +30,22 @@ pub struct Eki<'a> {
     tempering: f64,
     /// Members redrawn, in all iterations.
     redrawn: usize,
+    /// Whether they come from an earlier survey.
+    is_carried: bool,
+}
+
+/// What one of this rank's members is before the data.
+pub fn first_draw(prior: &dyn Whitened, forecast: Option<&Shared>, seed: u64, member: usize) -> Vec<f64> {
+    forecast.map_or_else(|| prior.draw(seed, Purpose::PriorDraw, member), |forecast| forecast.row(member).to_vec())
 }
 
 impl<'a> Eki<'a> {
-    /// Draws the members from the prior.
-    pub fn new(settings: &'a Settings, prior: &'a dyn Whitened, problem: &Problem) -> Self {
-        let draw = |member| normals(problem.seed, Purpose::PriorDraw, member, 0);
+    /// Starts from the `forecast` of an earlier survey's members, or else from the prior.
+    pub fn new(settings: &'a Settings, prior: &'a dyn Whitened, forecast: Option<&Shared>, problem: &Problem) -> Self {
+        let draw = |member| first_draw(prior, forecast, problem.seed, member);
         let members = Shared::from_rows(problem.world, settings.members, prior.dimension(), draw);
         let predicted = Shared::zeros(problem.world, settings.members, problem.data.observed.len());
-        Self { settings, prior, members, predicted, tempering: 0.0, redrawn: 0 }
+        Self { settings, prior, members, predicted, tempering: 0.0, redrawn: 0, is_carried: forecast.is_some() }
     }
 
     pub fn ensemble(&self) -> Ensemble<'_> {
@@ -144,7 +151,9 @@ impl Method for Eki<'_> {
         let wrms = super::require_finite(problem.wrms(&self.predicted))?;
         let misfit = self.residuals(problem).1;
         let mut figures = vec![("tempering", self.tempering), ("redrawn", self.redrawn as f64), ("misfit", misfit)];
-        figures.extend((iteration == 0).then(|| ("outside_prior", problem.unreached(&self.predicted))));
+        figures.extend(
+            (iteration == 0 && !self.is_carried).then(|| ("outside_prior", problem.unreached(&self.predicted))),
+        );
 
         // Where the errors are too small, θ takes as many steps as the misfit is large, and gains nothing by them.
         let may_end_early = self.settings.refine == Refine::Rml;

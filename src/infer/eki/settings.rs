@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, require};
+use crate::error::{Result, require, require_positive};
 use crate::infer::likelihood::{ErrorScale, Family, Likelihood};
 
 const MOST_MEMBERS: usize = 20_000;
@@ -21,6 +21,8 @@ pub struct Settings {
     pub degrees_of_freedom: f64,
     pub error_scale: ErrorScale,
     pub mesh_error: MeshError,
+    /// In a series: the time over which the zones' shapes lose all but 1/e of their correlation.
+    pub memory: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -52,6 +54,7 @@ impl Default for Settings {
             degrees_of_freedom: 4.0,
             error_scale: ErrorScale::Fixed,
             mesh_error: MeshError::Warn,
+            memory: None,
         }
     }
 }
@@ -67,6 +70,7 @@ impl Settings {
             "method.reheat_spells",
             format!("is {}; give 0 to 1000", self.reheat_spells),
         )?;
+        self.memory.map_or(Ok(()), |memory| require_positive(memory, "method.memory"))?;
         let inferable = self.error_scale == ErrorScale::Fixed || self.refine == Refine::Rml;
         require(inferable, "method.error_scale", "is inferred by the refinement; remove it, or method.refine")?;
         let message = format!("is {}; give 1 to 1000", self.degrees_of_freedom);
@@ -76,6 +80,17 @@ impl Settings {
     /// Fills in the number of refined members, for a mesh of this dimension.
     pub fn resolve(&mut self, dimension: usize) {
         self.refined_members.get_or_insert(self.members.min(if dimension == 2 { 32 } else { 20 }));
+    }
+
+    /// For the later surveys of a series, which carry on the baseline's stored members. The settings must be resolved.
+    pub fn after_baseline(&self) -> Self {
+        Self {
+            members: if self.refine == Refine::Rml { self.refined_members.expect("resolved") } else { self.members },
+            // Reheating draws towards the prior, and would forget the earlier surveys.
+            reheat_spells: 0,
+            mesh_error: if self.mesh_error == MeshError::Warn { MeshError::Ignore } else { self.mesh_error },
+            ..self.clone()
+        }
     }
 
     pub fn likelihood(&self) -> Likelihood {

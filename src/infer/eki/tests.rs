@@ -18,7 +18,7 @@ fn run(
 ) -> Result<(Vec<f64>, Vec<Status>)> {
     let group = world.split(group_size);
     let mut problem = problem(world, &group, &mut physics, data);
-    let mut eki = Eki::new(settings, &Identity, &problem);
+    let mut eki = Eki::new(settings, &Identity, None, &problem);
     let history = finish(&mut eki, &mut problem)?;
     assert_eq!(problem.evaluations, settings.members * history.len());
     Ok((world.concatenate(&eki.members.values), history))

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::course::Course;
 use super::objective::Anchor;
 use crate::error::Result;
-use crate::infer::eki::Settings;
+use crate::infer::eki::{Settings, first_draw};
 use crate::infer::{Ensemble, Problem, State};
 use crate::parallel::{Ranks, Shared};
 use crate::prior::Whitened;
@@ -22,7 +22,13 @@ pub struct Members {
 }
 
 impl Members {
-    pub fn new(settings: &Settings, prior: &dyn Whitened, problem: &Problem, course: Course) -> Self {
+    pub fn new(
+        settings: &Settings,
+        prior: &dyn Whitened,
+        forecast: Option<&Shared>,
+        problem: &Problem,
+        course: Course,
+    ) -> Self {
         let (world, readings) = (problem.world, problem.data.observed.len());
         let count = settings.refined_members.expect("resolved");
         Self {
@@ -30,7 +36,8 @@ impl Members {
             predicted: Shared::zeros(world, count, readings),
             courses: Shared::from_rows(world, count, Course::WIDTH, |_| course.to_row()),
             anchors: Shared::from_rows(world, count, prior.dimension() + readings, |member| {
-                Anchor::of_prior(prior, settings.likelihood(), readings, problem.seed, member).to_row()
+                let draw = first_draw(prior, forecast, problem.seed, member);
+                Anchor::of_prior(draw, settings.likelihood(), readings, problem.seed, member).to_row()
             }),
             mesh_error: Shared::zeros(world, readings, 1),
         }

@@ -17,7 +17,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
-use super::eki::{Eki, MeshError, Settings};
+use super::eki::{Eki, MeshError, Settings, first_draw};
 use super::misfit::Misfit;
 use super::{Answer, Ensemble, Method, Problem, State, Status};
 use crate::error::{Error, Result};
@@ -47,6 +47,8 @@ pub type MeshCheck<'a> = Box<dyn Fn(&[Sample]) -> Result<Vec<f64>> + 'a>;
 pub struct Refined<'a> {
     settings: &'a Settings,
     prior: &'a dyn Whitened,
+    /// Of an earlier survey's members, which then stand for the prior's draws.
+    forecast: Option<&'a Shared>,
     mesh_check: MeshCheck<'a>,
     /// Until the refinement begins.
     eki: Option<Eki<'a>>,
@@ -58,13 +60,20 @@ pub struct Refined<'a> {
 
 impl<'a> Refined<'a> {
     /// The settings must be resolved.
-    pub fn new(settings: &'a Settings, prior: &'a dyn Whitened, mesh_check: MeshCheck<'a>, problem: &Problem) -> Self {
-        let members = Members::new(settings, prior, problem, Course::begin(0, spells(settings, false)));
+    pub fn new(
+        settings: &'a Settings,
+        prior: &'a dyn Whitened,
+        forecast: Option<&'a Shared>,
+        mesh_check: MeshCheck<'a>,
+        problem: &Problem,
+    ) -> Self {
+        let members = Members::new(settings, prior, forecast, problem, Course::begin(0, spells(settings, false)));
         Self {
             settings,
             prior,
+            forecast,
             mesh_check,
-            eki: Some(Eki::new(settings, prior, problem)),
+            eki: Some(Eki::new(settings, prior, forecast, problem)),
             members,
             measured: false,
             round: ROUND,
@@ -181,7 +190,8 @@ impl<'a> Refined<'a> {
             rows.row_mut(index).copy_from_slice(
                 &Course::begin(courses[index].attempt + 1, spells(self.settings, self.measured)).to_row(),
             );
-            let anchor = Anchor::of_prior(self.prior, likelihood, readings, problem.seed, index);
+            let draw = first_draw(self.prior, self.forecast, problem.seed, index);
+            let anchor = Anchor::of_prior(draw, likelihood, readings, problem.seed, index);
             anchors.row_mut(index).copy_from_slice(&anchor.to_row());
         }
         Ok(())
@@ -232,7 +242,7 @@ pub fn trial(
     const USUAL_STEPS: u32 = 30;
     let normals = prior.draw(0, Purpose::PriorDraw, 0);
     let (basis, likelihood) = (physics.basis(), settings.likelihood());
-    let anchor = Anchor::of_prior(prior, likelihood, data.observed.len(), 0, 0);
+    let anchor = Anchor::of_prior(normals.clone(), likelihood, data.observed.len(), 0, 0);
     let mut member = Member { index: 0, normals, predicted: Vec::new(), course: Course::begin(0, 0), anchor };
     physics.expect_derivatives(true);
     let mut refiner = Refiner { prior, physics, basis: basis.as_ref(), data, likelihood, seed: 0, solved: &|| () };
@@ -258,7 +268,8 @@ impl Method for Refined<'_> {
     fn step(&mut self, problem: &mut Problem, history: &[Status]) -> Result<Status> {
         let Some(before) = history.last().filter(|status| status.round.is_some()) else {
             let status = self.eki.as_mut().expect("EKI comes first").step(problem, history)?;
-            return Ok(if status.converged {
+            // A forecast is as good a start as EKI would give.
+            return Ok(if status.converged || self.forecast.is_some() {
                 Status { converged: false, round: Some(0), steps_left: 2, ..status }
             } else {
                 status

@@ -4,7 +4,6 @@ use super::course::Stage;
 use super::member::Member;
 use crate::infer::likelihood::Likelihood;
 use crate::infer::misfit::Misfit;
-use crate::prior::Whitened;
 use crate::random::{Purpose, normals};
 use crate::survey::Data;
 
@@ -16,10 +15,10 @@ pub struct Anchor {
 }
 
 impl Anchor {
-    /// A draw from the prior, and one from the errors.
-    pub fn of_prior(prior: &dyn Whitened, likelihood: Likelihood, readings: usize, seed: u64, member: usize) -> Self {
+    /// A `draw` from the prior, and one from the errors.
+    pub fn of_prior(draw: Vec<f64>, likelihood: Likelihood, readings: usize, seed: u64, member: usize) -> Self {
         let noise = likelihood_noise(likelihood, normals(seed, Purpose::RefinedData, member, 0));
-        Self { draw: prior.draw(seed, Purpose::PriorDraw, member), noise: noise.take(readings).collect() }
+        Self { draw, noise: noise.take(readings).collect() }
     }
 
     /// From a `draw` of the posterior whose likelihood has the power β, and its `residuals` r at that power.

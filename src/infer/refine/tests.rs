@@ -11,7 +11,7 @@ fn settings(refined: usize) -> Settings {
 
 /// Says that the mesh errs by 0.3 in every datum.
 fn method<'a>(settings: &'a Settings, problem: &Problem) -> Refined<'a> {
-    Refined::new(settings, &Identity, Box::new(|members| Ok(vec![0.3; members[0].1.len()])), problem)
+    Refined::new(settings, &Identity, None, Box::new(|members| Ok(vec![0.3; members[0].1.len()])), problem)
 }
 
 fn invert(world: &Ranks, settings: &Settings, mut physics: Linear, data: &Data) -> (Vec<f64>, Status) {

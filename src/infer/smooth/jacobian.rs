@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::forward::Rows;
-use crate::infer::Problem;
+use crate::infer::{Problem, nodal};
 use crate::mesh::Mesh;
 use crate::numeric::{add_scaled, mixed_dot};
 use crate::parallel::Ranks;
@@ -20,22 +19,8 @@ pub struct Jacobian<'a> {
 impl<'a> Jacobian<'a> {
     /// At the cells' `model`, with each reading's row times its `scale`.
     pub fn new(problem: &mut Problem<'a>, mesh: &Mesh, model: &[f64], scale: &[f64]) -> Result<Self> {
-        let (world, nodes) = (problem.world, mesh.nodes.len());
-        let rows = world.share(scale.len());
-        let (mut values, mut scaled) = (vec![0.0_f32; rows.len() * nodes], vec![0.0_f32; rows.len()]);
-        // A cell's value is the mean of its corners'.
-        let scale: Vec<f64> = scale[rows.clone()].iter().map(|scale| scale / (mesh.dimension + 1) as f64).collect();
-        let found = problem.physics.sensitivities(model, Rows::Data(rows.clone()), &|_| true, &mut |cell, column| {
-            scaled
-                .iter_mut()
-                .zip(column)
-                .zip(&scale)
-                .for_each(|((scaled, value), scale)| *scaled = (value * scale) as f32);
-            for &node in mesh.cell(cell) {
-                values[node as usize * rows.len()..].iter_mut().zip(&scaled).for_each(|(sum, value)| *sum += value);
-            }
-        });
-        world.agree(found).map(|()| Self { world, rows, nodes, values })
+        let values = nodal::sensitivities(problem, mesh, model, scale, |value| value as f32)?;
+        Ok(Self { world: problem.world, rows: problem.world.share(scale.len()), nodes: mesh.nodes.len(), values })
     }
 
     fn column(&self, node: usize) -> &[f32] {

@@ -1,6 +1,6 @@
 //! The smoothest model that fits the data to their errors, by Gauss–Newton (Tso et al. 2021, eq. 2).
 //!
-//! The unknowns are log10 resistivities at the mesh's nodes, of which there are far fewer than cells.
+//! The unknowns are log10 resistivities at the mesh's nodes.
 
 mod discrepancy;
 mod jacobian;
@@ -11,7 +11,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::misfit::Misfit;
-use super::{Answer, Method, Problem, State, Status};
+use super::{Answer, Method, Problem, State, Status, nodal};
 use crate::error::{Result, require};
 use crate::forward::Rows;
 use crate::mesh::Mesh;
@@ -19,6 +19,7 @@ use crate::numeric::median;
 use crate::parallel::{Ranks, Shared};
 use crate::petsc::Petsc;
 use crate::stopwatch::{Phase, time};
+use crate::survey::Data;
 use jacobian::Jacobian;
 use roughness::Roughness;
 
@@ -28,8 +29,9 @@ const AIM: f64 = 0.2;
 const COOLING: f64 = 8.0;
 /// A misfit this near 1 is a fit.
 const FITTED: f64 = 0.05;
-/// A step that gains less than this share of the way to 1 is slow, and two in a row are a stall.
+/// A step that gains less than this share of the way to 1 is slow, and so many in a row are a stall.
 const SLOW: f64 = 0.1;
+const STALLED: usize = 2;
 /// A fitted model has settled when a step changes its roughness by less than this share.
 const SETTLED: f64 = 0.05;
 /// Raw data take over from compressed ones below this misfit.
@@ -46,6 +48,9 @@ pub struct Settings {
     pub anisotropy: f64,
     /// Weights outliers down.
     pub robust: bool,
+    /// Does so only once it has stalled. From uniform ground, sound readings can pass for outliers and never be fitted.
+    #[serde(skip)]
+    pub robust_if_stalled: bool,
     pub max_iterations: usize,
 }
 
@@ -60,7 +65,13 @@ pub enum Regularisation {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { regularisation: Regularisation::Smooth, anisotropy: 1.0, robust: false, max_iterations: 20 }
+        Self {
+            regularisation: Regularisation::Smooth,
+            anisotropy: 1.0,
+            robust: false,
+            robust_if_stalled: false,
+            max_iterations: 20,
+        }
     }
 }
 
@@ -80,6 +91,7 @@ pub struct Smooth<'a> {
     mesh: &'a Mesh,
     roughness: Roughness<'a>,
     robust: bool,
+    robust_if_stalled: bool,
     /// The log10 resistivity of the uniform ground that it starts from.
     start: f64,
     /// Each node's departure from that.
@@ -98,15 +110,17 @@ impl<'a> Smooth<'a> {
         mesh: &'a Mesh,
         petsc: &'a Petsc,
         alone: &'a Ranks,
-        problem: &Problem<'a>,
+        world: &'a Ranks,
+        data: &Data,
     ) -> Result<Self> {
         Ok(Self {
-            world: problem.world,
+            world,
             roughness: Roughness::new(petsc, alone, mesh, settings)?,
             robust: settings.robust,
+            robust_if_stalled: settings.robust_if_stalled,
             start: 0.0,
             departure: vec![0.0; mesh.nodes.len()],
-            predicted: vec![0.0; problem.data.observed.len()],
+            predicted: vec![0.0; data.observed.len()],
             weight: 0.0,
             compressed: true,
             slow_steps: 0,
@@ -115,8 +129,7 @@ impl<'a> Smooth<'a> {
     }
 
     fn model(&self, departure: &[f64]) -> Vec<f64> {
-        let mean = |cell: &[u32]| cell.iter().map(|&node| departure[node as usize]).sum::<f64>() / cell.len() as f64;
-        self.mesh.cells().map(|cell| self.start + mean(cell)).collect()
+        nodal::at_cells(self.mesh, |node| departure[node]).map(|departure| self.start + departure).collect()
     }
 
     fn misfit<'p>(&self, problem: &Problem<'p>) -> Misfit<'p> {
@@ -203,6 +216,9 @@ impl Method for Smooth<'_> {
         let iteration = history.len();
         // Nothing is smoother than uniform ground, so that has settled.
         let settled = if iteration == 0 { self.begin(problem).map(|()| true) } else { self.improve(problem) }?;
+        if self.slow_steps >= STALLED && self.robust_if_stalled && !self.robust {
+            (self.robust, self.slow_steps) = (true, 0);
+        }
         let raw = Misfit::new(problem.data, &self.predicted, false, self.robust);
         let misfit = super::require_finite(raw.of(&self.predicted))?;
         let mut figures = std::collections::BTreeMap::from([("weight".to_owned(), self.weight)]);
@@ -214,7 +230,7 @@ impl Method for Smooth<'_> {
             round: None,
             wrms: problem.data.wrms(&self.predicted),
             converged: settled && misfit <= 1.0 + FITTED,
-            stalled: self.slow_steps >= 2,
+            stalled: self.slow_steps >= STALLED,
             steps_left: 2 + misfit.max(1.0).log(AIM.recip()) as usize,
             figures,
         })
@@ -225,6 +241,7 @@ impl Method for Smooth<'_> {
             ("start", self.start),
             ("weight", self.weight),
             ("compressed", self.compressed.into()),
+            ("robust", self.robust.into()),
             ("slow_steps", self.slow_steps as f64),
         ];
         let arrays = [("departure", &self.departure), ("predicted", &self.predicted)];
@@ -234,10 +251,9 @@ impl Method for Smooth<'_> {
     fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
         (self.start, self.weight) = (state.number("start")?, state.number("weight")?);
         (self.compressed, self.slow_steps) = (state.number("compressed")? != 0.0, state.number("slow_steps")? as usize);
+        self.robust |= state.number("robust").is_ok_and(|robust| robust != 0.0);
         for (name, values) in [("departure", &mut self.departure), ("predicted", &mut self.predicted)] {
-            let mut column = Shared::column(self.world, values);
-            state.take_array(name, &mut column)?;
-            *values = self.world.concatenate(&column.values);
+            *values = state.take_column(self.world, name, values.len())?;
         }
         Ok(())
     }

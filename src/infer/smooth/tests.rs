@@ -50,7 +50,7 @@ fn invert(world: &Ranks, petsc: &Petsc, settings: &Settings, data: &Data) -> (Ve
     let (alone, mesh) = (world.split(1), mesh());
     let mut physics = blur();
     let mut problem = problem(world, &alone, &mut physics, data);
-    let mut smooth = Smooth::new(settings, &mesh, petsc, &alone, &problem).unwrap();
+    let mut smooth = Smooth::new(settings, &mesh, petsc, &alone, problem.world, problem.data).unwrap();
     let status = finish(&mut smooth, &mut problem).unwrap().pop().unwrap();
     (smooth.model(&smooth.departure), status)
 }

@@ -270,6 +270,10 @@ impl Whitened for LevelSet<'_> {
         jacobian::jacobian(&self.ground(normals, softness), normals, of_data)
     }
 
+    fn shape_normals(&self) -> Range<usize> {
+        self.level_normals.clone()
+    }
+
     fn zone_normals(&self) -> Vec<usize> {
         self.zones.iter().map(|(_, slots)| slots.resistivity).collect()
     }

@@ -8,7 +8,8 @@ use toml::{Table, Value};
 use crate::error::{Error, Result};
 
 /// Each such table, and its kind where none is given.
-const TABLES: [(&str, &str); 3] = [("physics", "dc"), ("method", "eki"), ("prior", "level-set")];
+const TABLES: [(&str, &str); 4] =
+    [("physics", "dc"), ("method", "eki"), ("prior", "level-set"), ("petrophysics", "linear")];
 
 pub fn nest(config: &mut Table) -> Result<()> {
     for (name, default) in TABLES {

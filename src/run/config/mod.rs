@@ -13,7 +13,7 @@ use toml::{Table, Value};
 
 use crate::error::{Error, Result, require};
 use crate::text::{MEBIBYTE, Source};
-use crate::{forward, infer, mesh, model, parallel, prior, survey};
+use crate::{forward, infer, mesh, model, parallel, petrophysics, prior, survey};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,6 +31,7 @@ pub struct Config {
     #[serde(default)]
     pub method: infer::Settings,
     pub prior: Option<prior::Settings>,
+    pub petrophysics: Option<petrophysics::Law>,
     #[serde(default)]
     pub parallel: parallel::Settings,
 }
@@ -132,6 +133,7 @@ impl Config {
         self.mesh.validate()?;
         self.model.iter().try_for_each(model::Settings::validate)?;
         self.method.validate()?;
+        self.petrophysics.iter().try_for_each(petrophysics::Law::validate)?;
         let per_cell = self.model.as_ref().is_some_and(|model| model.file.is_some());
         require(
             !per_cell || self.mesh.file.is_some(),
@@ -143,7 +145,7 @@ impl Config {
     /// Checks and fills in what depends on the `region`, and on the `spacing` of the data.
     pub fn resolve(&mut self, region: mesh::Region, spacing: f64) -> Result<()> {
         self.model.iter().try_for_each(|model| model.require_dimension(region.axes().len()))?;
-        self.method.resolve(region.axes().len());
+        self.method.resolve(region)?;
         self.prior.iter_mut().try_for_each(|prior| prior.resolve(region, spacing))
     }
 

@@ -29,7 +29,7 @@ fn config(text: &str, overrides: &[&str]) -> Result<Config> {
 #[test]
 fn the_resolved_config_reads_back_the_same() {
     let first = config(SOUND, &[]).unwrap();
-    assert_eq!(first.survey.data, Some("/site/site.ohm".into()));
+    assert_eq!(first.survey.data, Some(survey::Paths::One("/site/site.ohm".into())));
     assert_eq!(config(&first.to_toml(), &[]).unwrap(), first);
 }
 
@@ -48,7 +48,7 @@ fn overrides_reach_any_key_and_their_paths_start_from_the_working_folder() {
     assert_eq!(values["prior.zones[1].resistivity[1]"], 5.0.into());
     assert_eq!(values["prior.zones[0].name"], "clay".into());
     assert_eq!(values["parallel.solver"], "multigrid".into());
-    assert_eq!(config.survey.data.unwrap(), std::env::current_dir().unwrap().join("b.ohm"));
+    assert_eq!(config.survey.data.unwrap().first().unwrap(), std::env::current_dir().unwrap().join("b.ohm"));
 }
 
 #[test]

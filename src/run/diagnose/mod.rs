@@ -35,6 +35,7 @@ pub fn diagnose(
         (Settings::Eki(settings), Some(members), _) if last.converged => {
             findings.extend([fit(settings, last), spread(last, members), stuck(last, members), mesh(settings, last)]);
         }
+        (Settings::Kalman(_), ..) if last.figures.contains_key("rank") => findings.extend(update(last)),
         _ => findings.push(ending(last)),
     }
     if let Some(members) = members.filter(|_| last.converged && !config.method.is_prior_only()) {
@@ -67,6 +68,21 @@ fn ending(last: &Status) -> Option<Finding> {
     }
     let text = "not converged; raise method.max_iterations, and add --resume".into();
     (!last.converged).then_some(Finding { kind: "not-converged", text })
+}
+
+/// Of one survey's update by the Kalman filter.
+fn update(last: &Status) -> [Option<Finding>; 2] {
+    let unsettled = "the update did not settle, so the change may be too weak; raise method.linearisations";
+    let misfit = last.figures["misfit"];
+    let unfitted = format!(
+        "the misfit is {}, far above 1, so the spread is too narrow; \
+         raise survey.error, or method.drift if it is set, or look for a faulty electrode",
+        figure(misfit)
+    );
+    [
+        (!last.converged).then(|| Finding { kind: "not-converged", text: unsettled.into() }),
+        (misfit > FIT[1]).then_some(Finding { kind: "fit", text: unfitted }),
+    ]
 }
 
 fn fit(settings: &eki::Settings, last: &Status) -> Option<Finding> {
@@ -147,7 +163,7 @@ mod tests {
             Status { iteration: 9, round: Some(1), wrms: 1.0, converged: true, stalled: false, steps_left: 0, figures };
         let zone = |median, placed| {
             let interval = Interval { p05: median, median, p95: median };
-            Zone { name: String::new(), resistivity: interval, share: interval, placed }
+            Zone { name: String::new(), resistivity: interval, share: interval, placed, extent: None }
         };
         let members = Members {
             members: 9,

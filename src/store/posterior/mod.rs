@@ -1,6 +1,7 @@
 //! `posterior.h5`. `docs/output.md` gives the layout.
 
 mod chains;
+pub mod steps;
 
 use std::path::Path;
 
@@ -15,7 +16,7 @@ use crate::survey::{Data, Sheet, Survey};
 
 const FORMAT_VERSION: u32 = 1;
 const MODELS: &str = "ensemble/log10_resistivity";
-const LOG10_RESISTIVITY: &str = "log10(ohm m)";
+pub const LOG10_RESISTIVITY: &str = "log10(ohm m)";
 
 /// A value for each cell. A method leaves out those that it does not have.
 #[derive(Default)]
@@ -29,6 +30,14 @@ pub struct Maps {
     pub narrowing: Option<Vec<f64>>,
     /// Over the prior's, which is even.
     pub nuclei_density: Option<Vec<f64>>,
+    /// Those of a series.
+    pub more: Vec<Map>,
+}
+
+pub struct Map {
+    pub name: String,
+    pub units: &'static str,
+    pub values: Vec<f64>,
 }
 
 impl Maps {
@@ -42,6 +51,7 @@ impl Maps {
         let optional = optional.into_iter().filter_map(|(name, map)| Some((name, map.as_ref()?)));
         let plain =
             [("mean", &self.mean)].into_iter().chain(optional).map(|(name, map)| (name.to_owned(), map.as_slice()));
+        let plain = plain.chain(self.more.iter().map(|map| (map.name.clone(), map.values.as_slice())));
         plain.chain(self.zones.iter().map(|(name, map)| (format!("probability_{name}"), map.as_slice()))).collect()
     }
 }
@@ -73,12 +83,15 @@ impl<'a> PosteriorFile<'a> {
     }
 
     /// A section has a `line`.
-    pub fn write_survey(&self, survey: &Survey, line: Option<Line>) -> Result<()> {
+    pub fn write_line(&self, line: Option<Line>) -> Result<()> {
+        line.iter().try_for_each(|line| {
+            self.file.put("mesh/line_origin", &[2], "m", &line.origin.to_array())?;
+            self.file.put("mesh/line_bearing", &[1], "degrees clockwise from y", &[line.bearing()])
+        })
+    }
+
+    pub fn write_survey(&self, survey: &Survey) -> Result<()> {
         let file = &self.file;
-        if let Some(line) = line {
-            file.put("mesh/line_origin", &[2], "m", &line.origin.to_array())?;
-            file.put("mesh/line_bearing", &[1], "degrees clockwise from y", &[line.bearing()])?;
-        }
         let electrodes: Vec<f64> = survey.electrodes.iter().flat_map(|electrode| electrode.to_array()).collect();
         file.put("survey/electrodes", &[survey.electrodes.len(), 3], "m", &electrodes)?;
         let readings: Vec<u32> = survey.readings.iter().flat_map(|reading| reading.0).collect();
@@ -154,6 +167,7 @@ impl<'a> PosteriorFile<'a> {
         maps.coverage.iter().try_for_each(|map| put("coverage", "log10(1 / cell size)", map))?;
         maps.narrowing.iter().try_for_each(|map| put("narrowing", "share of the prior's std", map))?;
         maps.nuclei_density.iter().try_for_each(|map| put("nuclei_density", "share of the even density", map))?;
+        maps.more.iter().try_for_each(|map| put(&map.name, map.units, &map.values))?;
         if !maps.zones.is_empty() {
             let probability: Vec<f64> = maps.zones.iter().flat_map(|(_, map)| map).copied().collect();
             self.file.put("summary/zone_probability", &[maps.zones.len(), self.cells], "probability", &probability)?;

@@ -44,7 +44,7 @@ const READERS: [Reader; 9] = [
     csv::read,
 ];
 
-pub(super) fn open(path: &Path) -> Result<Source> {
+pub fn open(path: &Path) -> Result<Source> {
     Source::read(path, LARGEST_FILE)
 }
 
@@ -71,7 +71,7 @@ pub fn read_points(path: &Path) -> Result<(Vec<DVec3>, String)> {
 }
 
 /// The count that opens a file, below any titles.
-fn opening<'a>(rows: &mut Rows<'a>) -> Option<Row<'a>> {
+pub fn opening<'a>(rows: &mut Rows<'a>) -> Option<Row<'a>> {
     let mut below = rows.clone();
     // A title may start with a number too, such as a year.
     if below.next().is_some_and(|first| first.fields.len() > 1) {

@@ -1,5 +1,7 @@
 //! A known model, to simulate: a background with bodies in it, or a value for each cell.
 
+mod plume;
+
 use std::path::{Path, PathBuf};
 
 use glam::{DVec2, DVec3};
@@ -7,10 +9,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
 use crate::field::{Matern, require_spread};
-use crate::mesh::{AXES, Mesh, Region, formats};
+use crate::mesh::{self, AXES, Mesh, Region, formats};
 use crate::random::{Purpose, normals};
 use crate::survey::ErrorModel;
 use crate::text::Source;
+use plume::Plume;
 
 /// Heterogeneity is a Matérn field of this ν, whose lengths are this share of the domain.
 const SMOOTHNESS: f64 = 2.0;
@@ -25,6 +28,8 @@ pub struct Settings {
     pub heterogeneity: f64,
     pub bodies: Vec<Body>,
     pub file: Option<PathBuf>,
+    /// It adds to the conductivity of all the rest.
+    plume: Option<Plume>,
     /// Gaussian noise to add to the simulated survey.
     pub noise: Option<ErrorModel>,
 }
@@ -41,6 +46,10 @@ pub struct Body {
     z: Option<[f64; 2]>,
     centre: Option<[f64; 2]>,
     radius: Option<f64>,
+    /// Along each axis of the model. The other keys give its place at time 0.
+    velocity: Option<Vec<f64>>,
+    /// The time at which it appears.
+    from: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -70,8 +79,13 @@ impl Settings {
         self.noise.map_or(Ok(()), |noise| noise.validate("model.noise"))
     }
 
-    /// Refuses a body that is bounded along an axis that the model lacks.
+    /// Refuses a vector of another length, and a body that is bounded along an axis that the model lacks.
     pub fn require_dimension(&self, dimension: usize) -> Result<()> {
+        self.plume.iter().try_for_each(|plume| plume.validate(dimension))?;
+        for (index, body) in self.bodies.iter().enumerate() {
+            let key = format!("model.bodies[{index}].velocity");
+            body.velocity.iter().try_for_each(|velocity| require_vector(velocity, dimension, &key))?;
+        }
         let across = |body: &Body| body.y.is_some() || body.shape == Shape::Cylinder;
         let (bounded, message) = match dimension {
             1 => (
@@ -85,6 +99,11 @@ impl Settings {
             _ => return Ok(()),
         };
         bounded.map_or(Ok(()), |index| Err(Error::setting(format!("model.bodies[{index}]"), message)))
+    }
+
+    /// With its bodies where they are at `time`.
+    pub fn at(&self, time: f64, axes: &[usize]) -> Self {
+        Self { bodies: self.bodies.iter().map(|body| body.at(time, axes)).collect(), ..self.clone() }
     }
 
     /// The elevations of the bodies' tops and bottoms.
@@ -105,15 +124,27 @@ impl Settings {
         }
     }
 
-    /// Each cell's log10 resistivity, and the index of each body that holds no cell.
-    pub fn on(&self, mesh: &Mesh, region: Region, seed: u64) -> Result<(Vec<f64>, Vec<usize>)> {
+    /// Each cell's log10 resistivity, and the index of each body that should hold a cell at `time` and holds none.
+    pub fn on(&self, mesh: &Mesh, region: Region, seed: u64, time: f64) -> Result<(Vec<f64>, Vec<usize>)> {
+        let (mut model, unseen) = self.without_plume(mesh, region, seed, time)?;
+        if let Some(plume) = &self.plume {
+            for (value, cell) in model.iter_mut().zip(mesh.cells()) {
+                let added = plume.conductivity(mesh.axes(), mesh.simplex(cell).centre(), time);
+                *value = -(10f64.powf(-*value) + added).log10();
+            }
+        }
+        Ok((model, unseen))
+    }
+
+    fn without_plume(&self, mesh: &Mesh, region: Region, seed: u64, time: f64) -> Result<(Vec<f64>, Vec<usize>)> {
+        let exists = |body: &Body| body.from.is_none_or(|from| from <= time);
         let Some(background) = self.resistivity else {
             return Ok((read(self.file.as_ref().expect("validated"), mesh.cell_count())?, Vec::new()));
         };
         let centres: Vec<DVec3> = mesh.cells().map(|cell| mesh.simplex(cell).centre()).collect();
         // The background is part 0, and the bodies follow.
         let top = |&centre: &DVec3| {
-            self.bodies.iter().rposition(|body| body.distance(centre) == 0.0).map_or(0, |body| body + 1)
+            self.bodies.iter().rposition(|body| exists(body) && body.distance(centre) == 0.0).map_or(0, |body| body + 1)
         };
         let parts: Vec<usize> = centres.iter().map(top).collect();
         let fills: Vec<(f64, f64)> = [(background, self.heterogeneity)]
@@ -128,7 +159,10 @@ impl Settings {
             let field = matern.field(lengths, &noise);
             (0..model.len()).filter(|&cell| parts[cell] == part).for_each(|cell| model[cell] += spread * field[cell]);
         }
-        Ok((model, (0..self.bodies.len()).filter(|body| !parts.contains(&(body + 1))).collect()))
+        Ok((
+            model,
+            (0..self.bodies.len()).filter(|&body| exists(&self.bodies[body]) && !parts.contains(&(body + 1))).collect(),
+        ))
     }
 }
 
@@ -136,6 +170,7 @@ impl Body {
     fn validate(&self, key: &str) -> Result<()> {
         require_positive(self.resistivity, format!("{key}.resistivity"))?;
         require_spread(self.heterogeneity, format!("{key}.heterogeneity"))?;
+        require(!self.from.is_some_and(f64::is_nan), format!("{key}.from"), "give a time")?;
         for (axis, range) in AXES.iter().zip([self.x, self.y, self.z]) {
             require(
                 range.is_none_or(|[low, high]| low < high),
@@ -153,6 +188,14 @@ impl Body {
         }
     }
 
+    fn at(&self, time: f64, axes: &[usize]) -> Self {
+        let mut shift = DVec3::ZERO;
+        axes.iter().zip(self.velocity.iter().flatten()).for_each(|(&axis, speed)| shift[axis] = speed * time);
+        let [x, y, z] =
+            [0, 1, 2].map(|axis| [self.x, self.y, self.z][axis].map(|range| range.map(|end| end + shift[axis])));
+        Self { x, y, z, centre: self.centre.map(|[x, y]| [x + shift.x, y + shift.y]), ..self.clone() }
+    }
+
     fn bounds(&self) -> Region {
         let ranges = [self.x, self.y, self.z].map(|range| range.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]));
         Region { low: ranges.map(|[low, _]| low).into(), high: ranges.map(|[_, high]| high).into() }
@@ -166,6 +209,12 @@ impl Body {
     fn distance(&self, point: DVec3) -> f64 {
         self.bounds().distance(point).max(self.beyond_radius(point))
     }
+}
+
+fn require_vector(vector: &[f64], dimension: usize, key: &str) -> Result<()> {
+    let names: Vec<&str> = mesh::axes(dimension).iter().map(|&axis| AXES[axis]).collect();
+    let sound = vector.len() == dimension && vector.iter().all(|value| value.is_finite());
+    require(sound, key, format!("give [{}], as finite numbers", names.join(", ")))
 }
 
 /// E4D's `.sig` holds a count and conductivities in S/m. Any other file holds only resistivities in Ωm.
@@ -222,7 +271,7 @@ mod tests {
         let ticks: Vec<f64> = (0..=16).map(|tick| f64::from(tick) / 4.0).collect();
         let mut mesh = bricks(&ticks, &ticks, &ticks);
         settings.conform(&mut mesh);
-        let (model, unseen) = settings.on(&mesh, Region::around(mesh.nodes.iter().copied()), 0).unwrap();
+        let (model, unseen) = settings.on(&mesh, Region::around(mesh.nodes.iter().copied()), 0, 0.0).unwrap();
         let volume = |value| {
             mesh.cells()
                 .zip(&model)

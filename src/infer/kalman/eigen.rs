@@ -1,0 +1,74 @@
+//! Step 4 of Algorithm 1: the dominant solutions of Hᵀ R⁻¹ H w = λ Γ⁻¹ w, by a randomised range finder.
+//!
+//! With B = R^−½ H S and w = S u, that is BᵀB u = λ u. The range is found in the space of the data, which every rank
+//! holds whole. What it keeps is then a set of independent combinations of the readings, so truncation can only
+//! discard information, and never invents any.
+
+use faer::{Mat, MatRef, concat};
+
+use super::covariance::principal;
+use crate::error::Result;
+use crate::parallel::Ranks;
+
+/// Random vectors at a time. As many again are taken beyond the cap, for the accuracy of those before it.
+const BLOCK: usize = 64;
+
+pub struct Eigenpairs {
+    pub values: Vec<f64>,
+    /// This rank's rows of √λ u.
+    pub vectors: Mat<f64>,
+    /// The orthonormal combinations p of the readings, with Bᵀ p = √λ u.
+    pub combinations: Mat<f64>,
+}
+
+/// Those with λ above `floor`, and at most `most` of them. `transposed` is this rank's rows of Bᵀ.
+pub fn dominant(
+    world: &Ranks,
+    transposed: MatRef<f64>,
+    (floor, most): (f64, usize),
+    mut noise: impl Iterator<Item = f64>,
+) -> Result<Eigenpairs> {
+    let readings = transposed.ncols();
+    let (limit, mut range, mut pulled) =
+        (readings.min(most + BLOCK), Mat::zeros(readings, 0), Mat::zeros(transposed.nrows(), 0));
+    while range.ncols() < limit {
+        let width = BLOCK.min(limit - range.ncols());
+        let probes = Mat::from_fn(readings, width, |_, _| noise.next().expect("it is endless"));
+        let beyond = |block: Mat<f64>| (&block - &range * (range.transpose() * &block)).qr().compute_thin_Q();
+        // Twice, since the first may scale up what rounding left of the known range.
+        let block = beyond(beyond(world.inner(transposed, (transposed * beyond(probes)).as_ref())));
+        let columns = transposed * &block;
+        let mut squares: Vec<f64> = columns.col_iter().map(|column| column.squared_norm_l2()).collect();
+        world.sum(&mut squares);
+        (range, pulled) = (concat![[range, block]], concat![[pulled, columns]]);
+        if squares.iter().all(|&square| square <= floor) {
+            break;
+        }
+    }
+    let (values, rotation) = principal(world, pulled.as_ref(), floor, most)?;
+    Ok(Eigenpairs { values, vectors: pulled * &rotation, combinations: range * &rotation })
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::Col;
+
+    use super::*;
+    use crate::testing::{assert_close, noise, on_ranks, random_matrix};
+
+    #[test]
+    fn a_known_spectrum_is_found_down_to_the_floor_or_the_cap() {
+        on_ranks(&[1, 3], |world| {
+            let [left, right] =
+                [(0, 500), (1, 300)].map(|(stream, rows)| random_matrix(stream, rows, 300).qr().compute_thin_Q());
+            let spectrum: Vec<f64> = (0..300).map(|index| 0.85f64.powi(index)).collect();
+            let whole = left * Col::from_fn(300, |index| spectrum[index].sqrt()).as_diagonal() * right.transpose();
+            let own = whole.subrows(world.share(500).start, world.share(500).len());
+            for (limits, count) in [((1e-6, 1000), 86), ((0.0, 20), 20)] {
+                let found = dominant(world, own, limits, noise(2)).unwrap();
+                assert_close(&found.values, &spectrum[..count], 1e-6);
+                assert!((own * &found.combinations - &found.vectors).norm_max() < 1e-12);
+            }
+        });
+    }
+}

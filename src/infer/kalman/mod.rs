@@ -1,0 +1,169 @@
+//! The fast extended Kalman filter of Saibaba, Miller and Kitanidis (2014), for a random walk.
+//!
+//! The state is the change of log10 resistivity from a fitted baseline, at the mesh's nodes. It is kept as the white
+//! noise that the root S of Γ turns into that change, and each rank holds a share of it.
+
+mod cost;
+mod covariance;
+#[cfg(test)]
+pub mod dense;
+mod eigen;
+mod innovation;
+mod process_noise;
+mod settings;
+mod update;
+
+use std::borrow::Cow;
+
+use faer::{Col, Mat, MatMut, MatRef};
+
+pub use cost::trial;
+pub use settings::Settings;
+
+use super::{State, nodal};
+use crate::error::Result;
+use crate::field::Operator;
+use crate::mesh::Mesh;
+use crate::parallel::{Ranks, Shared};
+use crate::random::{Purpose, normals};
+use crate::stopwatch::{Phase, time};
+use covariance::Covariance;
+
+/// Draws of the baseline's errors whose effect is followed. They give its size to about an eighth.
+const ECHOES: usize = 32;
+
+/// All ranks make every call together, and the physics must have them solve one model together.
+pub struct Filter<'a> {
+    world: &'a Ranks,
+    settings: &'a Settings,
+    mesh: &'a Mesh,
+    operator: Operator,
+    /// Each cell's log10 resistivity at the first survey.
+    baseline: Vec<f64>,
+    /// One column.
+    mean: Shared,
+    covariance: Covariance,
+    /// What each draw of the baseline's errors has done to the mean. Differencing puts the same errors into every
+    /// survey, so they do not average out as the covariance assumes.
+    echoes: Shared,
+    /// The last step's process noise over its interval, or 0 before the first.
+    rate: f64,
+}
+
+impl<'a> Filter<'a> {
+    /// The settings must be resolved.
+    pub fn new(world: &'a Ranks, settings: &'a Settings, mesh: &'a Mesh, baseline: Vec<f64>) -> Result<Self> {
+        Self::in_order(world, settings, mesh, baseline, None)
+    }
+
+    fn in_order(
+        world: &'a Ranks,
+        settings: &'a Settings,
+        mesh: &'a Mesh,
+        baseline: Vec<f64>,
+        order: Option<&[usize]>,
+    ) -> Result<Self> {
+        let operator = time(Phase::Prior, || Operator::new(mesh, settings.covariance, settings.lengths(), order));
+        let (operator, nodes) = (world.agree(operator)?, mesh.nodes.len());
+        let (mean, covariance) = (Shared::zeros(world, nodes, 1), Covariance::zero(world, nodes));
+        Ok(Self {
+            world,
+            settings,
+            mesh,
+            operator,
+            baseline,
+            mean,
+            covariance,
+            echoes: Shared::zeros(world, nodes, ECHOES),
+            rate: 0.0,
+        })
+    }
+
+    pub fn save(&self) -> State<Cow<'_, Shared>> {
+        let Covariance { scale, basis, variances } = &self.covariance;
+        let order: Vec<f64> = self.operator.order().iter().map(|&node| node as f64).collect();
+        let columns = [("baseline", &self.baseline), ("variances", variances), ("order", &order)];
+        let columns = columns.map(|(name, values)| (name, Cow::Owned(Shared::column(self.world, values))));
+        let shared = [("mean", &self.mean), ("basis", basis), ("echoes", &self.echoes)]
+            .map(|(name, array)| (name, Cow::Borrowed(array)));
+        State::new([("scale", *scale), ("rate", self.rate)], columns.into_iter().chain(shared))
+    }
+
+    pub fn restore(world: &'a Ranks, settings: &'a Settings, mesh: &'a Mesh, mut state: State<Shared>) -> Result<Self> {
+        let (nodes, rank) = (mesh.nodes.len(), state.arrays.get("basis").map_or(0, |basis| basis.width));
+        let order: Vec<usize> =
+            state.take_column(world, "order", nodes)?.into_iter().map(|node| node as usize).collect();
+        let baseline = state.take_column(world, "baseline", mesh.cell_count())?;
+        let mut filter = Self::in_order(world, settings, mesh, baseline, Some(&order))?;
+        let (mut basis, variances) = (Shared::zeros(world, nodes, rank), state.take_column(world, "variances", rank)?);
+        state.take_array("basis", &mut basis)?;
+        state.take_array("echoes", &mut filter.echoes)?;
+        state.take_array("mean", &mut filter.mean)?;
+        (filter.covariance, filter.rate) =
+            (Covariance { scale: state.number("scale")?, basis, variances }, state.number("rate")?);
+        Ok(filter)
+    }
+
+    pub fn baseline(&self) -> &[f64] {
+        &self.baseline
+    }
+
+    /// Each cell's log10 resistivity.
+    pub fn mean(&self) -> Vec<f64> {
+        self.model(self.mean.matrix())
+    }
+
+    /// Of each cell's change: the diagonal of αΓ − W D Wᵀ, and the echoes' mean square.
+    pub fn variance(&self) -> Vec<f64> {
+        let Covariance { scale, basis, variances } = &self.covariance;
+        let removed = self.weighted_squares(basis, |column| scale - variances[column]);
+        let echoed = self.weighted_squares(&self.echoes, |_| 1.0 / ECHOES as f64);
+        let left =
+            self.operator.cell_variances.iter().zip(removed).map(|(prior, removed)| (scale * prior - removed).max(0.0));
+        left.zip(echoed).map(|(left, echoed)| left + echoed).collect()
+    }
+
+    /// A model drawn from the filter's distribution. Draws for two surveys are independent.
+    pub fn sample(&self, seed: u64, member: usize) -> Vec<f64> {
+        let mut noise = normals(seed, Purpose::PriorDraw, member, 0);
+        let mixture: Col<f64> = noise.by_ref().take(ECHOES).map(|normal| normal / (ECHOES as f64).sqrt()).collect();
+        let own: Col<f64> = noise.skip(self.mean.own.start).take(self.mean.own.len()).collect();
+        let error =
+            self.covariance.apply(self.world, f64::sqrt, own.as_mat()) + self.echoes.matrix() * mixture.as_mat();
+        self.model((error + self.mean.matrix()).as_ref())
+    }
+
+    /// For each cell: the sum over the `columns`, as fields, of their squares times their weights.
+    fn weighted_squares(&self, columns: &Shared, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+        let (own, mut fields) = (self.world.share(columns.width), columns.columns(self.world));
+        let weights: Vec<f64> = own.clone().map(weight).collect();
+        time(Phase::Prior, || {
+            self.operator.colour(MatMut::from_row_major_slice_mut(&mut fields, columns.height, own.len()))
+        });
+        let mut at_cell = vec![0.0; own.len()];
+        let square = |cell: &[u32]| {
+            at_cell.fill(0.0);
+            for &node in cell {
+                at_cell.iter_mut().zip(&fields[node as usize * own.len()..]).for_each(|(sum, value)| *sum += value);
+            }
+            at_cell.iter().zip(&weights).map(|(sum, weight)| weight * sum * sum).sum::<f64>() / cell.len().pow(2) as f64
+        };
+        let mut sums: Vec<f64> = self.mesh.cells().map(square).collect();
+        self.world.sum(&mut sums);
+        sums
+    }
+
+    /// Of a state, of which each rank gives its share.
+    fn model(&self, state: MatRef<f64>) -> Vec<f64> {
+        let whole = self.world.concatenate(&state.col(0).iter().copied().collect::<Vec<_>>());
+        let mut change = Mat::from_fn(whole.len(), 1, |node, _| whole[node]);
+        time(Phase::Prior, || self.operator.colour(change.as_mut()));
+        nodal::at_cells(self.mesh, |node| change[(node, 0)])
+            .zip(&self.baseline)
+            .map(|(change, base)| base + change)
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests;

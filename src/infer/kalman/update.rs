@@ -1,0 +1,196 @@
+//! One survey's update. Where the change is large it is a Gauss–Newton iteration, of which the paper's is the first.
+
+use faer::{Col, ColRef, Mat, MatMut, MatRef, Scale};
+
+use super::covariance::floor;
+use super::eigen::{self, Eigenpairs};
+use super::innovation::Innovation;
+use super::process_noise::{expected_noise, likeliest_noise};
+use super::{ECHOES, Filter};
+use crate::error::Result;
+use crate::infer::misfit::Misfit;
+use crate::infer::{Problem, Status, nodal, require_finite};
+use crate::parallel::Shared;
+use crate::random::{Purpose, normals};
+use crate::stopwatch::{Phase, time};
+use crate::survey::Inherited;
+
+/// A linearisation holds if it mispredicts the residuals by less than this mean square.
+const LINEAR: f64 = 0.02;
+/// Steps tried from one linearisation, each half as long as the last.
+const MOST_TRIALS: usize = 6;
+
+/// A state, its model, and its data.
+struct Point {
+    state: Mat<f64>,
+    model: Vec<f64>,
+    predicted: Vec<f64>,
+}
+
+/// The Kalman update of the problem that is linear around a point.
+struct Proposal {
+    state: Mat<f64>,
+    /// Those that the linear problem promises there.
+    residuals: Col<f64>,
+    echoes: Mat<f64>,
+    pairs: Eigenpairs,
+    noise: f64,
+    information: f64,
+}
+
+impl Filter<'_> {
+    /// Takes in a survey that follows the last one by `interval`. Returns the data of the new mean too.
+    ///
+    /// `inherited` is what differenced data have of the baseline's errors.
+    pub fn assimilate(
+        &mut self,
+        problem: &mut Problem,
+        interval: f64,
+        inherited: &[Inherited],
+    ) -> Result<(Status, Vec<f64>)> {
+        let settings = self.settings;
+        let interval = self.fade(interval);
+        let expected = settings.drift.map_or(expected_noise(self.rate, interval), |drift| drift * drift * interval);
+        problem.physics.expect_derivatives(true);
+        let mut here = self.point(problem, self.mean.matrix().to_owned())?;
+        require_finite(problem.data.wrms(&here.predicted))?;
+        let errors = baseline_errors(problem.data.observed.len(), inherited);
+        let (mut count, mut noise) = (0, expected);
+        let (proposal, settled) = loop {
+            // Before any fit, the readings that changed most would pass for outliers.
+            let misfit = Misfit::new(problem.data, &here.predicted, true, settings.robust && count > 0);
+            let proposal = self.propose(problem, &here, &misfit, &errors, [expected, noise])?;
+            (count, noise) = (count + 1, proposal.noise);
+            let moved = self.search(problem, &mut here, &misfit, &proposal);
+            let error =
+                (ColRef::from_slice(&misfit.residuals(&here.predicted)) - &proposal.residuals).squared_norm_l2();
+            let outliers = Misfit::new(problem.data, &here.predicted, true, settings.robust).outliers();
+            let settled = error <= LINEAR * here.predicted.len() as f64 && outliers <= misfit.outliers();
+            if settled || !moved || count == settings.linearisations {
+                break (proposal, settled);
+            }
+        };
+        problem.physics.expect_derivatives(false);
+
+        (self.mean, self.rate) =
+            (Shared::from_matrix(self.world, self.mean.height, here.state.as_ref()), noise / interval);
+        self.echoes = Shared::from_matrix(self.world, self.echoes.height, proposal.echoes.as_ref());
+        self.covariance.forecast(noise);
+        let learnt = proposal.pairs.vectors.as_ref();
+        time(Phase::Update, || self.covariance.learn(self.world, learnt, settings.tolerance, settings.max_rank))?;
+
+        let misfit = Misfit::new(problem.data, &here.predicted, false, settings.robust);
+        let figures = [
+            ("misfit", misfit.of(&here.predicted)),
+            ("outliers", misfit.outliers() as f64),
+            ("drift", self.rate.sqrt()),
+            ("information", proposal.information),
+            ("rank", self.covariance.variances.len() as f64),
+        ];
+        let status = Status {
+            iteration: count,
+            round: None,
+            wrms: problem.data.wrms(&here.predicted),
+            converged: settled,
+            stalled: false,
+            steps_left: 0,
+            figures: figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+        };
+        Ok((status, here.predicted))
+    }
+
+    /// Shrinks the change as `memory` asks. Returns the time for which the process noise counts: Ornstein and Uhlenbeck's.
+    fn fade(&mut self, interval: f64) -> f64 {
+        let Some(memory) = self.settings.memory else { return interval };
+        let kept = (-interval / memory).exp();
+        self.mean.values.iter_mut().chain(&mut self.echoes.values).for_each(|value| *value *= kept);
+        self.covariance.shrink(kept * kept);
+        -memory / 2.0 * (-2.0 * interval / memory).exp_m1()
+    }
+
+    fn point(&self, problem: &mut Problem, state: Mat<f64>) -> Result<Point> {
+        let model = self.model(state.as_ref());
+        Ok(Point { predicted: problem.predict_together(&model)?, state, model })
+    }
+
+    /// This rank's rows of Bᵀ = Sᵀ Hᵀ R^−½. Each rank pulls back its own readings, and then they trade.
+    fn linearise(&self, problem: &mut Problem, here: &Point, slopes: &[f64]) -> Result<Shared> {
+        let nodes = self.mean.height;
+        let mut own = nodal::sensitivities(problem, self.mesh, &here.model, slopes, |value| value)?;
+        let columns = MatMut::from_row_major_slice_mut(&mut own, nodes, self.world.share(slopes.len()).len());
+        time(Phase::Prior, || self.operator.pull_back(columns));
+        Ok(time(Phase::Update, || Shared::from_columns(self.world, nodes, slopes.len(), own)))
+    }
+
+    /// `latest` is the process noise that the last linearisation found.
+    fn propose(
+        &self,
+        problem: &mut Problem,
+        here: &Point,
+        misfit: &Misfit,
+        errors: &Mat<f64>,
+        [expected, latest]: [f64; 2],
+    ) -> Result<Proposal> {
+        let Self { world, settings, covariance, .. } = self;
+        let slopes = misfit.slopes(&here.predicted);
+        let transposed = self.linearise(problem, here, &slopes)?;
+        time(Phase::Update, || {
+            let (transposed, forecast) = (transposed.matrix(), self.mean.matrix());
+            let data_of = |state: MatRef<f64>| world.inner(transposed, state);
+            let residuals = misfit.residuals(&here.predicted);
+            let innovation = ColRef::from_slice(&residuals) + data_of((&here.state - forecast).as_ref()).col(0);
+
+            let mut noise = latest;
+            let pairs = loop {
+                let (allowed, probes) = (covariance.scale + 2.0 * noise, normals(problem.seed, Purpose::Probe, 0, 0));
+                let pairs = eigen::dominant(
+                    world,
+                    transposed,
+                    (floor(settings.tolerance, allowed), settings.max_rank),
+                    probes,
+                )?;
+                if settings.drift.is_none() {
+                    noise = likeliest_noise(&pairs, innovation.as_ref(), expected, self.rate == 0.0);
+                }
+                // More noise than was allowed for makes weaker directions matter.
+                if covariance.scale + noise <= allowed || pairs.values.len() == settings.max_rank {
+                    break pairs;
+                }
+            };
+            let spread_out = |columns: Mat<f64>| covariance.apply(world, |variance| variance + noise, columns.as_ref());
+            let (vectors, before) = (&pairs.vectors, covariance.between(world, pairs.vectors.as_ref(), &pairs.values));
+            let spread = Innovation::new(&pairs, before, noise)?;
+            let dual = spread.solve(innovation.as_ref(), |dual| data_of(spread_out(transposed * dual).as_ref()));
+            let (state, residuals) = (forecast + spread_out(transposed * &dual), dual.col(0).to_owned());
+
+            let errors = pairs.combinations.transpose() * (ColRef::from_slice(&slopes).as_diagonal() * errors);
+            let unexplained = errors - world.inner(vectors.as_ref(), self.echoes.matrix());
+            let echoes = self.echoes.matrix() + spread_out(vectors * spread.weigh(&unexplained));
+            Ok(Proposal { state, residuals, echoes, information: spread.information(), pairs, noise })
+        })
+    }
+
+    /// Moves towards the `proposal` as far as makes the state more probable. Returns whether it moved.
+    fn search(&self, problem: &mut Problem, here: &mut Point, misfit: &Misfit, proposal: &Proposal) -> bool {
+        let objective = |point: &Point| {
+            let step = &point.state - self.mean.matrix();
+            let pull = self.covariance.apply(self.world, |variance| (variance + proposal.noise).recip(), step.as_ref());
+            misfit.of(&point.predicted) * point.predicted.len() as f64
+                + self.world.inner(step.as_ref(), pull.as_ref())[(0, 0)]
+        };
+        let (to_beat, step) = (objective(here), &proposal.state - &here.state);
+        let mut trials = (0..MOST_TRIALS)
+            .filter_map(|halvings| self.point(problem, &here.state + &step * Scale(0.5f64.powi(halvings as i32))).ok());
+        trials.find(|trial| objective(trial) < to_beat).map(|better| *here = better).is_some()
+    }
+}
+
+/// Readings × draws of what the baseline's errors add to them. Every survey gets the same draws.
+fn baseline_errors(readings: usize, inherited: &[Inherited]) -> Mat<f64> {
+    let mut errors = Mat::zeros(readings, ECHOES);
+    for &Inherited { reading, from, error } in inherited {
+        let draws = normals(0, Purpose::BaselineError, from, 0);
+        errors.row_mut(reading).iter_mut().zip(draws).for_each(|(value, draw)| *value = error * draw);
+    }
+    errors
+}

@@ -1,0 +1,111 @@
+//! The `[petrophysics]` table: what a change of resistivity means.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result, require, require_positive};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub enum Law {
+    /// σ = σ₀ + β c (Saibaba et al. 2014), where σ₀ is the baseline's and β the `slope`.
+    Linear {
+        slope: f64,
+    },
+    Archie(Archie),
+}
+
+/// ρ = ρ_w φ^−m S^−n. Where the baseline's saturation is known, all but n cancels.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Archie {
+    baseline_saturation: Option<f64>,
+    porosity: Option<f64>,
+    water_resistivity: Option<f64>,
+    cementation_exponent: f64,
+    saturation_exponent: f64,
+}
+
+impl Default for Archie {
+    fn default() -> Self {
+        Self {
+            baseline_saturation: None,
+            porosity: None,
+            water_resistivity: None,
+            cementation_exponent: 2.0,
+            saturation_exponent: 2.0,
+        }
+    }
+}
+
+impl Law {
+    pub fn validate(&self) -> Result<()> {
+        let key = |name| format!("petrophysics.{name}");
+        let archie = match self {
+            Self::Linear { slope } => {
+                let message = format!("is {slope}; give the S/m that one unit of concentration adds, of either sign");
+                return require(slope.is_normal(), key("slope"), message);
+            }
+            Self::Archie(archie) => archie,
+        };
+        let fraction = |name, value: f64| {
+            require(value > 0.0 && value <= 1.0, key(name), format!("is {value}; give a fraction above 0, up to 1"))
+        };
+        for (name, value) in
+            [("cementation_exponent", archie.cementation_exponent), ("saturation_exponent", archie.saturation_exponent)]
+        {
+            require((0.5..=10.0).contains(&value), key(name), format!("is {value}; give 0.5 to 10"))?;
+        }
+        match (archie.baseline_saturation, archie.porosity, archie.water_resistivity) {
+            (Some(saturation), None, None) => fraction("baseline_saturation", saturation),
+            (None, Some(porosity), Some(water)) => {
+                fraction("porosity", porosity).and(require_positive(water, key("water_resistivity")))
+            }
+            _ => Err(Error::setting(
+                "petrophysics",
+                "needs either baseline_saturation, or both porosity and water_resistivity",
+            )),
+        }
+    }
+
+    /// The name and the unit of what it gives.
+    pub fn quantity(&self) -> (&'static str, &'static str) {
+        match self {
+            Self::Linear { .. } => ("concentration", "S/m over the slope's unit"),
+            Self::Archie(_) => ("saturation", "share of the pores"),
+        }
+    }
+
+    /// From a cell's log10 resistivity at the `baseline`, and `now`. It is monotonic, and so it maps quantiles.
+    pub fn value(&self, baseline: f64, now: f64) -> f64 {
+        match self {
+            Self::Linear { slope } => (10f64.powf(-now) - 10f64.powf(-baseline)) / slope,
+            Self::Archie(archie) => {
+                let (saturation, at) = match archie.porosity.zip(archie.water_resistivity) {
+                    Some((porosity, water)) => (1.0, water.log10() - archie.cementation_exponent * porosity.log10()),
+                    None => (archie.baseline_saturation.expect("validated"), baseline),
+                };
+                saturation * 10f64.powf((at - now) / archie.saturation_exponent)
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_laws_invert_their_formulas() {
+        let resistivity = |saturation: f64| (20.0 * 0.3f64.powf(-1.5) * saturation.powf(-2.5)).log10();
+        let exponents = Archie { cementation_exponent: 1.5, saturation_exponent: 2.5, ..Archie::default() };
+        let absolute = Archie { porosity: Some(0.3), water_resistivity: Some(20.0), ..exponents.clone() };
+        for archie in [absolute, Archie { baseline_saturation: Some(0.4), ..exponents.clone() }] {
+            let law = Law::Archie(archie);
+            assert_eq!(law.validate(), Ok(()));
+            assert_close(&[law.value(resistivity(0.4), resistivity(0.7))], &[0.7], 1e-12);
+        }
+        assert!(Law::Archie(exponents).validate().is_err());
+        assert_close(&[Law::Linear { slope: 0.2 }.value(1.0, -(0.1f64 + 0.2 * 3.0).log10())], &[3.0], 1e-12);
+    }
+}
