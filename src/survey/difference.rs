@@ -1,6 +1,6 @@
 //! Cancels the errors that do not change with time: those of the electrodes' places, of the mesh, and of the baseline.
 //!
-//! A later reading becomes the baseline's prediction plus the change that was measured (LaBrecque and Yang 2001).
+//! A later reading becomes the baseline's prediction plus the change that was measured.
 
 use std::collections::HashMap;
 
