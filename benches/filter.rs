@@ -1,8 +1,8 @@
 //! The Kalman filter's own time and memory at a fixed rank, against cells and steps: `cargo bench --bench filter`.
 
 mod common;
+mod even;
 
-use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
@@ -10,24 +10,6 @@ use common::{Result, invert, number, ohmen};
 
 const CONFIG: &str = "configs/cookbook/sinking-body.toml";
 const RANK: usize = 100;
-
-/// About so many even triangles under the config's line, in Gmsh's format 2.
-fn mesh(cells: usize) -> Result<String> {
-    let rows = (cells as f64 / 6.0).sqrt().round() as usize;
-    let (columns, size) = (3 * rows, 66.0 / rows as f64);
-    let mut text = format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}\n", (rows + 1) * (columns + 1));
-    for node in 0..(rows + 1) * (columns + 1) {
-        let (row, column) = ((node / (columns + 1)) as f64, (node % (columns + 1)) as f64);
-        writeln!(text, "{} {} 0 {}", node + 1, size * column - 68.0, -size * row)?;
-    }
-    writeln!(text, "$EndNodes\n$Elements\n{}", 2 * rows * columns)?;
-    for square in 0..rows * columns {
-        let (first, below) = (square + square / columns + 1, square + square / columns + columns + 2);
-        writeln!(text, "{} 2 0 {first} {below} {}", 2 * square + 1, below + 1)?;
-        writeln!(text, "{} 2 0 {first} {} {}", 2 * square + 2, below + 1, first + 1)?;
-    }
-    Ok(text + "$EndElements\n")
-}
 
 /// The seconds of the algebra and of Γ's solves, and the peak MiB, of a run with so many `steps` after its baseline.
 fn run(folder: &Path, steps: usize) -> Result<[f64; 3]> {
@@ -52,7 +34,7 @@ fn main() -> Result<()> {
     ohmen("forward", folder.path(), &[CONFIG.into()])?;
     println!("    cells  steps  µs a cell and step: algebra      Γ   KiB a cell over the baseline's peak");
     for (cells, lengths) in [(10_000, &[4][..]), (30_000, &[4, 25, 100]), (100_000, &[4]), (1_000_000, &[4])] {
-        fs::write(folder.path().join("even.msh"), mesh(cells)?)?;
+        fs::write(folder.path().join("even.msh"), even::mesh(cells)?)?;
         let baseline = run(folder.path(), 0)?;
         for &steps in lengths {
             let whole = run(folder.path(), steps)?;

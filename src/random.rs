@@ -22,6 +22,8 @@ pub enum Purpose {
     Survey = 13,
     Forecast = 14,
     BaselineError = 15,
+    Path = 16,
+    Windows = 17,
 }
 
 pub type Stream = ChaCha12Rng;

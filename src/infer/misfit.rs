@@ -1,12 +1,15 @@
 //! The misfit that a step lowers: of raw or compressed data, with or without down-weighting of outliers.
 
-use crate::numeric::median;
+use crate::numeric::{median, quantile};
 use crate::survey::Data;
 
 /// Compressed data are logarithmic above this many of their errors.
 const LINEAR_RANGE: f64 = 5.0;
 /// A residual of this many standard deviations has half weight.
 const OUTLIER: f64 = 4.0;
+/// A stray reading has this many times the residual of any but so few others.
+const STRAY: f64 = 2.5;
+const FEW: f64 = 3.0;
 /// The median of a standard normal's size.
 const MEDIAN_DEVIATE: f64 = 0.6745;
 
@@ -21,17 +24,29 @@ pub struct Misfit<'a> {
 impl<'a> Misfit<'a> {
     /// Weights outliers down, if `robust`, as they stand in `predicted`.
     pub fn new(data: &'a Data, predicted: &[f64], compressed: bool, robust: bool) -> Self {
-        let mut misfit = Self { data, compressed, roots: vec![1.0; predicted.len()] };
+        let plain = Self { data, compressed, roots: vec![1.0; predicted.len()] };
+        // While most readings fit badly, none of them is an outlier.
         if robust {
-            // While most readings fit badly, none of them is an outlier.
-            let residuals = misfit.residuals(predicted);
-            let spread = (median(residuals.iter().map(|residual| residual.abs())) / MEDIAN_DEVIATE).max(1.0);
-            let weights: Vec<f64> =
-                residuals.iter().map(|residual| 1.0 / (1.0 + (residual / (OUTLIER * spread)).powi(4))).collect();
-            let mean = crate::numeric::mean(&weights);
-            misfit.roots = weights.iter().map(|weight| (weight / mean).sqrt()).collect();
+            plain.weigh_down(predicted, |sizes| OUTLIER * (median(sizes) / MEDIAN_DEVIATE).max(1.0))
+        } else {
+            plain
         }
-        misfit
+    }
+
+    /// For data that were not yet fitted. A change of the ground moves many readings, so only those are outliers that
+    /// stand far above all but a few.
+    pub fn without_strays(self, predicted: &[f64]) -> Self {
+        let few = (FEW / predicted.len() as f64).clamp(0.01, 0.5);
+        self.weigh_down(predicted, |sizes| (STRAY * quantile(sizes, 1.0 - few)).max(OUTLIER))
+    }
+
+    /// From the sizes of the residuals, `half` gives the one that has half weight.
+    fn weigh_down(self, predicted: &[f64], half: impl Fn(Vec<f64>) -> f64) -> Self {
+        let residuals = self.residuals(predicted);
+        let half = half(residuals.iter().map(|residual| residual.abs()).collect());
+        let weights: Vec<f64> = residuals.iter().map(|residual| 1.0 / (1.0 + (residual / half).powi(4))).collect();
+        let mean = crate::numeric::mean(&weights);
+        self.weighted(weights.iter().map(|weight| (weight / mean).sqrt()).collect())
     }
 
     /// With these factors on the residuals, in place of its own.

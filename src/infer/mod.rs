@@ -3,6 +3,7 @@
 pub mod calibration;
 pub mod chains;
 pub mod eki;
+pub mod geostatistical;
 pub mod kalman;
 pub mod lapse;
 pub mod likelihood;
@@ -24,7 +25,7 @@ use serde::{Deserialize, Serialize};
 
 pub use problem::Problem;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::mesh::Region;
 use crate::numeric::squared_distance;
 use crate::parallel::{Ranks, Shared};
@@ -39,6 +40,7 @@ pub enum Settings {
     TransD(chains::Settings),
     Pcn(chains::Settings),
     Kalman(kalman::Settings),
+    Geostatistical(geostatistical::Settings),
 }
 
 impl Default for Settings {
@@ -53,6 +55,7 @@ impl Settings {
             Self::Eki(settings) => settings.validate(),
             Self::Smooth(settings) => settings.validate(),
             Self::Kalman(settings) => settings.validate(),
+            Self::Geostatistical(settings) => settings.validate(),
             Self::TransD(chains::Settings { start: Some(_), .. }) => {
                 Err(Error::setting("method.start", "applies only to kind = \"pcn\"; remove it"))
             }
@@ -64,7 +67,7 @@ impl Settings {
     pub fn resolve(&mut self, region: Region) -> Result<()> {
         match self {
             Self::Eki(settings) => settings.resolve(region.axes().len()),
-            Self::Smooth(_) => {}
+            Self::Smooth(_) | Self::Geostatistical(_) => {}
             Self::TransD(settings) | Self::Pcn(settings) => settings.resolve(),
             Self::Kalman(settings) => settings.resolve(region)?,
         }
@@ -74,9 +77,13 @@ impl Settings {
     /// Its settings, if it runs Markov chains. Their steps count as its iterations.
     pub fn chains(&self) -> Option<&chains::Settings> {
         match self {
-            Self::Eki(_) | Self::Smooth(_) | Self::Kalman(_) => None,
+            Self::Eki(_) | Self::Smooth(_) | Self::Kalman(_) | Self::Geostatistical(_) => None,
             Self::TransD(settings) | Self::Pcn(settings) => Some(settings),
         }
+    }
+
+    pub fn has_prior(&self) -> bool {
+        !matches!(self, Self::Smooth(_) | Self::Kalman(_))
     }
 
     pub fn is_prior_only(&self) -> bool {
@@ -93,6 +100,7 @@ impl Settings {
             Self::Eki(settings) => settings.max_iterations,
             Self::Smooth(settings) => settings.max_iterations,
             Self::Kalman(settings) => settings.max_iterations,
+            Self::Geostatistical(settings) => settings.max_iterations,
             Self::TransD(settings) | Self::Pcn(settings) => settings.steps,
         }
     }
@@ -102,7 +110,7 @@ impl Settings {
         self.max_iterations().min(match self {
             Self::Eki(_) => 15,
             Self::Smooth(_) | Self::Kalman(_) => 8,
-            Self::TransD(_) | Self::Pcn(_) => usize::MAX,
+            Self::TransD(_) | Self::Pcn(_) | Self::Geostatistical(_) => usize::MAX,
         })
     }
 }
@@ -221,6 +229,11 @@ fn unfit(name: &str) -> Error {
     Error::Input(format!("the checkpoint's `{name}` does not fit this run; use --force to start afresh"))
 }
 
+fn require_members(count: usize, key: &str) -> Result<()> {
+    const MOST: usize = 20_000;
+    require((2..=MOST).contains(&count), format!("method.{key}"), format!("is {count}; give 2 to {MOST}"))
+}
+
 fn require_finite(misfit: f64) -> Result<f64> {
     let overflow = || Error::Failed("the misfit overflows; check the units of the data and of their errors".into());
     Some(misfit).filter(|misfit| misfit.is_finite()).ok_or_else(overflow)
@@ -229,6 +242,8 @@ fn require_finite(misfit: f64) -> Result<f64> {
 pub enum Answer<'a> {
     /// With the record of the chains, if its members are their samples.
     Ensemble(Ensemble<'a>, Option<Box<chains::Record>>),
+    /// An optimiser's last models, which are no posterior.
+    Search(Ensemble<'a>, geostatistical::Search),
     /// One model, its data, and for each cell the sum over readings of |∂ datum / ∂ model| / σ.
     Model { model: Vec<f64>, predicted: Vec<f64>, sensitivity: Vec<f64> },
 }

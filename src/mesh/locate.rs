@@ -26,6 +26,11 @@ impl Location {
 impl Mesh {
     /// Each point's location, or the index of the first point outside the mesh.
     pub fn locate(&self, points: &[DVec3]) -> Result<Vec<Location>, usize> {
+        self.find(points).into_iter().enumerate().map(|(index, location)| location.ok_or(index)).collect()
+    }
+
+    /// The location of each point that is inside.
+    pub fn find(&self, points: &[DVec3]) -> Vec<Option<Location>> {
         let tree = RTree::bulk_load(
             points.iter().enumerate().map(|(index, point)| GeomWithData::new(point.to_array(), index)).collect(),
         );
@@ -45,6 +50,6 @@ impl Mesh {
                 }
             }
         }
-        best.into_iter().enumerate().map(|(index, (_, location))| location.ok_or(index)).collect()
+        best.into_iter().map(|(_, location)| location).collect()
     }
 }

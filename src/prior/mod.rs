@@ -2,11 +2,13 @@
 
 pub mod level_set;
 pub mod nuclei;
+pub mod variogram;
 mod zones;
 
 use std::ops::Range;
 
 use faer::Mat;
+use glam::DMat3;
 use serde::{Deserialize, Serialize};
 
 pub use zones::Zone;
@@ -21,6 +23,7 @@ use crate::random::{Purpose, normals};
 pub enum Settings {
     LevelSet(level_set::Settings),
     GpNuclei(nuclei::Settings),
+    Variogram(variogram::Settings),
 }
 
 impl Settings {
@@ -29,15 +32,21 @@ impl Settings {
         match self {
             Self::LevelSet(settings) => settings.resolve(region, spacing),
             Self::GpNuclei(settings) => settings.resolve(region),
+            Self::Variogram(settings) => settings.validate(region),
         }
     }
 
     pub fn zones(&self) -> &[Zone] {
         match self {
             Self::LevelSet(settings) => &settings.zones,
-            Self::GpNuclei(_) => &[],
+            Self::GpNuclei(_) | Self::Variogram(_) => &[],
         }
     }
+}
+
+/// From the survey's axes to those whose first dips by `dip` degrees, and points `azimuth` anticlockwise from x.
+fn rotation(dip: f64, azimuth: f64) -> DMat3 {
+    (DMat3::from_rotation_z(azimuth.to_radians()) * DMat3::from_rotation_y(dip.to_radians())).transpose()
 }
 
 /// A distribution of models, each of which a vector of coordinates stands for.

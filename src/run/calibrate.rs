@@ -53,7 +53,7 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
         let observed = simulate::with_noise(&exact, error.sigmas(&exact, 1), seed).observed;
         let data = Data { sigma: error.sigmas(&observed, 1), observed };
         let mut problem = Problem::new(world, &machine.group, physics.as_mut(), &data, seed);
-        let mut method = methods::method((&study, &scene), Some(&any_prior), &machine, &problem, false)?;
+        let mut method = methods::method((&study, &scene), Some(&any_prior), &machine, &mut problem, false)?;
         let mut history: Vec<Status> = Vec::new();
         while !history.last().is_some_and(|status| status.is_last(&config.method)) {
             history.push(method.step(&mut problem, &history)?);

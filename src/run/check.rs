@@ -5,9 +5,10 @@ use std::time::{Duration, Instant};
 use super::inputs::Inputs;
 use super::lapse::{self, Visit};
 use super::machine::{Machine, Team};
+use super::mesh_error::Check;
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
-use super::{Config, Context, figure, mesh_error, methods, roughly, start};
+use super::{Config, Context, figure, methods, roughly, start};
 use crate::error::Result;
 use crate::forward::{Physics, Rows};
 use crate::infer::{Settings, chains, eki, kalman, pcn, refine};
@@ -76,7 +77,10 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
 
     let mut per_survey = Duration::ZERO;
     let cost = match &config.method {
-        Settings::Eki(settings) => eki_cost(context, settings, prior.expect("EKI has a prior"), &trial),
+        Settings::Eki(settings) => ensemble_cost(context, settings.members, prior.expect("it has a prior"), &trial),
+        Settings::Geostatistical(settings) => {
+            ensemble_cost(context, settings.members, prior.expect("it has a prior"), &trial)
+        }
         Settings::Smooth(_) => smooth_cost(context, physics.as_mut(), &model, &trial)?,
         Settings::Kalman(settings) => {
             let baseline = smooth_cost(context, physics.as_mut(), &model, &trial)?;
@@ -97,14 +101,19 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     let mut refinement = None;
     if let (
         Settings::Eki(settings @ eki::Settings { refine: eki::Refine::Rml, .. }),
-        Some(AnyPrior::LevelSet(prior)),
+        Some(prior),
         Scene::Dc(inputs, ground),
     ) = (&config.method, &any_prior, &scene)
     {
-        let (per_member, sample) = world.agree(refine::trial(settings, prior.as_ref(), physics.as_mut(), &data))?;
+        let (per_member, sample) = world.agree(refine::trial(
+            settings,
+            prior.whitened().expect("the prior was checked"),
+            physics.as_mut(),
+            &data,
+        ))?;
         if settings.mesh_error != eki::MeshError::Ignore {
             // For its memory, which may be the run's peak.
-            mesh_error::estimate(inputs, &machine, (ground, &inputs.recording.survey), &[sample])?;
+            Check { inputs, machine: &machine, ground, survey: &inputs.recording.survey }.estimate(prior, &[sample])?;
         }
         refinement = settings.refined_members.map(|members| (members, per_member));
     }
@@ -144,8 +153,8 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     Ok(())
 }
 
-fn eki_cost(Context { log, .. }: Context, settings: &eki::Settings, prior: &dyn Prior, trial: &Trial) -> Cost {
-    let (members, per_group) = (settings.members, settings.members.div_ceil(trial.groups));
+fn ensemble_cost(Context { log, .. }: Context, members: usize, prior: &dyn Prior, trial: &Trial) -> Cost {
+    let per_group = members.div_ceil(trial.groups);
     log.line(format!("ensemble: {members} members of {} parameters, up to {per_group} to a group", prior.dimension()));
     if trial.groups > members {
         log.warning(format!("{} group(s) would have no member; use fewer ranks", trial.groups - members));

@@ -36,7 +36,11 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let mut problem =
         Problem { progress: &progress, ..Problem::new(world, &machine.group, physics.as_mut(), &data, config.seed) };
     // These are the members that an inversion starts from.
-    let count = if let Settings::Eki(settings) = &config.method { settings.members } else { DRAWS };
+    let count = match &config.method {
+        Settings::Eki(settings) => settings.members,
+        Settings::Geostatistical(settings) => settings.members,
+        _ => DRAWS,
+    };
     let draw = |member, attempt| prior.draw(config.seed, Purpose::PriorDraw, member + attempt * count);
     let [coordinates, predicted] = &problem.solved_draws(prior, count, draw)?;
     log.progress(None);

@@ -26,6 +26,8 @@ pub struct Job<'a> {
     pub out: &'a Path,
     pub existing: Existing,
     pub deadline: Option<Instant>,
+    /// As the folder had it when the job began.
+    pub found: Option<&'a Journal>,
     /// The iteration, or the step of a series, that it goes on from.
     pub resumed_from: Option<usize>,
     pub started: Instant,
@@ -96,12 +98,11 @@ impl<'a> Driver<'a> {
     }
 }
 
-fn take_folder(Job { context, out, existing, resumed_from, .. }: Job, journal: &Journal) -> Result<Claim> {
+fn take_folder(Job { context, out, existing, found, .. }: Job, journal: &Journal) -> Result<Claim> {
     let claim = Claim::new(out)?;
     // Another job may have worked here while this one was starting.
-    if resumed_from.is_some() {
-        let stored = checkpoint::read_journal(&out.join(CHECKPOINT))?.0;
-        if (&stored.history, &stored.times) != (&journal.history, &journal.times) {
+    if let Some(found) = found {
+        if checkpoint::read_journal(&out.join(CHECKPOINT))?.0 != *found {
             return Err(Error::file(out, "was changed by another job just now; run this one again"));
         }
     } else {

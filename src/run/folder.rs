@@ -42,11 +42,11 @@ pub fn create(folder: &Path) -> Result<()> {
 /// Refuses to write the files `names` where one of them is an input.
 pub fn spare_inputs(folder: &Path, names: &[impl AsRef<Path>], config: &mut Config) -> Result<()> {
     let outputs: Vec<PathBuf> = names.iter().filter_map(|name| folder.join(name).canonicalize().ok()).collect();
-    match config.paths().into_iter().find(|(_, input)| input.canonicalize().is_ok_and(|input| outputs.contains(&input)))
-    {
-        Some((_, input)) => Err(Error::file(input, "is an input, and would be overwritten; choose another --out")),
-        None => Ok(()),
-    }
+    let matched = config.survey.data.iter().filter_map(|data| data.expand().ok()?).flatten().collect::<Vec<_>>();
+    let mut inputs = config.paths().into_iter().map(|(_, path)| path.clone()).chain(matched);
+    let overwritten = inputs.find(|input| input.canonicalize().is_ok_and(|input| outputs.contains(&input)));
+    overwritten
+        .map_or(Ok(()), |input| Err(Error::file(&input, "is an input, and would be overwritten; choose another --out")))
 }
 
 /// Says, without changing anything, whether there is a checkpoint to go on from.

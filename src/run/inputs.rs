@@ -4,12 +4,15 @@ use std::collections::BTreeMap;
 
 use glam::DVec3;
 
+use super::evidence::{Evidence, Frame};
 use super::site::{Given, Site};
 use super::{Config, Context, figure};
 use crate::error::{Error, Result, require};
 use crate::forward::dc::{Ground, resolution};
 use crate::mesh::{self, Boundary, Mesh, Region, Surface, Terrain, build};
 use crate::numeric::median;
+use crate::prior;
+use crate::prior::level_set::LevelSet;
 use crate::store::Provenance;
 use crate::survey::half_space::HalfSpace;
 use crate::survey::{self, Data, Recording, doubts};
@@ -21,6 +24,8 @@ pub struct Inputs {
     pub recording: Recording,
     pub site: Site,
     pub region: Region,
+    /// For a variogram prior that the method uses.
+    pub evidence: Option<Evidence>,
     checksums: BTreeMap<String, String>,
     /// Each electrode's depth below the ground.
     depths: Vec<f64>,
@@ -34,7 +39,8 @@ enum Origin {
 
 impl Inputs {
     /// Reads the files, and resolves the config. It builds nothing, so that bad input shows at once.
-    pub fn read(Context { world, log }: Context, mut config: Config) -> Result<Self> {
+    pub fn read(context: Context, mut config: Config) -> Result<Self> {
+        let Context { world, log } = context;
         let mut recording = world.on_root(|| survey::read(&config.survey))?;
         let mut checksums = recording.checksums.clone();
         let (site, mesh) = match &config.mesh.file {
@@ -80,7 +86,15 @@ impl Inputs {
         log.line(describe_ground(ground, &depths, site.layout.spacing));
         let dropped = recording.filter(&config.survey.filter, &depths)?;
         recording.notes.iter().chain(&dropped).for_each(|line| log.line(line));
-        Ok(Self { config, recording, site, region, checksums, depths, mesh })
+        let uses_prior = config.method.has_prior();
+        let evidence = match &mut config.prior {
+            Some(prior::Settings::Variogram(settings)) if uses_prior => {
+                Some(Evidence::gather(context, settings, &Frame { site: &site, region, elevation: &elevation })?)
+            }
+            _ => None,
+        };
+        checksums.extend(evidence.iter().flat_map(|evidence| evidence.checksums.clone()));
+        Ok(Self { config, recording, site, region, evidence, checksums, depths, mesh })
     }
 
     pub fn provenance(&self) -> Provenance {
@@ -152,6 +166,15 @@ impl Inputs {
             log.warning(self.recording.reading_error(first, message).to_string());
         }
         Ok(data)
+    }
+
+    /// The config's level set, on the mesh of `ground`.
+    pub fn level_set<'a>(&self, ground: &'a Ground) -> LevelSet<'a> {
+        let Some(prior::Settings::LevelSet(settings)) = &self.config.prior else {
+            unreachable!("the prior was checked")
+        };
+        let depths: Vec<f64> = ground.mesh.nodes.iter().map(|&node| ground.boundary.depth(node)).collect();
+        LevelSet::new(settings, self.region, &ground.mesh, &depths)
     }
 
     pub fn half_space(&self) -> HalfSpace<'_> {

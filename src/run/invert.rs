@@ -27,7 +27,7 @@ pub fn invert(
     let started = Instant::now();
     let groups = config.parallel.groups(world.size())?;
     let checkpoint_path = out.join(CHECKPOINT);
-    let stored = world
+    let mut stored = world
         .on_root(|| folder::inspect(out, existing)?.then(|| checkpoint::read_journal(&checkpoint_path)).transpose())?;
 
     if let Some((journal, _)) = &stored {
@@ -41,6 +41,10 @@ pub fn invert(
     methods::prior_settings(config)?;
     let series = lapse::series(context, config)?;
     let (data, mut provenance) = (study.data(context)?, study.provenance());
+    let found = stored.as_ref().map(|(journal, _)| journal.clone());
+    if let Some(((journal, _), series)) = stored.as_mut().zip(series.as_ref()) {
+        *journal = world.on_root(|| Ok(resume::without_replaced(journal.clone(), series)))?;
+    }
     let resumed_from = stored.as_ref().and_then(|(journal, _)| match series {
         Some(_) => Some(journal.step()),
         None => journal.history.last().map(|status| status.iteration),
@@ -68,7 +72,8 @@ pub fn invert(
         world.size(),
         scene.solver()
     ));
-    let job = Job { context, out, existing, deadline, resumed_from, started, pace: &Pace::default() };
+    let job =
+        Job { context, out, existing, deadline, found: found.as_ref(), resumed_from, started, pace: &Pace::default() };
     let run = Run { job, study: &study, scene: &scene, prior: prior.as_ref(), machine: &machine };
     match series {
         Some(series) => lapse::follow(run, &series, &data, journal),
@@ -96,7 +101,7 @@ fn once(run: Run, data: &Data, journal: Journal) -> Result<Ending> {
         evaluations: journal.model_evaluations,
         ..Problem::new(world, &machine.group, physics.as_mut(), data, config.seed)
     };
-    let mut method = methods::method((study, scene), prior, machine, &problem, job.resumed_from.is_some())?;
+    let mut method = methods::method((study, scene), prior, machine, &mut problem, job.resumed_from.is_some())?;
     if let Some(last) = journal.history.last() {
         method.restore(checkpoint::read_state(world, &job.out.join(CHECKPOINT))?)?;
         log.line(format!("resuming after {}", name(&config.method, last)));

@@ -2,7 +2,7 @@
 
 use super::inputs::Inputs;
 use super::machine::{Machine, Team};
-use super::methods;
+use super::methods::AnyPrior;
 use crate::error::Result;
 use crate::forward::Physics;
 use crate::forward::dc::{Dc, Ground};
@@ -10,26 +10,48 @@ use crate::infer::refine::Sample;
 use crate::prior::Prior;
 use crate::survey::Survey;
 
-/// Each datum's root-mean-square error over the `members`. The first group solves.
-pub fn estimate(
-    inputs: &Inputs,
-    machine: &Machine,
-    (ground, survey): (&Ground, &Survey),
-    members: &[Sample],
-) -> Result<Vec<f64>> {
-    let solve = || {
-        let finer = ground.subdivided();
-        let prior = methods::level_set(inputs, &finer);
-        let mut physics = Dc::new(machine.solvers(Team::Group), &finer, survey)?;
-        let mut squares = vec![0.0; survey.readings.len()];
-        for (normals, coarse) in members {
-            let fine = physics.predict(&prior.realise(normals).model)?;
-            squares.iter_mut().zip(fine).zip(coarse).for_each(|((sum, fine), coarse)| *sum += (fine - coarse).powi(2));
+/// A survey on its mesh.
+#[derive(Clone, Copy)]
+pub struct Check<'a> {
+    pub inputs: &'a Inputs,
+    pub machine: &'a Machine<'a>,
+    pub ground: &'a Ground,
+    pub survey: &'a Survey,
+}
+
+impl Check<'_> {
+    /// Each datum's root-mean-square error over the `members`. The first group solves.
+    pub fn estimate(self, prior: &AnyPrior, members: &[Sample]) -> Result<Vec<f64>> {
+        let Self { machine, ground, survey, .. } = self;
+        let solve = || {
+            let finer = ground.subdivided();
+            let mut physics = Dc::new(machine.solvers(Team::Group), &finer, survey)?;
+            let mut squares = vec![0.0; survey.readings.len()];
+            for (model, (_, coarse)) in self.models(prior, &finer, members).iter().zip(members) {
+                let fine = physics.predict(model)?;
+                squares
+                    .iter_mut()
+                    .zip(fine)
+                    .zip(coarse)
+                    .for_each(|((sum, fine), coarse)| *sum += (fine - coarse).powi(2));
+            }
+            // The finer mesh has an error of its own, smaller by the square of the cells' size.
+            let cells = ground.mesh.cell_count() as f64 / finer.mesh.cell_count() as f64;
+            let seen = 1.0 - cells.powf(2.0 / ground.mesh.dimension as f64);
+            Ok(squares.iter().map(|sum| (sum / members.len() as f64).sqrt() / seen).collect())
+        };
+        machine.world.on_first(machine.group.size(), solve)
+    }
+
+    /// A level set exists apart from any mesh. Other priors are a value for each cell, which its parts inherit.
+    fn models(self, prior: &AnyPrior, finer: &Ground, members: &[Sample]) -> Vec<Vec<f64>> {
+        if let AnyPrior::LevelSet(_) = prior {
+            let prior = self.inputs.level_set(finer);
+            return members.iter().map(|(normals, _)| prior.realise(normals).model).collect();
         }
-        // The finer mesh has an error of its own, smaller by the square of the cells' size.
-        let cells = ground.mesh.cell_count() as f64 / finer.mesh.cell_count() as f64;
-        let seen = 1.0 - cells.powf(2.0 / ground.mesh.dimension as f64);
-        Ok(squares.iter().map(|sum| (sum / members.len() as f64).sqrt() / seen).collect())
-    };
-    machine.world.on_first(machine.group.size(), solve)
+        let centres: Vec<_> = finer.mesh.cells().map(|cell| finer.mesh.simplex(cell).centre()).collect();
+        let parents = self.ground.mesh.locate(&centres).expect("it covers the same ground");
+        let models = members.iter().map(|(normals, _)| prior.as_prior().realise(normals).model);
+        models.map(|model| parents.iter().map(|parent| model[parent.cell]).collect()).collect()
+    }
 }

@@ -1,25 +1,32 @@
 //! From `[method]` and `[prior]` to a method that is ready to step. A new method is added here.
 
-use super::inputs::Inputs;
 use super::machine::{Machine, Team};
+use super::mesh_error::Check;
 use super::study::{Scene, Study};
 use super::{Config, Context, start};
 use crate::error::{Error, Result, require};
-use crate::forward::dc::Ground;
 use crate::infer::chains::Chains;
-use crate::infer::eki::{Eki, Refine};
+use crate::infer::eki::{self, Eki, Refine};
+use crate::infer::geostatistical::Geostatistical;
 use crate::infer::pcn::Pcn;
 use crate::infer::refine::{MeshCheck, Refined};
 use crate::infer::smooth::Smooth;
 use crate::infer::trans_d::TransD;
 use crate::infer::{Method, Problem, Settings};
+use crate::parallel::Shared;
+use crate::prior::Settings::{GpNuclei, Variogram};
 use crate::prior::level_set::LevelSet;
 use crate::prior::nuclei::Nuclei;
-use crate::prior::{self, Prior};
+use crate::prior::variogram::{Direct, Gaussian, Support};
+use crate::prior::{self, Prior, Whitened};
+use crate::stopwatch::{Phase, time};
 
 pub enum AnyPrior<'a> {
     LevelSet(Box<LevelSet<'a>>),
     Nuclei(Box<Nuclei>),
+    /// A variogram, for the geostatistical loop; and for the other methods.
+    Direct(Box<Direct>),
+    Gaussian(Box<Gaussian>),
 }
 
 impl AnyPrior<'_> {
@@ -27,6 +34,16 @@ impl AnyPrior<'_> {
         match self {
             Self::LevelSet(prior) => prior.as_ref(),
             Self::Nuclei(prior) => prior.as_ref(),
+            Self::Direct(prior) => prior.as_ref(),
+            Self::Gaussian(prior) => prior.as_ref(),
+        }
+    }
+
+    pub fn whitened(&self) -> Option<&dyn Whitened> {
+        match self {
+            Self::LevelSet(prior) => Some(prior.as_ref()),
+            Self::Gaussian(prior) => Some(prior.as_ref()),
+            Self::Nuclei(_) | Self::Direct(_) => None,
         }
     }
 }
@@ -40,16 +57,24 @@ pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
     let is_trans_d = matches!(config.method, Settings::TransD(_));
     let only = "must be \"trans-d\" for this physics; set it, with prior.kind = \"gp-nuclei\"";
     require(is_trans_d || config.physics.is_dc(), "method.kind", only)?;
-    let (key, message) = match (&config.method, &config.prior, is_trans_d) {
-        (Settings::Smooth(_) | Settings::Kalman(_), ..) => return Ok(None),
-        (_, Some(prior @ prior::Settings::GpNuclei(_)), true)
-        | (_, Some(prior @ prior::Settings::LevelSet(_)), false) => {
-            return Ok(Some(prior));
+    let is_loop = matches!(config.method, Settings::Geostatistical(_));
+    let (key, message) = match &config.prior {
+        _ if !config.method.has_prior() => return Ok(None),
+        Some(prior @ GpNuclei(_)) if is_trans_d => return Ok(Some(prior)),
+        Some(prior @ Variogram(_)) if !is_trans_d => return Ok(Some(prior)),
+        Some(prior @ prior::Settings::LevelSet(_)) if !is_trans_d && !is_loop => return Ok(Some(prior)),
+        Some(_) if is_loop => {
+            ("prior.kind", "must be \"variogram\" for this method; for zones, set method.kind = \"eki\"")
         }
-        (_, Some(_), true) => ("prior.kind", "must be \"gp-nuclei\" for trans-d; for zones, set method.kind = \"pcn\""),
-        (_, Some(_), false) => ("method.kind", "must be \"trans-d\" for a prior of nuclei; set it, or give zones"),
-        (_, None, true) => ("prior", "is missing; add [prior] with kind = \"gp-nuclei\" and resistivity = [low, high]"),
-        (_, None, false) => {
+        Some(_) if is_trans_d => {
+            ("prior.kind", "must be \"gp-nuclei\" for trans-d; for zones, set method.kind = \"pcn\"")
+        }
+        Some(_) => ("method.kind", "must be \"trans-d\" for a prior of nuclei; set it, or give zones"),
+        None if is_loop => ("prior", "is missing; add [prior] with kind = \"variogram\" and boreholes = \"logs.csv\""),
+        None if is_trans_d => {
+            ("prior", "is missing; add [prior] with kind = \"gp-nuclei\" and resistivity = [low, high]")
+        }
+        None => {
             ("prior", "is missing; add [prior] with its zones, as `ohmen init` does, or set method.kind = \"smooth\"")
         }
     };
@@ -66,21 +91,12 @@ pub fn require_prior(config: &Config) -> Result<()> {
     )
 }
 
-/// The config's level set, on the mesh of `ground`.
-pub fn level_set<'a>(inputs: &Inputs, ground: &'a Ground) -> LevelSet<'a> {
-    let Some(prior::Settings::LevelSet(settings)) = &inputs.config.prior else { unreachable!("the prior was checked") };
-    let depths: Vec<f64> = ground.mesh.nodes.iter().map(|&node| ground.boundary.depth(node)).collect();
-    LevelSet::new(settings, inputs.region, &ground.mesh, &depths)
-}
-
 pub fn prior<'a>(Context { log, .. }: Context, study: &Study, scene: &'a Scene) -> Result<Option<AnyPrior<'a>>> {
     let Some(settings) = prior_settings(study.config())? else { return Ok(None) };
     Ok(Some(match (settings, scene) {
-        (prior::Settings::GpNuclei(settings), _) => {
-            AnyPrior::Nuclei(Box::new(Nuclei::new(settings, study.region(), scene.mesh())?))
-        }
+        (GpNuclei(settings), _) => AnyPrior::Nuclei(Box::new(Nuclei::new(settings, study.region(), scene.mesh())?)),
         (prior::Settings::LevelSet(_), Scene::Dc(inputs, ground)) => {
-            let prior = level_set(inputs, ground);
+            let prior = inputs.level_set(ground);
             if prior.kept_variance() < 0.8 {
                 log.warning(format!(
                     "at its shortest lengths the level set keeps {:.0}% of its variance, \
@@ -89,6 +105,18 @@ pub fn prior<'a>(Context { log, .. }: Context, study: &Study, scene: &'a Scene) 
                 ));
             }
             AnyPrior::LevelSet(Box::new(prior))
+        }
+        (Variogram(settings), Scene::Dc(inputs, ground)) => {
+            let evidence = inputs.evidence.as_ref().expect("it was gathered");
+            let logs = evidence.in_cells(&ground.mesh)?;
+            let depth = |point| ground.boundary.depth(point);
+            let support = time(Phase::Prior, || Support::new(settings, inputs.region, &ground.mesh, &logs, depth))
+                .ok_or_else(|| Error::setting("domain", "holds no cell to simulate; widen it, or use a finer mesh"))?;
+            log.line(format!("prior: {} cells, of which {} are logged", support.cells.len(), support.logged.len()));
+            match study.config().method {
+                Settings::Geostatistical(_) => AnyPrior::Direct(Box::new(Direct::new(support, &evidence.sample))),
+                _ => AnyPrior::Gaussian(Box::new(Gaussian::new(support, &evidence.sample))),
+            }
         }
         _ => unreachable!("the physics was checked"),
     }))
@@ -99,19 +127,19 @@ pub fn method<'a>(
     (study, scene): (&'a Study, &'a Scene),
     prior: Option<&'a AnyPrior>,
     machine: &'a Machine,
-    problem: &Problem<'a>,
+    problem: &mut Problem<'a>,
     resuming: bool,
 ) -> Result<Box<dyn Method + 'a>> {
     let weights = || scene.mesh().shares_of(study.region());
+    let whitened = || prior.and_then(AnyPrior::whitened).expect("the prior was checked");
     Ok(match (&study.config().method, prior, scene) {
-        (Settings::Eki(settings), Some(AnyPrior::LevelSet(prior)), Scene::Dc(inputs, ground)) => {
-            let mesh_check: MeshCheck = Box::new(|members| {
-                super::mesh_error::estimate(inputs, machine, (ground, &inputs.recording.survey), members)
-            });
-            match settings.refine {
-                Refine::Rml => Box::new(Refined::new(settings, prior.as_ref(), None, mesh_check, problem)),
-                Refine::None => Box::new(Eki::new(settings, prior.as_ref(), None, problem)),
-            }
+        (Settings::Eki(settings), Some(prior), Scene::Dc(inputs, ground)) => {
+            eki(settings, prior, None, Check { inputs, machine, ground, survey: &inputs.recording.survey }, problem)
+        }
+        (Settings::Geostatistical(settings), Some(AnyPrior::Direct(prior)), Scene::Dc(_, ground)) => {
+            let centres = ground.mesh.cells().map(|cell| ground.mesh.simplex(cell).centre());
+            let centres: Vec<_> = centres.map(|centre| centre.with_z(-ground.boundary.depth(centre))).collect();
+            Box::new(Geostatistical::new(settings, prior, &centres, problem)?)
         }
         (Settings::Smooth(settings), ..) => {
             Box::new(Smooth::new(settings, scene.mesh(), &machine.petsc, &machine.alone, problem.world, problem.data)?)
@@ -119,11 +147,28 @@ pub fn method<'a>(
         (Settings::TransD(settings), Some(AnyPrior::Nuclei(prior)), _) => {
             Box::new(Chains::new(settings, TransD(prior), &weights(), None, problem)?)
         }
-        (Settings::Pcn(settings), Some(AnyPrior::LevelSet(prior)), _) => {
+        (Settings::Pcn(settings), ..) => {
+            let prior = whitened();
             let read = |folder: &_| start::members(problem.world, folder, study.config(), prior.dimension());
             let start = settings.start.as_deref().filter(|_| !resuming).map(read).transpose()?;
-            Box::new(Chains::new(settings, Pcn::new(prior.as_ref()), &weights(), start, problem)?)
+            Box::new(Chains::new(settings, Pcn::new(prior), &weights(), start, problem)?)
         }
         _ => unreachable!("the prior and the physics were checked"),
     })
+}
+
+/// From the `forecast` of an earlier survey's members, or else from the prior.
+pub fn eki<'a>(
+    settings: &'a eki::Settings,
+    prior: &'a AnyPrior,
+    forecast: Option<&'a Shared>,
+    check: Check<'a>,
+    problem: &Problem,
+) -> Box<dyn Method + 'a> {
+    let whitened = prior.whitened().expect("the prior was checked");
+    let mesh_check: MeshCheck = Box::new(move |members| check.estimate(prior, members));
+    match settings.refine {
+        Refine::Rml => Box::new(Refined::new(settings, whitened, forecast, mesh_check, problem)),
+        Refine::None => Box::new(Eki::new(settings, whitened, forecast, problem)),
+    }
 }

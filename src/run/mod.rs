@@ -7,6 +7,7 @@ mod convert;
 mod diagnose;
 mod draw;
 mod driver;
+mod evidence;
 mod export_mesh;
 mod files;
 mod folder;
@@ -131,6 +132,8 @@ pub fn roughly(duration: Duration) -> String {
 fn figure(value: f64) -> String {
     match value.abs() {
         size if value.fract() == 0.0 && size < 1e6 => format!("{value}"),
+        // A similarity says all in its last digits.
+        size if (0.999..1.0).contains(&size) => format!("{value:.5}"),
         size if (1e-3..1e6).contains(&size) => format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize),
         _ => format!("{value:.3e}"),
     }

@@ -10,6 +10,7 @@ use super::study::{Scene, Study};
 use super::{Context, diagnose, figure, roughly};
 use crate::error::Result;
 use crate::infer::chains::Record;
+use crate::infer::geostatistical::Search;
 use crate::infer::statistics::{Statistics, Tally};
 use crate::infer::{Answer, Ensemble, Problem, Status};
 use crate::mesh::Mesh;
@@ -18,7 +19,7 @@ use crate::parallel::peak_memory;
 use crate::prior::Prior;
 use crate::random::Purpose;
 use crate::stopwatch::{self, Phase, time};
-use crate::store::posterior::{Maps, PosteriorFile};
+use crate::store::posterior::{LOG10_RESISTIVITY, Map, Maps, PosteriorFile};
 use crate::store::summary::{self, Fit, Members, Step, Summary, Zone};
 use crate::store::{PROGRAM_VERSION, vtu};
 use crate::survey::Data;
@@ -79,8 +80,9 @@ pub fn write_answer(
     answer: Answer,
 ) -> Result<Outcome> {
     let (context, mesh) = (run.job.context, run.scene.mesh());
-    let (ensemble, chains) = match answer {
-        Answer::Ensemble(ensemble, chains) => (ensemble, chains),
+    let (ensemble, chains, search) = match answer {
+        Answer::Ensemble(ensemble, chains) => (ensemble, chains, None),
+        Answer::Search(ensemble, search) => (ensemble, None, Some(search)),
         Answer::Model { model, predicted, sensitivity } => {
             let maps = Maps { mean: model, coverage: Some(coverage(mesh, &sensitivity)), ..Maps::default() };
             let (wrms, fitted) = (measured.wrms(&predicted), predicted.clone());
@@ -91,8 +93,17 @@ pub fn write_answer(
     let (mut maps, members) =
         time(Phase::Output, || write_ensemble(context, file, (mesh, &weights), prior, &ensemble))?;
     chains.iter().try_for_each(|record| time(Phase::Output, || file.write_chains(record)))?;
-    maps.narrowing =
-        maps.std.as_ref().map(|std| time(Phase::Output, || narrowing(problem, ensemble.prior, &weights, std)));
+    if let Some(Search { best, local_similarity, places }) = search {
+        file.write_search(&places, mesh.axes())?;
+        maps.is_search = true;
+        maps.more = vec![
+            Map { name: "best".into(), units: LOG10_RESISTIVITY, values: best },
+            Map { name: "local_similarity".into(), units: "similarity of the best model", values: local_similarity },
+        ];
+    } else {
+        maps.narrowing =
+            maps.std.as_ref().map(|std| time(Phase::Output, || narrowing(problem, ensemble.prior, &weights, std)));
+    }
     let (wrms, fitted) = (problem.wrms_of(measured, ensemble.predicted), ensemble.predicted.mean(context.world));
     Ok(Outcome { predicted: problem.predict(&maps.mean)?, maps, wrms, fitted, members: Some(members), chains })
 }
@@ -161,7 +172,7 @@ pub fn write_ensemble(
         members: ensemble.coordinates.height,
         zones: names.iter().enumerate().map(zone).collect(),
         parameters: parameters.zip(statistics.parameters).collect(),
-        variance_kept: matches!(prior, AnyPrior::LevelSet(_)).then(|| ensemble.variance_kept(world)),
+        variance_kept: prior.whitened().map(|_| ensemble.variance_kept(world)),
     };
     let mut nuclei_density = None;
     if let AnyPrior::Nuclei(nuclei) = prior {

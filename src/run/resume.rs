@@ -6,6 +6,7 @@ use std::path::Path;
 use super::config::{Config, Origin};
 use crate::error::{Error, Result, require};
 use crate::infer::Settings;
+use crate::prior::Settings::Variogram;
 use crate::store::Provenance;
 use crate::store::checkpoint::Journal;
 use crate::survey::{Series, formats, series};
@@ -21,12 +22,31 @@ pub fn stored_config(checkpoint: &Path, stored: &Provenance) -> Result<Config> {
     Origin::new(checkpoint, stored.config.clone(), &[]).config()
 }
 
-/// Chains keep the burn-in and the start that they had, where the config leaves those open.
+/// Chains keep the burn-in and the start that they had, and a variogram its fit, where the config leaves those open.
 pub fn inherit(config: &mut Config, stored: &Config) {
     if let (Settings::TransD(now) | Settings::Pcn(now), Some(before)) = (&mut config.method, stored.method.chains()) {
         now.burn_in = now.burn_in.or(before.burn_in);
         now.start = now.start.take().or_else(|| before.start.clone());
     }
+    if let (Some(Variogram(now)), Some(Variogram(before))) = (&mut config.prior, &stored.prior)
+        && now.range.is_none()
+    {
+        (now.range, now.nugget) = (before.range.clone(), now.nugget.or(before.nugget));
+    }
+}
+
+/// Forgets a later survey that was only begun, if the `series` no longer has it. Nothing rests on it yet.
+pub fn without_replaced(mut stored: Journal, series: &Series) -> Journal {
+    let (index, key) = (stored.step(), series::key(stored.step()));
+    let checksum = series.files.get(index).and_then(|file| formats::open(file).ok()).map(|source| source.checksum);
+    let is_same =
+        checksum.as_ref() == stored.provenance.checksums.get(&key) && series.times.get(index) == stored.times.last();
+    if index > 0 && !stored.history.is_empty() && !is_same {
+        stored.history.clear();
+        stored.times.pop();
+        stored.provenance.checksums.remove(&key);
+    }
+    stored
 }
 
 /// The checksums of those files of the `series` that stand where the `stored` run had its later surveys.

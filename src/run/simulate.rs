@@ -8,6 +8,7 @@ use super::study::{Scene, Study};
 use super::{Config, Context, folder};
 use crate::error::Result;
 use crate::forward::dc::Ground;
+use crate::prior;
 use crate::random::{Purpose, normals, seed_of};
 use crate::store::{atomic, vtu};
 use crate::survey::formats::unified;
@@ -29,11 +30,19 @@ pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
     };
     let outputs: Vec<String> = surveys.iter().flat_map(|&(number, _)| names(&config, number)).collect();
     world.on_root(|| folder::spare_inputs(out, &outputs, &mut config))?;
+    // The prior's files may not exist yet.
+    config.prior.take_if(|prior| matches!(prior, prior::Settings::Variogram(_)));
     let study = Study::read(context, config)?;
     let machine = Machine::start(world, &study.config().parallel)?;
     surveys.iter().try_for_each(|&survey| simulate(context, &study, &machine, survey, out))?;
 
     let (config, more) = (study.config(), surveys.len() - 1);
+    let [_, stale, _] = names(config, Some(surveys.len()));
+    if surveys[0].0.is_some() && out.join(&stale).exists() {
+        log.warning(format!(
+            "{stale} is left from a longer series; remove it and those after it, or a glob will take them"
+        ));
+    }
     let [table, simulated, picture] = names(config, surveys[0].0);
     log.line(format!(
         "{table}, {simulated} ({} noise) and {picture} are in {}{}",

@@ -120,11 +120,13 @@ fn monitoring_equals_one_run_and_a_bad_file_loses_nothing() {
         failed.assert_error(2, "the 2 step(s) before it are stored");
         assert_eq!(map(&site, "parts", 1, "mean"), map(&site, "whole", 1, "mean"));
 
-        site.write(&third, &sound);
+        // A survey that was only begun may still be corrected.
+        site.write(&third, &if method.is_empty() { sound.clone() } else { site.read("later") });
         assert_eq!(
             site.run(2, &format!("{} --walltime 00:00:00", run("parts"))).status,
             if method.is_empty() { 0 } else { 75 }
         );
+        site.write(&third, &sound);
         fs::rename(site.path("later"), site.path(&fourth)).unwrap();
         assert!(!site.ok(2, &run("parts")).contains("step 1 "));
         for name in ["mean", "std", "significance"] {
@@ -193,7 +195,7 @@ fn static_errors_cancel_and_electrodes_may_be_reordered_or_missing() {
     site.ok(1, &format!("{run} --out plain --set survey.difference=false"));
     let misfit = |out| site.summary(out)["misfit"].as_f64().unwrap();
     let misfits = ["clean", "static", "plain"].map(misfit);
-    assert!(misfits[1] < misfits[0] + 0.3 && misfits[2] > misfits[1] + 1.0, "{misfits:?}");
+    assert!(misfits[1] < 1.15 * misfits[0] && misfits[2] > 1.35 * misfits[0], "{misfits:?}");
 
     // The baseline lacks the last electrode, and the later survey the first.
     rewrite(&site, 0, |electrodes, readings| {
@@ -219,6 +221,19 @@ fn ground_that_stays_the_same_shows_no_significant_change_however_long_it_is_wat
     let scores = map(&site, "run", 79, "significance");
     let square = scores.iter().map(|score| score * score).sum::<f64>() / scores.len() as f64;
     assert!((0.3..1.3).contains(&square), "{square}");
+}
+
+#[test]
+fn one_bad_reading_makes_no_change_and_wrong_units_are_refused() {
+    let site = site(&[0, 1, 2, 3], "--set model.bodies=[]");
+    let scale = |row: &mut Vec<String>, factor: f64| row[4] = (factor * row[4].parse::<f64>().unwrap()).to_string();
+    for (step, reading) in [(2, 24), (0, 40)] {
+        rewrite(&site, step, |_, readings| scale(&mut readings[reading], 1.5));
+        site.ok(1, "invert site.toml --out run --force");
+        assert!((2..4).flat_map(|step| map(&site, "run", step, "change")).all(|change| change.abs() < 0.03));
+    }
+    rewrite(&site, 3, |_, readings| readings.iter_mut().for_each(|row| scale(row, 1000.0)));
+    site.run(2, "invert site.toml --out run --force").assert_error(2, "times the baseline's; check its units");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod bad_input;
 mod chains;
 mod commands;
+mod geostatistical;
 mod harness;
 mod invert;
 mod lapse;

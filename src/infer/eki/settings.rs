@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, require_positive};
 use crate::infer::likelihood::{ErrorScale, Family, Likelihood};
-
-const MOST_MEMBERS: usize = 20_000;
+use crate::infer::require_members;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -61,10 +60,8 @@ impl Default for Settings {
 
 impl Settings {
     pub fn validate(&self) -> Result<()> {
-        for (key, count) in [("members", self.members), ("refined_members", self.refined_members.unwrap_or(2))] {
-            let message = format!("is {count}; give 2 to {MOST_MEMBERS}");
-            require((2..=MOST_MEMBERS).contains(&count), format!("method.{key}"), message)?;
-        }
+        require_members(self.members, "members")?;
+        self.refined_members.map_or(Ok(()), |count| require_members(count, "refined_members"))?;
         require(
             self.reheat_spells <= 1000,
             "method.reheat_spells",

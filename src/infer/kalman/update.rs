@@ -57,15 +57,15 @@ impl Filter<'_> {
         let errors = baseline_errors(problem.data.observed.len(), inherited);
         let (mut count, mut noise) = (0, expected);
         let (proposal, settled) = loop {
-            // Before any fit, the readings that changed most would pass for outliers.
             let misfit = Misfit::new(problem.data, &here.predicted, true, settings.robust && count > 0);
+            let misfit = if settings.robust && count == 0 { misfit.without_strays(&here.predicted) } else { misfit };
             let proposal = self.propose(problem, &here, &misfit, &errors, [expected, noise])?;
             (count, noise) = (count + 1, proposal.noise);
             let moved = self.search(problem, &mut here, &misfit, &proposal);
             let error =
                 (ColRef::from_slice(&misfit.residuals(&here.predicted)) - &proposal.residuals).squared_norm_l2();
             let outliers = Misfit::new(problem.data, &here.predicted, true, settings.robust).outliers();
-            let settled = error <= LINEAR * here.predicted.len() as f64 && outliers <= misfit.outliers();
+            let settled = error <= LINEAR * here.predicted.len() as f64 && outliers == misfit.outliers();
             if settled || !moved || count == settings.linearisations {
                 break (proposal, settled);
             }

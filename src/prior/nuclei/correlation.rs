@@ -4,6 +4,7 @@ use glam::{DMat3, DVec3};
 
 use super::settings::{Kernel, Settings, along_axes};
 use crate::mesh::Region;
+use crate::prior::rotation;
 
 /// Beyond this many lengths every kernel is below 1e-13.
 const REACH: f64 = 30.0;
@@ -30,11 +31,9 @@ impl Correlation {
             (along_axes(at, region, region.low), along_axes(lengths, region, DVec3::ONE).map(f64::ln))
         };
         let local = settings.local_lengths.iter().map(|local| anchor(&local.at, &local.length));
-        let axes =
-            DMat3::from_rotation_z(settings.azimuth.to_radians()) * DMat3::from_rotation_y(settings.dip.to_radians());
         Self {
             kernel: settings.kernel,
-            rotation: axes.transpose(),
+            rotation: rotation(settings.dip, settings.azimuth),
             anchors: settings.length.iter().map(|lengths| anchor(&[], lengths)).chain(local).collect(),
         }
     }

@@ -124,7 +124,12 @@ impl Config {
             ("model.file", model),
             ("method.start", start),
         ];
-        let others = paths.into_iter().filter_map(|(key, path)| Some((key.to_owned(), path?)));
+        let variogram =
+            if let Some(prior::Settings::Variogram(prior)) = &mut self.prior { Some(prior.paths()) } else { None };
+        let others = paths
+            .into_iter()
+            .chain(variogram.into_iter().flatten())
+            .filter_map(|(key, path)| Some((key.to_owned(), path?)));
         self.survey.paths().into_iter().chain(others).collect()
     }
 

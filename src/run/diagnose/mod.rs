@@ -33,9 +33,15 @@ pub fn diagnose(
             findings.extend(chains::diagnose(config, settings, last.wrms, record));
         }
         (Settings::Eki(settings), Some(members), _) if last.converged => {
-            findings.extend([fit(settings, last), spread(last, members), stuck(last, members), mesh(settings, last)]);
+            findings.extend([
+                fit(settings, last, members),
+                spread(last, members),
+                stuck(last, members),
+                mesh(settings, last),
+            ]);
         }
         (Settings::Kalman(_), ..) if last.figures.contains_key("rank") => findings.extend(update(last)),
+        (Settings::Geostatistical(_), ..) => findings.extend(search(last)),
         _ => findings.push(ending(last)),
     }
     if let Some(members) = members.filter(|_| last.converged && !config.method.is_prior_only()) {
@@ -49,6 +55,7 @@ pub fn diagnose(
 pub fn outside_prior(config: &Config, share: f64) -> Option<Finding> {
     let cure = match config.prior {
         Some(prior::Settings::GpNuclei(_)) => "widen prior.resistivity",
+        Some(prior::Settings::Variogram(_)) => "give a wider prior.histogram, or raise method.members",
         _ if config.method.chains().is_some() => "widen the zones' resistivities, or add a zone",
         _ => "widen the zones' resistivities, add a zone, or raise method.members",
     };
@@ -70,6 +77,19 @@ fn ending(last: &Status) -> Option<Finding> {
     (!last.converged).then_some(Finding { kind: "not-converged", text })
 }
 
+/// Of the geostatistical loop.
+fn search(last: &Status) -> [Option<Finding>; 3] {
+    let spread =
+        "the spread is an optimiser's, and not a posterior; for one, keep this prior and set method.kind = \"eki\"";
+    let loose =
+        format!("the WRMS is {}, where 1 is a fit: a high similarity still allows large errors", figure(last.wrms));
+    [
+        ending(last),
+        (last.wrms > FIT[1]).then_some(Finding { kind: "fit", text: loose }),
+        Some(Finding { kind: "not-a-posterior", text: spread.into() }),
+    ]
+}
+
 /// Of one survey's update by the Kalman filter.
 fn update(last: &Status) -> [Option<Finding>; 2] {
     let unsettled = "the update did not settle, so the change may be too weak; raise method.linearisations";
@@ -85,13 +105,17 @@ fn update(last: &Status) -> [Option<Finding>; 2] {
     ]
 }
 
-fn fit(settings: &eki::Settings, last: &Status) -> Option<Finding> {
+fn fit(settings: &eki::Settings, last: &Status, members: &Members) -> Option<Finding> {
     let misfit = *last.figures.get("misfit").filter(|misfit| !(FIT[0]..=FIT[1]).contains(misfit))?;
     let meaning = match settings.error_scale {
         ErrorScale::Inferred => {
             &format!("the errors were taken as {} times the stated ones", figure(settings.likelihood().scale(misfit)))
         }
         ErrorScale::Fixed if misfit < 1.0 => "the errors are overstated, so the spread is too wide; lower survey.error",
+        ErrorScale::Fixed if members.zones.is_empty() => {
+            "the prior or the errors do not suit the data, so the spread is too narrow; \
+             widen prior.histogram, shorten prior.range, or set method.error_scale = \"inferred\""
+        }
         ErrorScale::Fixed => {
             "the zones or the errors do not suit the data, so the spread is too narrow; give the zones heterogeneity, \
              or set method.error_scale = \"inferred\", and for outliers method.likelihood = \"student-t\""

@@ -43,6 +43,7 @@ impl<'a> Filtering<'a> {
         let Answer::Model { model, predicted, sensitivity } = smooth.answer(problem)? else {
             unreachable!("it fits one model")
         };
+        job.context.log.line("baseline: its model is now taken as exact, so each spread is that of the change from it");
         self.filter = Some(Filter::new(job.context.world, self.settings, scene.mesh(), model)?);
         Ok(Some([predicted, results::coverage(scene.mesh(), &sensitivity)]))
     }

@@ -15,7 +15,7 @@ pub use visit::Visit;
 
 use super::driver::{Driver, Saved};
 use super::folder::CHECKPOINT;
-use super::methods::{self, AnyPrior};
+use super::methods;
 use super::results::{Outcome, Run};
 use super::study::Scene;
 use super::{Config, Context, Ending, figure};
@@ -103,7 +103,7 @@ pub fn follow(run: Run, series: &Series, data: &Data, journal: Journal) -> Resul
     let Scene::Dc(inputs, ground) = scene else { unreachable!("the physics was checked") };
     let mut follower: Box<dyn Follower> = match (&config.method, prior) {
         (Settings::Kalman(settings), _) => Box::new(filter::Filtering::new(run, settings)),
-        (Settings::Eki(settings), Some(AnyPrior::LevelSet(prior))) => Box::new(zones::Zones::new(run, settings, prior)),
+        (Settings::Eki(settings), Some(prior)) => Box::new(zones::Zones::new(run, settings, prior)),
         _ => unreachable!("the method and the prior were checked"),
     };
     // The data of the baseline's fit, and the state of a method that was under way.

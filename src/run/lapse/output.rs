@@ -18,12 +18,14 @@ use crate::run::study::Scene;
 use crate::run::{Context, driver, figure};
 use crate::stopwatch::{Phase, time};
 use crate::store::checkpoint::Journal;
-use crate::store::posterior::{LOG10_RESISTIVITY, Map, PosteriorFile, steps};
+use crate::store::posterior::{LOG10_RESISTIVITY, Map, Maps, PosteriorFile, steps};
+use crate::store::summary::Finding;
 use crate::store::{atomic, vtu};
 use crate::survey::Series;
 
 /// A change is known to no better than this, so members that agree exactly make it significant, and not infinitely so.
 const FINEST_CHANGE: f64 = 1e-4;
+const OVERSATURATED: f64 = 1.1;
 
 /// The result of one step, whose file is begun when it is first needed.
 pub struct Draft<'a> {
@@ -55,7 +57,12 @@ impl<'a> Draft<'a> {
     pub fn publish(self, series: &Series, history: &[Status], outcome: Outcome, started: Instant) -> Result<()> {
         let (Run { job, scene, .. }, index) = (self.run, self.index);
         let Context { world, log } = job.context;
-        let fit = results::fit(self.run, history, &self.visit.data, &outcome);
+        let mut fit = results::fit(self.run, history, &self.visit.data, &outcome);
+        // Later steps rest on this one, so it is never taken up again.
+        fit.diagnostics
+            .iter_mut()
+            .for_each(|finding| finding.text = finding.text.replace("add --resume", "start afresh with --force"));
+        fit.diagnostics.extend(oversaturated(&outcome.maps, &scene.mesh().shares_of(self.run.study.region())));
         let mut record =
             json!({ "step": index, "time": series.times[index], "file": series.files[index].to_string_lossy() });
         merge(&mut record, json!(fit));
@@ -82,6 +89,18 @@ impl<'a> Draft<'a> {
         fit.diagnostics.iter().for_each(|finding| log.warning(format!("step {index}: {}", finding.text)));
         Ok(())
     }
+}
+
+/// `weights` are the cells' shares of the domain.
+fn oversaturated(maps: &Maps, weights: &[f64]) -> Option<Finding> {
+    let least = &maps.more.iter().find(|map| map.name == "saturation_p05")?.values;
+    let share: f64 =
+        least.iter().zip(weights).filter(|(least, _)| **least > OVERSATURATED).map(|(_, weight)| weight).sum();
+    let text = format!(
+        "the saturation is well above 1 in {:.0}% of the domain; check [petrophysics], or look for clay or salt",
+        100.0 * share
+    );
+    (share > 0.01).then_some(Finding { kind: "oversaturated", text })
 }
 
 fn describe(Extent { volume, centre }: &Extent) -> String {

@@ -5,8 +5,11 @@ use std::borrow::Cow;
 use crate::error::{Error, Result};
 use crate::forward::dc::Ground;
 use crate::run::inputs::Inputs;
-use crate::run::{Config, Context};
+use crate::run::{Config, Context, figure};
 use crate::survey::{self, Baseline, Data, Differenced, Series, Survey};
+
+/// No ground changes throughout by this factor, and a step that is done cannot be undone.
+const IMPLAUSIBLE: f64 = 300.0;
 
 pub struct Visit<'a> {
     index: usize,
@@ -45,7 +48,14 @@ impl<'a> Visit<'a> {
             depths.extend(wider.iter().flat_map(|wider| &wider.depths[ground.depths.len()..]));
             let dropped = recording.filter(&settings.filter, &depths)?;
             recording.notes.iter().chain(&dropped).for_each(|line| log.line(format!("step {index}: {line}")));
-            let data = Cow::Owned(inputs.data_of(&recording, &depths)?.0);
+            let (data, usual) = inputs.data_of(&recording, &depths)?;
+            let ratio = usual / inputs.data_of(&inputs.recording, inputs.half_space().depths)?.1;
+            if ratio.max(ratio.recip()) > IMPLAUSIBLE {
+                let message =
+                    format!("its apparent resistivities are {} times the baseline's; check its units", figure(ratio));
+                return Err(Error::file(path, message));
+            }
+            let data = Cow::Owned(data);
             let checksum = recording.checksums.remove("survey.data");
             Ok(Self {
                 index,

@@ -4,19 +4,18 @@ use std::borrow::Cow;
 
 use super::{CARRIED, Follower, Step, output};
 use crate::error::Result;
-use crate::infer::eki::{self, Eki, Refine};
+use crate::infer::eki;
 use crate::infer::lapse::{Extent, forecast, measure};
-use crate::infer::refine::{MeshCheck, Refined};
 use crate::infer::statistics::Interval;
-use crate::infer::{Answer, Method, Problem, State};
+use crate::infer::{Answer, Problem, State};
 use crate::numeric::{mean, squared_distance};
 use crate::parallel::{Ranks, Shared};
-use crate::prior::Prior;
-use crate::prior::level_set::LevelSet;
+use crate::run::Ending;
 use crate::run::driver::{Driver, Saved};
+use crate::run::mesh_error::Check;
+use crate::run::methods::{self, AnyPrior};
 use crate::run::results::{self, Outcome, Run};
 use crate::run::study::Scene;
-use crate::run::{Ending, mesh_error};
 use crate::stopwatch::{Phase, time};
 
 /// The default `memory`, in units of the first interval.
@@ -25,13 +24,13 @@ const MEMORY: f64 = 5.0;
 pub struct Zones<'a> {
     run: Run<'a>,
     settings: &'a eki::Settings,
-    prior: &'a LevelSet<'a>,
+    prior: &'a AnyPrior<'a>,
     /// The members' normals at the baseline, and at the last survey.
     members: Option<[Shared; 2]>,
 }
 
 impl<'a> Zones<'a> {
-    pub fn new(run: Run<'a>, settings: &'a eki::Settings, prior: &'a LevelSet<'a>) -> Self {
+    pub fn new(run: Run<'a>, settings: &'a eki::Settings, prior: &'a AnyPrior<'a>) -> Self {
         Self { run, settings, prior, members: None }
     }
 
@@ -39,12 +38,13 @@ impl<'a> Zones<'a> {
     fn compare(&self, step: &Step, [first, last]: &[Shared; 2], outcome: &mut Outcome) -> Result<()> {
         let Run { job, study, scene, .. } = self.run;
         let (world, mesh, law) = (job.context.world, scene.mesh(), &study.config().petrophysics);
-        let (count, cells, zones) = (last.height, mesh.cell_count(), self.prior.zone_names().len());
+        let (count, cells, zones) = (last.height, mesh.cell_count(), self.prior.as_prior().zone_names().len());
         let mut changes = Shared::zeros(world, count, cells);
         let mut values = Shared::zeros(world, count, if law.is_some() { cells } else { 0 });
         let mut measures = Shared::zeros(world, count, zones * (1 + mesh.dimension));
         for (member, normals) in last.own.clone().zip(first.fetch_cyclic(world, last.own.clone())) {
-            let (then, now) = (self.prior.realise(&normals).model, self.prior.realise(last.row(member)));
+            let (then, now) =
+                (self.prior.as_prior().realise(&normals).model, self.prior.as_prior().realise(last.row(member)));
             for (cell, (&then, &now)) in then.iter().zip(&now.model).enumerate() {
                 changes.row_mut(member)[cell] = now - then;
                 law.iter().for_each(|law| values.row_mut(member)[cell] = law.value(then, now));
@@ -64,7 +64,7 @@ impl<'a> Zones<'a> {
         }
         let found = outcome.members.iter_mut().flat_map(|members| &mut members.zones);
         found.zip(Extent::of(world, mesh.axes(), &measures)).for_each(|(zone, extent)| zone.extent = Some(extent));
-        (step.file)()?.write_extents(&measures, mesh.dimension)
+        if zones > 0 { (step.file)()?.write_extents(&measures, mesh.dimension) } else { Ok(()) }
     }
 }
 
@@ -81,7 +81,7 @@ impl Follower for Zones<'_> {
     }
 
     fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
-        let dimension = self.prior.dimension();
+        let dimension = self.prior.as_prior().dimension();
         self.members = Some([state.take_rows("first", dimension)?, state.take_rows("last", dimension)?]);
         Ok(())
     }
@@ -92,16 +92,19 @@ impl Follower for Zones<'_> {
         let settings = if step.index == 0 { self.settings.clone() } else { self.settings.after_baseline() };
         let draws = self.members.as_ref().map(|[_, last]| {
             let memory = settings.memory.unwrap_or(MEMORY * (step.series.times[1] - step.series.times[0]));
-            forecast(world, prior, last, settings.members, (-step.interval() / memory).exp(), problem.seed)
+            forecast(
+                world,
+                prior.whitened().expect("the prior was checked"),
+                last,
+                settings.members,
+                (-step.interval() / memory).exp(),
+                problem.seed,
+            )
         });
         let (outcome, last) = {
-            let (ground, survey) = (step.visit.ground(), step.visit.survey());
-            let mesh_check: MeshCheck =
-                Box::new(|members| mesh_error::estimate(inputs, run.machine, (ground, survey), members));
-            let mut method: Box<dyn Method> = match settings.refine {
-                Refine::Rml => Box::new(Refined::new(&settings, prior, draws.as_ref(), mesh_check, problem)),
-                Refine::None => Box::new(Eki::new(&settings, prior, draws.as_ref(), problem)),
-            };
+            let check =
+                Check { inputs, machine: run.machine, ground: step.visit.ground(), survey: step.visit.survey() };
+            let mut method = methods::eki(&settings, prior, draws.as_ref(), check, problem);
             step.begun.take().into_iter().try_for_each(|state| method.restore(state))?;
             let kept = step.kept.clone().with(CARRIED, self.save());
             if driver.run(&run.study.config().method, method.as_mut(), problem, &kept)? == Ending::OutOfTime {

@@ -5,8 +5,11 @@ pub mod steps;
 
 use std::path::Path;
 
+use glam::DVec3;
+use sha2::{Digest, Sha256};
+
 use super::Provenance;
-use super::h5::Writer;
+use super::h5::{Reader, Writer};
 use crate::error::Result;
 use crate::infer::Ensemble;
 use crate::mesh::{Line, Mesh};
@@ -17,6 +20,7 @@ use crate::survey::{Data, Sheet, Survey};
 const FORMAT_VERSION: u32 = 1;
 const MODELS: &str = "ensemble/log10_resistivity";
 pub const LOG10_RESISTIVITY: &str = "log10(ohm m)";
+const NO_POSTERIOR: &str = "an optimiser's last models, not a posterior";
 
 /// A value for each cell. A method leaves out those that it does not have.
 #[derive(Default)]
@@ -30,8 +34,10 @@ pub struct Maps {
     pub narrowing: Option<Vec<f64>>,
     /// Over the prior's, which is even.
     pub nuclei_density: Option<Vec<f64>>,
-    /// Those of a series.
+    /// Those of a series, or of a search.
     pub more: Vec<Map>,
+    /// Whether `std` is the spread of an optimiser's models.
+    pub is_search: bool,
 }
 
 pub struct Map {
@@ -43,7 +49,7 @@ pub struct Map {
 impl Maps {
     pub fn named(&self) -> Vec<(String, &[f64])> {
         let optional = [
-            ("std", &self.std),
+            (if self.is_search { "std_not_a_posterior" } else { "std" }, &self.std),
             ("coverage", &self.coverage),
             ("narrowing", &self.narrowing),
             ("nuclei_density", &self.nuclei_density),
@@ -158,12 +164,20 @@ impl<'a> PosteriorFile<'a> {
         Ok(())
     }
 
+    /// Marks the members as an optimiser's, and writes the readings' `places` along these axes.
+    pub fn write_search(&self, places: &[DVec3], axes: &[usize]) -> Result<()> {
+        self.file.put_texts("ensemble/meaning", &[], &[NO_POSTERIOR])?;
+        let coordinates: Vec<f64> = places.iter().flat_map(|place| axes.iter().map(|&axis| place[axis])).collect();
+        self.file.put("data/place", &[places.len(), axes.len()], "m; z is up from the ground", &coordinates)
+    }
+
     /// Writes the maps, and the mean model's data.
     pub fn write_summary(&self, maps: &Maps, predicted: &[f64]) -> Result<()> {
         let put =
             |name: &str, units, map: &Vec<f64>| self.file.put(&format!("summary/{name}"), &[self.cells], units, map);
         put("mean", LOG10_RESISTIVITY, &maps.mean)?;
-        maps.std.iter().try_for_each(|map| put("std", LOG10_RESISTIVITY, map))?;
+        let spread = if maps.is_search { &format!("{LOG10_RESISTIVITY}; {NO_POSTERIOR}") } else { LOG10_RESISTIVITY };
+        maps.std.iter().try_for_each(|map| put("std", spread, map))?;
         maps.coverage.iter().try_for_each(|map| put("coverage", "log10(1 / cell size)", map))?;
         maps.narrowing.iter().try_for_each(|map| put("narrowing", "share of the prior's std", map))?;
         maps.nuclei_density.iter().try_for_each(|map| put("nuclei_density", "share of the even density", map))?;
@@ -178,4 +192,15 @@ impl<'a> PosteriorFile<'a> {
     pub fn commit(self) -> Result<()> {
         self.file.commit()
     }
+}
+
+/// On one rank: a result's mesh, its mean model, and that model's SHA-256. None if it has none that is sound.
+pub fn read_mean(path: &Path) -> Option<(Mesh, Vec<f64>, String)> {
+    let file = Reader::open(path).ok()?;
+    let (mesh, mean) = (file.mesh().ok()?, file.all::<f64>("summary/mean").ok()?);
+    let is_sound = mean.len() * (mesh.dimension + 1) == mesh.corners.len()
+        && mesh.corners.iter().all(|&node| (node as usize) < mesh.nodes.len())
+        && mesh.coordinates().chain(mean.iter().copied()).all(f64::is_finite);
+    let checksum = Sha256::digest(bytemuck::cast_slice(&mean)).iter().map(|byte| format!("{byte:02x}")).collect();
+    is_sound.then_some((mesh, mean, checksum))
 }

@@ -8,6 +8,7 @@ mod draft;
 mod e4d;
 mod geotomo;
 mod label;
+pub mod logs;
 pub(super) mod points;
 mod protocol;
 mod syscal;

@@ -1,0 +1,97 @@
+//! The `[prior]` table of `kind = "variogram"`.
+
+use std::path::PathBuf;
+
+use glam::{DMat3, DVec3};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, require};
+use crate::mesh::{AXES, Region};
+use crate::prior::rotation;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub model: Model,
+    /// Along each axis of the mesh, before `dip` and `azimuth` turn them. Without it, it is fitted.
+    pub range: Option<Vec<f64>>,
+    /// As a share of the sill.
+    pub nugget: Option<f64>,
+    /// In degrees.
+    pub dip: f64,
+    pub azimuth: f64,
+    /// Depth below the ground takes the place of z.
+    pub follow_ground: bool,
+    pub boreholes: Option<PathBuf>,
+    /// A table of resistivities, in place of the logs' own.
+    pub histogram: Option<PathBuf>,
+    /// The folder of a smooth inversion, for what the logs do not give.
+    pub smooth: Option<PathBuf>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Model {
+    #[default]
+    Spherical,
+    Exponential,
+    Gaussian,
+}
+
+impl Model {
+    /// At a distance in ranges. At 1, the spherical model's is 0, and the others' 0.05.
+    pub fn correlation(self, distance: f64) -> f64 {
+        match self {
+            Self::Spherical => (1.0 - distance).max(0.0).powi(2) * (1.0 + distance / 2.0),
+            Self::Exponential => (-3.0 * distance).exp(),
+            Self::Gaussian => (-3.0 * distance * distance).exp(),
+        }
+    }
+}
+
+impl Settings {
+    pub fn validate(&self, region: Region) -> Result<()> {
+        let (axes, size) = (region.axes(), region.size().max_element());
+        let is_sound = |range: &Vec<f64>| {
+            range.len() == axes.len() && range.iter().all(|range| (1e-4..=1e3).contains(&(range / size)))
+        };
+        let names: Vec<&str> = axes.iter().map(|&axis| AXES[axis]).collect();
+        let message = format!(
+            "give [{}], each from {:.1e} to {:.0} m for this domain",
+            names.join(", "),
+            1e-4 * size,
+            1e3 * size
+        );
+        require(self.range.iter().all(is_sound), "prior.range", message)?;
+        let share = "give a share of the sill, from 0 to 1";
+        require(self.nugget.is_none_or(|nugget| (0.0..=1.0).contains(&nugget)), "prior.nugget", share)?;
+        require(self.dip.abs() <= 90.0, "prior.dip", format!("is {}; give -90 to 90 degrees", self.dip))?;
+        require(
+            self.azimuth.abs() <= 360.0,
+            "prior.azimuth",
+            format!("is {}; give -360 to 360 degrees", self.azimuth),
+        )?;
+        require(self.azimuth == 0.0 || axes.len() == 3, "prior.azimuth", "has no meaning in a section; remove it")
+    }
+
+    /// From the mesh's axes to the variogram's.
+    pub fn rotation(&self) -> DMat3 {
+        rotation(self.dip, self.azimuth)
+    }
+
+    /// From metres along the mesh's axes to ranges along the variogram's. The range must be known.
+    pub fn metric(&self, axes: &[usize]) -> DMat3 {
+        let mut scales = DVec3::ONE;
+        axes.iter().zip(self.range.iter().flatten()).for_each(|(&axis, range)| scales[axis] = range.recip());
+        DMat3::from_diagonal(scales) * self.rotation()
+    }
+
+    /// The files that it names, by key.
+    pub fn paths(&mut self) -> [(&'static str, Option<&mut PathBuf>); 3] {
+        [
+            ("prior.boreholes", self.boreholes.as_mut()),
+            ("prior.histogram", self.histogram.as_mut()),
+            ("prior.smooth", self.smooth.as_mut()),
+        ]
+    }
+}

@@ -1,0 +1,207 @@
+//! What a variogram prior is made from: the logs, the target histogram, and ranges that are fitted where none are given.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use glam::DVec3;
+
+use super::folder::POSTERIOR;
+use super::site::Site;
+use super::{Context, figure};
+use crate::error::{Error, Result, require};
+use crate::mesh::{AXES, Mesh, Region};
+use crate::numeric::quantile_of_sorted;
+use crate::prior::variogram::Settings;
+use crate::prior::variogram::fit::{self, Fit};
+use crate::store::posterior;
+use crate::survey::formats::logs::{self, Logs};
+
+/// Where nothing gives the level range, it is taken as this many upright ones.
+const LAYERING: f64 = 4.0;
+/// A smooth result is read along so many upright lines, for each level axis of a section or of 3D, at so many depths.
+const LINES: [usize; 2] = [80, 12];
+const LEVELS: usize = 25;
+
+type Points = Vec<(DVec3, f64)>;
+
+pub struct Evidence {
+    /// In the mesh's coordinates.
+    pub logs: Option<Logs>,
+    /// The target histogram: log10 resistivities, in rising order.
+    pub sample: Vec<f64>,
+    pub checksums: BTreeMap<String, String>,
+}
+
+/// Where the points lie.
+pub struct Frame<'a> {
+    pub site: &'a Site,
+    pub region: Region,
+    /// Of the ground above a point.
+    pub elevation: &'a dyn Fn(DVec3) -> f64,
+}
+
+impl Evidence {
+    /// Reads what the `settings` name, and fills in their range.
+    pub fn gather(context: Context, settings: &mut Settings, frame: &Frame) -> Result<Self> {
+        let Context { world, log } = context;
+        let logs = settings.boreholes.as_deref().map(|path| read_logs(context, path, frame)).transpose()?;
+        let smooth =
+            settings.smooth.as_deref().map(|folder| world.on_root(|| read_smooth(folder, frame))).transpose()?;
+        let given = settings.histogram.as_deref().map(|path| world.on_root(|| logs::read_sample(path))).transpose()?;
+        let checksums = [
+            ("prior.boreholes", logs.as_ref().map(|logs| &logs.checksum)),
+            ("prior.smooth", smooth.as_ref().map(|smooth| &smooth.1)),
+            ("prior.histogram", given.as_ref().map(|given| &given.1)),
+        ];
+        let checksums = checksums.into_iter().filter_map(|(key, sum)| Some((key.to_owned(), sum?.clone()))).collect();
+
+        let logged = logs
+            .as_ref()
+            .map(|logs| logs.points.iter().map(|point| (point.position, point.log10_resistivity)).collect());
+        let sources = [("prior.boreholes", logged), ("prior.smooth", smooth.map(|smooth| smooth.0))];
+        let sources: Vec<(&str, Points)> =
+            sources.into_iter().filter_map(|(key, points)| Some((key, points?))).collect();
+        let first = sources.first().map(|(key, points)| (*key, points.iter().map(|point| point.1).collect()));
+        let (key, mut sample): (_, Vec<f64>) =
+            given.map(|given| ("prior.histogram", given.0)).or(first).ok_or_else(|| {
+                let cure =
+                    "or run `ohmen invert` with --set method={kind='smooth'}, and name its folder as prior.smooth";
+                Error::setting("prior", format!("has no histogram; give prior.boreholes or prior.histogram, {cure}"))
+            })?;
+        sample.sort_by(f64::total_cmp);
+        let [low, median, high] = [0.05, 0.5, 0.95].map(|level| quantile_of_sorted(&sample, level));
+        let flat =
+            "has next to one value, which makes no histogram; give a prior.histogram that spans the site's range";
+        require(high - low > 1e-3, key, flat)?;
+        let [low, median, high] = [low, median, high].map(|value| figure(10f64.powf(value)));
+        log.line(format!("histogram: {median} Ωm (90%: {low} to {high}), from {} values of {key}", sample.len()));
+
+        if settings.range.is_none() {
+            fit_ranges(context, settings, frame, sources)?;
+        }
+        Ok(Self { logs, sample, checksums })
+    }
+
+    /// The cell and the log10 resistivity of each of the logs' points.
+    pub fn in_cells(&self, mesh: &Mesh) -> Result<Vec<(usize, f64)>> {
+        let Some(logs) = &self.logs else { return Ok(Vec::new()) };
+        let locations =
+            mesh.locate(&logs.points.iter().map(|point| point.position).collect::<Vec<_>>()).map_err(|point| {
+                logs.error(point, "this point lies outside the mesh; correct it (z points up), or remove it")
+            })?;
+        Ok(locations
+            .iter()
+            .zip(&logs.points)
+            .map(|(location, point)| (location.cell, point.log10_resistivity))
+            .collect())
+    }
+}
+
+fn read_logs(Context { world, log }: Context, path: &Path, Frame { site, region, elevation }: &Frame) -> Result<Logs> {
+    let mut logs = world.on_root(|| Logs::read(path, site.dimension()))?;
+    let (slack, mut farthest) = (1e-6 * site.layout.spacing, 0.0_f64);
+    for index in 0..logs.points.len() {
+        let mut position = logs.points[index].position;
+        if let Some(line) = site.line.filter(|_| logs.has_y) {
+            (farthest, position) = (farthest.max(line.offset(position).abs()), line.project(position));
+        }
+        if farthest > region.size().z {
+            return Err(logs.error(
+                index,
+                format!("this point lies {} m off the line; correct it, or remove it", figure(farthest)),
+            ));
+        }
+        position.z += if logs.from_ground { elevation(position) } else { 0.0 };
+        if position.z > elevation(position) + slack {
+            let ground = figure(elevation(position));
+            return Err(logs.error(
+                index,
+                format!("this point lies above the ground at z = {ground}; z points up, and depth down"),
+            ));
+        }
+        let beyond =
+            |axis: &&usize| !(region.low[**axis] - slack..=region.high[**axis] + slack).contains(&position[**axis]);
+        if let Some(&axis) = region.axes().iter().find(beyond) {
+            let ([at, low, high], name) =
+                ([position, region.low, region.high].map(|point| figure(point[axis])), AXES[axis]);
+            let cure = format!("widen domain.{name}, or remove the row");
+            return Err(logs
+                .error(index, format!("this point has {name} = {at}, outside the domain's {low} to {high}; {cure}")));
+        }
+        logs.points[index].position = position;
+    }
+    let off = if farthest > slack {
+        format!(", taken onto the line from up to {} m beside it", figure(farthest))
+    } else {
+        String::new()
+    };
+    let unused =
+        if logs.unused.is_empty() { String::new() } else { format!("; not used: {:.200}", logs.unused.join(", ")) };
+    log.line(format!("logs: {} points{off}{unused}", logs.points.len()));
+    Ok(logs)
+}
+
+/// The result's mean model on a lattice in the domain, and its checksum.
+fn read_smooth(folder: &Path, Frame { site, region, elevation }: &Frame) -> Result<(Points, String)> {
+    let unfit = |why: &str| {
+        Error::setting(
+            "prior.smooth",
+            format!("{} {why}; name the --out folder of a smooth inversion of this site", folder.display()),
+        )
+    };
+    let (mesh, model, checksum) =
+        posterior::read_mean(&folder.join(POSTERIOR)).ok_or_else(|| unfit("holds no result that can be read"))?;
+    let counts = if site.dimension() == 2 { [LINES[0], 1, LEVELS] } else { [LINES[1], LINES[1], LEVELS] };
+    let place = |index: usize| {
+        let steps = [index % counts[0], index / counts[0] % counts[1], index / (counts[0] * counts[1])];
+        region.low + region.size() * DVec3::from([0, 1, 2].map(|axis| (steps[axis] as f64 + 0.5) / counts[axis] as f64))
+    };
+    let places: Vec<DVec3> =
+        (0..counts.iter().product()).map(place).filter(|&place| place.z < elevation(place)).collect();
+    let found = if mesh.dimension == site.dimension() { mesh.find(&places) } else { Vec::new() };
+    let points: Points =
+        places.iter().zip(found).filter_map(|(&place, found)| Some((place, model[found?.cell]))).collect();
+    if 2 * points.len() <= places.len() { Err(unfit("does not cover the domain")) } else { Ok((points, checksum)) }
+}
+
+/// Takes each range from the first of the `sources` that gives it.
+fn fit_ranges(
+    Context { log, .. }: Context,
+    settings: &mut Settings,
+    frame: &Frame,
+    mut sources: Vec<(&str, Points)>,
+) -> Result<()> {
+    if settings.follow_ground {
+        sources.iter_mut().flat_map(|source| &mut source.1).for_each(|(place, _)| place.z -= (frame.elevation)(*place));
+    }
+    let show = |direction: &str, (key, fit): &(&str, Fit)| {
+        let (range, nugget) = (figure(fit.range), fit.nugget);
+        log.line(format!("variogram: the {direction} range is {range} m, with a nugget of {nugget:.2}, from {key}"));
+        let row = |value: &dyn Fn(&fit::Lag) -> f64| {
+            fit.lags.iter().map(|lag| format!("{:7.2}", value(lag))).collect::<String>()
+        };
+        log.line(format!("  lag, m   {}", row(&|lag| lag.distance)));
+        log.line(format!("  observed {}", row(&|lag| lag.semivariance)));
+        log.line(format!("  fitted   {}", row(&|lag| fit.semivariance(settings.model, lag.distance))));
+    };
+    let upright =
+        sources.iter().find_map(|(key, points)| Some((*key, fit::upright(settings, points)?))).ok_or_else(|| {
+            let why = "no log is long and dense enough to give the upright range, on which the level one rests";
+            Error::setting("prior.range", format!("is needed, since {why}; give one range for each axis, in metres"))
+        })?;
+    show("upright", &upright);
+    let level = sources.iter().find_map(|(key, points)| Some((*key, fit::level(settings, points, &upright.1)?)));
+    level.iter().for_each(|level| show("level", level));
+    if level.is_none() {
+        log.warning(format!(
+            "nothing gives the level range, which takes three or more boreholes, some within that range of each other; \
+             it is taken as {LAYERING} times the upright one, unless you set prior.range or prior.smooth"
+        ));
+    }
+    // Three digits are all that a fit knows, and the same on any machine.
+    let rounded = |range: f64| format!("{range:.2e}").parse().expect("it is a number");
+    let level = level.map_or(LAYERING * upright.1.range, |level| level.1.range);
+    let ranges = frame.region.axes().iter().map(|&axis| rounded(if axis == 2 { upright.1.range } else { level }));
+    (settings.range, settings.nugget) = (Some(ranges.collect()), Some(upright.1.nugget));
+    Ok(())
+}
