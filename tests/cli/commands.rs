@@ -75,7 +75,7 @@ fn every_example_passes_its_check() {
         let outcome = Outcome::of(site.command(1, &format!("check {flags}")).arg(&config));
         // A field survey's config is checked as far as its data, which may not have been downloaded.
         if text.contains("data/field/") {
-            assert!(outcome.status == 0 || outcome.stderr.contains("protocol.dat"), "{}", outcome.stderr);
+            assert!(outcome.status == 0 || outcome.stderr.contains("data/field/"), "{}", outcome.stderr);
             continue;
         }
         assert!(outcome.status == 0 && outcome.stderr.is_empty(), "{}: {}", config.display(), outcome.stderr);

@@ -146,3 +146,20 @@ fn it_runs_in_3d_in_groups_and_under_topography() {
             && (site.dataset("slope", "summary/mean").0[cell] - value).abs() < 0.3
     );
 }
+
+#[test]
+#[ignore = "it takes minutes"]
+fn the_methods_at_withheld_boreholes() {
+    let (site, withheld) = (site(), fs::read_to_string(repository("configs/data/sandbox-withheld.csv")).unwrap());
+    println!();
+    for method in ["max_iterations=5", "max_iterations=100", "kind='smooth'", "kind='eki'"] {
+        let kind = if method.starts_with("kind") { "" } else { "kind='geostatistical'," };
+        site.ok(2, &format!("invert site.toml --out run --force --set method={{{kind}{method}}}"));
+        let (summary, mean, logs) =
+            (site.summary("run"), site.dataset("run", "summary/mean").0, in_cells(&site, "run", &withheld));
+        let error =
+            (logs.iter().map(|&(cell, value)| (mean[cell] - value).powi(2)).sum::<f64>() / logs.len() as f64).sqrt();
+        println!("{method}: similarity {}, WRMS {}, error {error:.3}", summary["similarity"], summary["wrms"]);
+        assert!(error < 0.25);
+    }
+}
