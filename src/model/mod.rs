@@ -1,10 +1,11 @@
 //! A known model, to simulate: a background with bodies in it, or a value for each cell.
 
+mod body;
 mod plume;
 
 use std::path::{Path, PathBuf};
 
-use glam::{DVec2, DVec3};
+use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
@@ -13,6 +14,7 @@ use crate::mesh::{self, AXES, Mesh, Region, formats};
 use crate::random::{Purpose, normals};
 use crate::survey::ErrorModel;
 use crate::text::Source;
+use body::{Body, Shape};
 use plume::Plume;
 
 /// Heterogeneity is a Matérn field of this ν, whose lengths are this share of the domain.
@@ -32,32 +34,6 @@ pub struct Settings {
     plume: Option<Plume>,
     /// Gaussian noise to add to the simulated survey.
     pub noise: Option<ErrorModel>,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Body {
-    shape: Shape,
-    resistivity: f64,
-    #[serde(default)]
-    heterogeneity: f64,
-    x: Option<[f64; 2]>,
-    y: Option<[f64; 2]>,
-    z: Option<[f64; 2]>,
-    centre: Option<[f64; 2]>,
-    radius: Option<f64>,
-    /// Along each axis of the model. The other keys give its place at time 0.
-    velocity: Option<Vec<f64>>,
-    /// The time at which it appears.
-    from: Option<f64>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum Shape {
-    Box,
-    /// Upright.
-    Cylinder,
 }
 
 impl Settings {
@@ -163,51 +139,6 @@ impl Settings {
             model,
             (0..self.bodies.len()).filter(|&body| exists(&self.bodies[body]) && !parts.contains(&(body + 1))).collect(),
         ))
-    }
-}
-
-impl Body {
-    fn validate(&self, key: &str) -> Result<()> {
-        require_positive(self.resistivity, format!("{key}.resistivity"))?;
-        require_spread(self.heterogeneity, format!("{key}.heterogeneity"))?;
-        require(!self.from.is_some_and(f64::is_nan), format!("{key}.from"), "give a time")?;
-        for (axis, range) in AXES.iter().zip([self.x, self.y, self.z]) {
-            require(
-                range.is_none_or(|[low, high]| low < high),
-                format!("{key}.{axis}"),
-                "give [low, high], with z pointing up",
-            )?;
-        }
-        match (self.shape, self.centre, self.radius) {
-            (Shape::Box, None, None) => Ok(()),
-            (Shape::Box, ..) => Err(Error::setting(key, "a box has no centre or radius; give it x, y and z ranges")),
-            (Shape::Cylinder, Some(centre), Some(radius)) if DVec2::from(centre).is_finite() => {
-                require_positive(radius, format!("{key}.radius"))
-            }
-            (Shape::Cylinder, ..) => Err(Error::setting(key, "a cylinder needs centre = [x, y] and a radius")),
-        }
-    }
-
-    fn at(&self, time: f64, axes: &[usize]) -> Self {
-        let mut shift = DVec3::ZERO;
-        axes.iter().zip(self.velocity.iter().flatten()).for_each(|(&axis, speed)| shift[axis] = speed * time);
-        let [x, y, z] =
-            [0, 1, 2].map(|axis| [self.x, self.y, self.z][axis].map(|range| range.map(|end| end + shift[axis])));
-        Self { x, y, z, centre: self.centre.map(|[x, y]| [x + shift.x, y + shift.y]), ..self.clone() }
-    }
-
-    fn bounds(&self) -> Region {
-        let ranges = [self.x, self.y, self.z].map(|range| range.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]));
-        Region { low: ranges.map(|[low, _]| low).into(), high: ranges.map(|[_, high]| high).into() }
-    }
-
-    fn beyond_radius(&self, point: DVec3) -> f64 {
-        self.centre.zip(self.radius).map_or(-1.0, |(centre, radius)| point.truncate().distance(centre.into()) - radius)
-    }
-
-    /// Zero inside, and near the true distance outside.
-    fn distance(&self, point: DVec3) -> f64 {
-        self.bounds().distance(point).max(self.beyond_radius(point))
     }
 }
 

@@ -93,7 +93,7 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
             let prior = any_prior.as_ref().expect("chains have a prior");
             chains::Target::new(settings, physics.as_ref(), &data)?;
             if let Some(folder) = &settings.start {
-                start::members(world, folder, config, prior.as_prior().dimension())?;
+                start::members(world, folder, &study, prior.as_prior().dimension())?;
             }
             chains_cost(context, settings, prior, &trial)
         }

@@ -11,8 +11,8 @@ use super::{Context, figure};
 use crate::error::{Error, Result, require};
 use crate::mesh::{AXES, Mesh, Region};
 use crate::numeric::quantile_of_sorted;
-use crate::prior::variogram::Settings;
 use crate::prior::variogram::fit::{self, Fit};
+use crate::prior::variogram::{Model, Settings};
 use crate::store::posterior;
 use crate::survey::formats::logs::{self, Logs};
 
@@ -21,6 +21,9 @@ const LAYERING: f64 = 4.0;
 /// A smooth result is read along so many upright lines, for each level axis of a section or of 3D, at so many depths.
 const LINES: [usize; 2] = [80, 12];
 const LEVELS: usize = 25;
+const GAUSSIAN_NUGGET: f64 = 0.02;
+/// In degrees. Beyond it, a borehole runs along the layers as much as across them.
+const STEEPEST_FIT: f64 = 30.0;
 
 type Points = Vec<(DVec3, f64)>;
 
@@ -76,8 +79,26 @@ impl Evidence {
         let [low, median, high] = [low, median, high].map(|value| figure(10f64.powf(value)));
         log.line(format!("histogram: {median} Ωm (90%: {low} to {high}), from {} values of {key}", sample.len()));
 
+        let points = logs.iter().flat_map(|logs| &logs.points);
+        let outside = points.filter(|point| !(sample[0]..=sample[sample.len() - 1]).contains(&point.log10_resistivity));
+        if let count @ 1.. = outside.count() {
+            log.warning(format!("{count} of the logs' points lie outside {key}; widen it, or check the units of both"));
+        }
+
+        let is_open = settings.nugget.is_none();
         if settings.range.is_none() {
             fit_ranges(context, settings, frame, sources)?;
+        }
+        if settings.model == Model::Gaussian && logs.is_some() && settings.nugget < Some(GAUSSIAN_NUGGET) {
+            let why = format!(
+                "a Gaussian model overshoots wildly between rough logs, unless its nugget is {GAUSSIAN_NUGGET}"
+            );
+            if is_open {
+                settings.nugget = Some(GAUSSIAN_NUGGET);
+                log.line(format!("variogram: {why}, as it now is"));
+            } else {
+                log.warning(format!("{why} or more; raise prior.nugget"));
+            }
         }
         Ok(Self { logs, sample, checksums })
     }
@@ -171,6 +192,13 @@ fn fit_ranges(
     frame: &Frame,
     mut sources: Vec<(&str, Points)>,
 ) -> Result<()> {
+    let needed = |why: &str| format!("is needed, since {why}; give one range for each axis, in metres");
+    require(
+        settings.dip.abs() <= STEEPEST_FIT,
+        "prior.range",
+        needed("upright logs do not cross layers that dip so steeply"),
+    )?;
+    require(settings.nugget < Some(0.9), "prior.range", needed("prior.nugget leaves next to nothing to fit"))?;
     if settings.follow_ground {
         sources.iter_mut().flat_map(|source| &mut source.1).for_each(|(place, _)| place.z -= (frame.elevation)(*place));
     }
@@ -187,7 +215,7 @@ fn fit_ranges(
     let upright =
         sources.iter().find_map(|(key, points)| Some((*key, fit::upright(settings, points)?))).ok_or_else(|| {
             let why = "no log is long and dense enough to give the upright range, on which the level one rests";
-            Error::setting("prior.range", format!("is needed, since {why}; give one range for each axis, in metres"))
+            Error::setting("prior.range", needed(why))
         })?;
     show("upright", &upright);
     let level = sources.iter().find_map(|(key, points)| Some((*key, fit::level(settings, points, &upright.1)?)));
@@ -203,5 +231,5 @@ fn fit_ranges(
     let level = level.map_or(LAYERING * upright.1.range, |level| level.1.range);
     let ranges = frame.region.axes().iter().map(|&axis| rounded(if axis == 2 { upright.1.range } else { level }));
     (settings.range, settings.nugget) = (Some(ranges.collect()), Some(upright.1.nugget));
-    Ok(())
+    settings.validate(frame.region)
 }

@@ -16,7 +16,7 @@ pub fn export(context: Context, mut config: Config, out: &Path) -> Result<()> {
     world.on_root(|| folder::spare_inputs(out, &[MESH, PICTURE], &mut config))?;
     let even = "needs no mesh built, so there is none to export; `ohmen forward` shows its even cells";
     require(config.physics.is_dc(), "physics.kind", even)?;
-    let study = Study::read(context, config)?;
+    let study = Study::read(context, config.without_evidence())?;
     let scene = study.scene(context, None)?;
     let mesh = scene.mesh();
     world.on_root(|| {

@@ -149,7 +149,7 @@ pub fn method<'a>(
         }
         (Settings::Pcn(settings), ..) => {
             let prior = whitened();
-            let read = |folder: &_| start::members(problem.world, folder, study.config(), prior.dimension());
+            let read = |folder: &_| start::members(problem.world, folder, study, prior.dimension());
             let start = settings.start.as_deref().filter(|_| !resuming).map(read).transpose()?;
             Box::new(Chains::new(settings, Pcn::new(prior), &weights(), start, problem)?)
         }

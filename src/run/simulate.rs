@@ -8,7 +8,6 @@ use super::study::{Scene, Study};
 use super::{Config, Context, folder};
 use crate::error::Result;
 use crate::forward::dc::Ground;
-use crate::prior;
 use crate::random::{Purpose, normals, seed_of};
 use crate::store::{atomic, vtu};
 use crate::survey::formats::unified;
@@ -30,9 +29,7 @@ pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
     };
     let outputs: Vec<String> = surveys.iter().flat_map(|&(number, _)| names(&config, number)).collect();
     world.on_root(|| folder::spare_inputs(out, &outputs, &mut config))?;
-    // The prior's files may not exist yet.
-    config.prior.take_if(|prior| matches!(prior, prior::Settings::Variogram(_)));
-    let study = Study::read(context, config)?;
+    let study = Study::read(context, config.without_evidence())?;
     let machine = Machine::start(world, &study.config().parallel)?;
     surveys.iter().try_for_each(|&survey| simulate(context, &study, &machine, survey, out))?;
 

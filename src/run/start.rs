@@ -3,20 +3,28 @@
 use std::path::Path;
 
 use super::folder::CHECKPOINT;
+use super::study::Study;
 use super::{Config, resume};
 use crate::error::{Error, Result};
 use crate::parallel::{Ranks, Shared};
-use crate::store::checkpoint;
+use crate::store::{Provenance, checkpoint};
 
 const KEY: &str = "method.start";
 
-/// Their normals, which have this `dimension` under the `config`'s prior.
-pub fn members(world: &Ranks, folder: &Path, config: &Config, dimension: usize) -> Result<Shared> {
+/// Their normals, which have this `dimension` under the `study`'s prior.
+pub fn members(world: &Ranks, folder: &Path, study: &Study, dimension: usize) -> Result<Shared> {
     let path = folder.join(CHECKPOINT);
     let unfit = || Error::setting(KEY, format!("{} holds no EKI run; name the --out folder of one", folder.display()));
     let journal =
         world.on_root(|| if path.exists() { Ok(checkpoint::read_journal(&path)?.0) } else { Err(unfit()) })?;
-    let (theirs, ours) = (resume::stored_config(&path, &journal.provenance)?.values(), config.values());
+    // Files count by their content.
+    let contents = |config: &Config, provenance: Provenance| {
+        let mut values = config.values();
+        values.extend(provenance.checksums.into_iter().map(|(key, checksum)| (key, checksum.into())));
+        values
+    };
+    let theirs = contents(&resume::stored_config(&path, &journal.provenance)?, journal.provenance);
+    let ours = contents(study.config(), study.provenance());
     let mut arrays = checkpoint::read_state(world, &path)?.arrays;
     let members = arrays.remove("refined").or_else(|| arrays.remove("members")).ok_or_else(unfit)?;
 

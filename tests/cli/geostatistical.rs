@@ -101,6 +101,10 @@ fn what_the_logs_cannot_give_is_named_or_taken_from_a_smooth_result() {
         outcome.stderr
     );
 
+    site.ok(1, &format!("{run} --set prior.model=gaussian"));
+    assert!(site.read("run/config.toml").contains("nugget = 0.02"));
+    site.run(1, &format!("{run} --set prior.dip=60")).assert_error(2, "prior.range: is needed");
+
     site.edit("site.toml", |text| text.replace("boreholes = ", "# "));
     site.run(1, &run).assert_error(2, "prior: has no histogram");
     site.run(2, &format!("{run} --set prior.smooth=first")).assert_error(2, "holds no result");

@@ -41,3 +41,30 @@ fn format_2_checkpoints_resume_to_the_stored_results() {
     let pcn = "line.toml --set method={kind='pcn',steps=16,temperatures=2,start='refined'}";
     assert_resumes("2", &[("refined", "line.toml"), ("trans-d", "log.toml"), ("pcn", pcn)]);
 }
+
+#[test]
+fn format_2_runs_with_logs_resume_to_the_stored_results() {
+    let search = "logged.toml --set method={kind='geostatistical',members=3,max_iterations=1}";
+    assert_resumes("2", &[("logged", "logged.toml"), ("geostatistical", search)]);
+}
+
+/// A survey that is measured again must find the stored state where it was.
+#[test]
+fn format_2_series_go_on_from_their_stored_state() {
+    let site = copy("2");
+    let filter = "--set method={kind='kalman',covariance='laplacian',max_rank=20}";
+    for (run, method) in [("kalman", filter), ("zones", "")] {
+        let stored = site.dataset(run, "steps/0001/summary/change").0;
+        site.ok(
+            2,
+            &format!(
+                "invert line.toml {method} --out {run} --resume --set survey.data=['line.ohm','wet.ohm','wet.ohm']"
+            ),
+        );
+        assert_eq!(site.dataset(run, "steps/0001/summary/change").0, stored);
+        let steps = &site.summary(run)["steps"];
+        assert!(steps[2]["misfit"].as_f64().unwrap() < 2.0 * steps[1]["misfit"].as_f64().unwrap() + 0.5, "{steps}");
+    }
+    let [before, after] = [1, 2].map(|step| site.dataset("kalman", &format!("steps/000{step}/summary/change")).0);
+    assert!(difference(&before, &after) < 0.2);
+}

@@ -18,7 +18,7 @@ use rstar::primitives::GeomWithData;
 
 pub use direct::{Direct, Secondary};
 pub use gaussian::Gaussian;
-pub use settings::Settings;
+pub use settings::{Model, Settings};
 
 use crate::mesh::{Mesh, Region};
 use crate::numeric::mean;

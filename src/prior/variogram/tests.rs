@@ -1,5 +1,4 @@
 use super::histogram::moments;
-use super::settings::Model;
 use super::*;
 use crate::mesh::regular::grid;
 use crate::numeric::{central_difference, dot, normal_quantile, quantile};

@@ -133,6 +133,11 @@ impl Config {
         self.survey.paths().into_iter().chain(others).collect()
     }
 
+    /// For the commands that use no prior: a variogram's files may not exist yet.
+    pub fn without_evidence(self) -> Self {
+        Self { prior: self.prior.filter(|prior| !matches!(prior, prior::Settings::Variogram(_))), ..self }
+    }
+
     pub fn validate(&self) -> Result<()> {
         self.survey.validate()?;
         self.mesh.validate()?;

@@ -22,6 +22,7 @@ use super::{Config, Context, Ending, figure};
 use crate::error::{Error, Result, require};
 use crate::infer::{Problem, Settings, State};
 use crate::parallel::Shared;
+use crate::prior;
 use crate::random::{Purpose, seed_of};
 use crate::store::checkpoint::{self, Journal};
 use crate::store::posterior::PosteriorFile;
@@ -87,6 +88,9 @@ pub fn series(Context { world, log }: Context, config: &Config) -> Result<Option
     };
     let message = "takes one survey, and survey.data names a series; name one file, or use \"kalman\" or \"eki\"";
     require(is_filter || matches!(config.method, Settings::Eki(_)), "method.kind", message)?;
+    let is_logged = matches!(&config.prior, Some(prior::Settings::Variogram(prior)) if prior.boreholes.is_some());
+    let pinned = "would hold its cells fixed through the whole series; give the file as prior.histogram instead";
+    require(is_filter || !is_logged, "prior.boreholes", pinned)?;
     let series = Series::new(files, survey.times.as_ref())?;
     let (count, times) = (series.times.len(), &series.times);
     log.line(match survey.times {

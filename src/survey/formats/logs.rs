@@ -11,16 +11,19 @@ use super::{MOST_POINTS, open, require_room};
 use crate::error::{Error, Result};
 use crate::text::{Alias, Header, Row, Source, Table};
 
-const NAMES: [Alias; 6] = [
+const NAMES: [Alias; 7] = [
     ("x", "", &["xm", "easting", "east", "distance"]),
     ("y", "", &["ym", "northing", "north"]),
     ("z", "", &["zm", "elevation", "elevationm", "elev", "height", "altitude"]),
     ("depth", "", &["depthm", "dept"]),
     ("resistivity", "", &["rho", "res", "resistivityohmm", "ρ"]),
     ("borehole", "", &["hole", "well", "name", "id"]),
+    ("count", "", &["counts", "frequency", "freq", "weight", "probability", "percent", "fraction", "n"]),
 ];
 /// In Ωm. Beyond these, a value marks a gap, or is in other units.
 const CREDIBLE: [f64; 2] = [1e-6, 1e9];
+/// A table of counts becomes a sample of this size.
+const RESAMPLED: usize = 2000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Logs {
@@ -63,7 +66,12 @@ impl Logs {
             let position = DVec3::new(x.coordinate(row)?, across, if z.is_some() { level } else { -level });
             // Adding zero makes −0 and 0 one.
             if let Some(first) = seen.insert((position + 0.0).to_array().map(f64::to_bits), row.line) {
-                return Err(row.error(format!("this point repeats that of line {first}; keep one value for it")));
+                let cure = if z.and(depth).is_some() {
+                    "z is used and depth is not, so remove z if it is the collar's"
+                } else {
+                    "keep one value for it"
+                };
+                return Err(row.error(format!("this point repeats that of line {first}; {cure}")));
             }
             points.push(LogPoint { position, log10_resistivity, line: row.line });
             Ok(())
@@ -79,15 +87,27 @@ impl Logs {
     }
 }
 
-/// The log10 of a table's resistivities, and the file's checksum.
+/// The log10 of a table's resistivities, each as often as its `count` asks, and the file's checksum.
 pub fn read_sample(path: &Path) -> Result<(Vec<f64>, String)> {
     let source = open(path)?;
-    let mut values = Vec::new();
-    for_each(&find(&source, "resistivity")?, |_, value| {
+    sample(&source).map(|values| (values, source.checksum))
+}
+
+fn sample(source: &Source) -> Result<Vec<f64>> {
+    let table = find(source, "resistivity")?;
+    let count = table.header.column("count", &[("%", 1.0)])?;
+    let (mut values, mut sums, mut total) = (Vec::new(), Vec::new(), 0.0);
+    for_each(&table, |row, value| {
+        match count.map_or(Ok(1.0), |count| count.number(row))? {
+            count @ 0.0..=1e100 => total += count,
+            count => return Err(row.error(format!("the count is {count:?}; give 0 or more"))),
+        }
         values.push(value);
+        sums.push(total);
         Ok(())
     })?;
-    Ok((values, source.checksum.clone()))
+    let draw = |rank: usize| values[sums.partition_point(|&sum| sum < total * (rank as f64 + 0.5) / RESAMPLED as f64)];
+    Ok(if count.is_some() { (0..RESAMPLED).map(draw).collect() } else { values })
 }
 
 /// The table under its header. Bare numbers are taken to be the columns in `titles`, if they are as many.
@@ -141,6 +161,14 @@ mod tests {
                 "{text}"
             );
         }
+    }
+
+    #[test]
+    fn a_histogram_may_be_binned() {
+        let values = sample(&source("bins", "resistivity,count\n10,1\n50,0\n100,3\n")).unwrap();
+        assert_eq!((values.len(), values.iter().sum::<f64>()), (RESAMPLED, 1.75 * RESAMPLED as f64));
+        assert_eq!(sample(&source("bare", "10\n100\n")).unwrap(), [1.0, 2.0]);
+        survives_damage("rho;weight\n10;1\n100;3\n", sample);
     }
 
     #[test]

@@ -1,0 +1,79 @@
+//! A box or an upright cylinder in a known model.
+
+use glam::{DVec2, DVec3};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result, require, require_positive};
+use crate::field::require_spread;
+use crate::mesh::{AXES, Region};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Body {
+    pub(super) shape: Shape,
+    pub(super) resistivity: f64,
+    #[serde(default)]
+    pub(super) heterogeneity: f64,
+    pub(super) x: Option<[f64; 2]>,
+    pub(super) y: Option<[f64; 2]>,
+    pub(super) z: Option<[f64; 2]>,
+    centre: Option<[f64; 2]>,
+    radius: Option<f64>,
+    /// Along each axis of the model. The other keys give its place at time 0.
+    pub(super) velocity: Option<Vec<f64>>,
+    /// The time at which it appears.
+    pub(super) from: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Shape {
+    Box,
+    /// Upright.
+    Cylinder,
+}
+
+impl Body {
+    pub fn validate(&self, key: &str) -> Result<()> {
+        require_positive(self.resistivity, format!("{key}.resistivity"))?;
+        require_spread(self.heterogeneity, format!("{key}.heterogeneity"))?;
+        require(!self.from.is_some_and(f64::is_nan), format!("{key}.from"), "give a time")?;
+        for (axis, range) in AXES.iter().zip([self.x, self.y, self.z]) {
+            require(
+                range.is_none_or(|[low, high]| low < high),
+                format!("{key}.{axis}"),
+                "give [low, high], with z pointing up",
+            )?;
+        }
+        match (self.shape, self.centre, self.radius) {
+            (Shape::Box, None, None) => Ok(()),
+            (Shape::Box, ..) => Err(Error::setting(key, "a box has no centre or radius; give it x, y and z ranges")),
+            (Shape::Cylinder, Some(centre), Some(radius)) if DVec2::from(centre).is_finite() => {
+                require_positive(radius, format!("{key}.radius"))
+            }
+            (Shape::Cylinder, ..) => Err(Error::setting(key, "a cylinder needs centre = [x, y] and a radius")),
+        }
+    }
+
+    pub fn at(&self, time: f64, axes: &[usize]) -> Self {
+        let mut shift = DVec3::ZERO;
+        axes.iter().zip(self.velocity.iter().flatten()).for_each(|(&axis, speed)| shift[axis] = speed * time);
+        let [x, y, z] =
+            [0, 1, 2].map(|axis| [self.x, self.y, self.z][axis].map(|range| range.map(|end| end + shift[axis])));
+        Self { x, y, z, centre: self.centre.map(|[x, y]| [x + shift.x, y + shift.y]), ..self.clone() }
+    }
+
+    pub fn bounds(&self) -> Region {
+        let ranges = [self.x, self.y, self.z].map(|range| range.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]));
+        Region { low: ranges.map(|[low, _]| low).into(), high: ranges.map(|[_, high]| high).into() }
+    }
+
+    pub fn beyond_radius(&self, point: DVec3) -> f64 {
+        self.centre.zip(self.radius).map_or(-1.0, |(centre, radius)| point.truncate().distance(centre.into()) - radius)
+    }
+
+    /// Zero inside, and near the true distance outside.
+    pub fn distance(&self, point: DVec3) -> f64 {
+        self.bounds().distance(point).max(self.beyond_radius(point))
+    }
+}
