@@ -1,0 +1,111 @@
+//! `ohmen check`: a dry run. It reads everything, solves one model, and writes nothing.
+
+mod cost;
+
+use std::time::Instant;
+
+use super::inputs::Inputs;
+use super::lapse::{self, Visit};
+use super::machine::{Machine, Team};
+use super::methods::AnyPrior;
+use super::study::{Scene, Study};
+use super::{Config, Context, figure, methods, roughly};
+use crate::error::Result;
+use crate::mesh::AXES;
+use crate::numeric::quantile;
+use crate::parallel::{self, peak_memory};
+use crate::prior::Prior;
+use crate::random::Purpose;
+use crate::survey::{Data, doubts};
+use cost::{Cost, Trial};
+
+/// Says what an inversion on `ranks` would take.
+pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
+    let Context { world, log } = context;
+    let groups = config.parallel.groups(ranks)?;
+    let study = Study::read(context, config)?;
+    let (config, region) = (study.config(), study.region());
+    let range = |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], region.low[axis], region.high[axis]);
+    log.line(format!("domain: {} m", region.axes().iter().map(range).collect::<Vec<_>>().join(", ")));
+    if config.prior.is_none() && methods::prior_settings(config).is_err() && config.model.is_some() {
+        study.known_model(context, 0.0)?;
+        log.line("ready for `ohmen forward`; an inversion would need a [prior]");
+        return Ok(());
+    }
+
+    methods::prior_settings(config)?;
+    let series = lapse::series(context, config)?;
+    let data = study.data(context)?;
+    if let Study::Dc(inputs) = &study {
+        describe_data(context, inputs, &data);
+    }
+    let scene = study.scene(context, None)?;
+    let later = series.as_ref().map_or(0, |series| series.files.len() - 1);
+    if let (Some(series), Scene::Dc(inputs, ground)) = (&series, &scene) {
+        (1..=later).try_for_each(|index| Visit::read(context, inputs, ground, series, index).map(drop))?;
+    }
+    let any_prior = methods::prior(context, &study, &scene)?;
+    let prior = any_prior.as_ref().map(AnyPrior::as_prior);
+    let size = config.parallel.ranks_per_solve;
+    log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", scene.solver()));
+
+    // Without a whole group at hand, one rank's figures bound the group's.
+    let here = if world.size().is_multiple_of(size) { size } else { 1 };
+    let machine = Machine::start(world, &parallel::Settings { ranks_per_solve: here, ..config.parallel })?;
+    let mut physics = scene.physics(&machine, Team::Group)?;
+    let begun = Instant::now();
+    let draw = |prior: &dyn Prior| prior.realise(&prior.draw(config.seed, Purpose::PriorDraw, 0)).model;
+    let model = prior.map_or_else(|| vec![0.0; scene.mesh().cell_count()], draw);
+    world.agree(physics.predict(&model))?;
+    let per_model = begun.elapsed();
+    let trial =
+        Trial { study: &study, scene: &scene, machine: &machine, data: &data, model: &model, per_model, ranks, groups };
+    let cost = trial.cost(context, any_prior.as_ref(), physics.as_mut())?;
+    describe_cost(context, &trial, &cost, later);
+    Ok(())
+}
+
+/// For a run with so many `later` surveys.
+fn describe_cost(Context { world, log }: Context, trial: &Trial, cost: &Cost, later: usize) {
+    let (config, groups) = (trial.study.config(), trial.groups);
+    let (here, size) = (trial.machine.group.size(), config.parallel.ranks_per_solve);
+    let mebibytes = (world.max(peak_memory()) + cost.bytes as f64) / f64::from(1 << 20);
+    log.line(format!("memory: {} {mebibytes:.0} MiB a rank", if here == size { "about" } else { "at most about" }));
+    let steps = config.method.usual_iterations();
+    let [per_model, per_step, total] =
+        [trial.per_model, cost.per_step, cost.per_step.mul_f64((steps + 1) as f64)].map(roughly);
+    let (each, all) =
+        if config.method.chains().is_some() { ("a step at most", "steps") } else { ("an iteration", "iterations") };
+    log.line(format!(
+        "time: {per_model} a model on {here} rank(s) here, so {per_step} {each}, and {total} for {steps} {all}"
+    ));
+    if let Some((members, per_member)) = cost.refinement {
+        let (idle, total) = (groups.saturating_sub(members), per_member.mul_f64(members.div_ceil(groups) as f64));
+        let idle = if idle > 0 {
+            format!(", with {idle} group(s) idle; more method.refined_members would be free")
+        } else {
+            String::new()
+        };
+        log.line(format!(
+            "refinement: about {} a member, and {} for {members}{idle}",
+            roughly(per_member),
+            roughly(total)
+        ));
+    }
+    if later > 0 {
+        let [each, all] = [cost.per_survey, cost.per_survey.mul_f64(later as f64)].map(roughly);
+        log.line(format!("later surveys: all {later} can be read; about {each} each, and {all} for all"));
+    }
+}
+
+fn describe_data(Context { log, .. }: Context, inputs: &Inputs, data: &Data) {
+    let (recording, half_space) = (&inputs.recording, inputs.half_space());
+    let apparent = doubts::apparent_resistivities(&recording.survey, &half_space, &data.observed);
+    let [low, median, high] =
+        [0.05, 0.5, 0.95].map(|probability| figure(quantile(apparent.iter().flatten().copied(), probability)));
+    let error = quantile(data.sigma.iter().zip(&data.observed).map(|(sigma, value)| 100.0 * sigma / value.abs()), 0.5);
+    let origin = recording.error_origin(half_space.depths, inputs.config.survey.error);
+    log.line(format!("data: apparent resistivity {median} Ωm (90%: {low} to {high})"));
+    log.line(format!("errors: {error:.1}% in the median, from {origin}"));
+    doubts::report(recording, &half_space, data).into_iter().for_each(|line| log.line(line));
+}
