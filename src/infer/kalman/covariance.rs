@@ -38,6 +38,11 @@ impl Covariance {
         self.variances.iter_mut().for_each(|variance| *variance += noise);
     }
 
+    /// Gives back this share of the variance that the data have removed.
+    pub fn forget(&mut self, share: f64) {
+        self.variances.iter_mut().for_each(|variance| *variance += share * (self.scale - *variance));
+    }
+
     /// f(Σ) times the columns.
     pub fn apply(&self, world: &Ranks, f: impl Fn(f64) -> f64, columns: MatRef<f64>) -> Mat<f64> {
         let along = world.inner(self.basis.matrix(), columns);

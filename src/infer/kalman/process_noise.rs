@@ -1,5 +1,7 @@
 //! How much the ground changes in one step, where the config does not say: the q of the process noise qΓ.
 
+use std::f64::consts::LN_10;
+
 use faer::{Col, ColRef};
 
 use super::eigen::Eigenpairs;
@@ -11,6 +13,7 @@ const FIRST: f64 = 0.05 * 0.05;
 const LARGE: f64 = 0.15 * 0.15;
 /// No interval, however short or long, takes it beyond these.
 const BOUNDS: [f64; 2] = [1e-10, 1.0];
+const MOST_STALE: f64 = 0.1;
 
 /// From the last step's noise in a unit of time, which is 0 before the first.
 pub fn expected_noise(rate: f64, interval: f64) -> f64 {
@@ -38,4 +41,12 @@ pub fn likeliest_noise(pairs: &Eigenpairs, innovation: ColRef<f64>, expected: f6
     let allowed = |&noise: &f64| noise <= LARGE.max(expected) || (noise <= BOUNDS[1] && !fits(noise / 2.0));
     let candidates = (if first { -20 } else { -1 }..).map(|power| expected * 2f64.powi(power)).take_while(allowed);
     candidates.min_by(|&one, &other| cost(one).total_cmp(&cost(other))).expect("the expected one is among them")
+}
+
+/// The share of what is known that no longer holds, once the model has moved.
+///
+/// Sensitivities change by about the same factor as the resistivity, and all knowledge rests on the old ones.
+pub fn stale_share(before: &[f64], after: &[f64]) -> f64 {
+    let stride = before.iter().zip(after).map(|(before, after)| (after - before).abs()).fold(0.0, f64::max);
+    (LN_10 * stride).powi(2).min(MOST_STALE)
 }

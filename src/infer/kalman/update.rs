@@ -5,7 +5,7 @@ use faer::{Col, ColRef, Mat, MatMut, MatRef, Scale};
 use super::covariance::floor;
 use super::eigen::{self, Eigenpairs};
 use super::innovation::Innovation;
-use super::process_noise::{expected_noise, likeliest_noise};
+use super::process_noise::{expected_noise, likeliest_noise, stale_share};
 use super::{ECHOES, Filter};
 use crate::error::Result;
 use crate::infer::misfit::Misfit;
@@ -55,6 +55,7 @@ impl Filter<'_> {
         let mut here = self.point(problem, self.mean.matrix().to_owned())?;
         require_finite(problem.data.wrms(&here.predicted))?;
         let errors = baseline_errors(problem.data.observed.len(), inherited);
+        let forecast = here.model.clone();
         let (mut count, mut noise) = (0, expected);
         let (proposal, settled) = loop {
             let misfit = Misfit::new(problem.data, &here.predicted, true, settings.robust && count > 0);
@@ -78,6 +79,9 @@ impl Filter<'_> {
         self.covariance.forecast(noise);
         let learnt = proposal.pairs.vectors.as_ref();
         time(Phase::Update, || self.covariance.learn(self.world, learnt, settings.tolerance, settings.max_rank))?;
+        if settings.drift.is_none() {
+            self.covariance.forget(stale_share(&forecast, &here.model));
+        }
 
         let misfit = Misfit::new(problem.data, &here.predicted, false, settings.robust);
         let figures = [
