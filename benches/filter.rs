@@ -9,7 +9,7 @@ use std::path::Path;
 use common::{Result, invert, number, ohmen};
 
 const CONFIG: &str = "configs/cookbook/sinking-body.toml";
-const RANK: usize = 100;
+const RANK: usize = 50;
 
 /// The seconds of the algebra and of Γ's solves, and the peak MiB, of a run with so many `steps` after its baseline.
 fn run(folder: &Path, steps: usize) -> Result<[f64; 3]> {
@@ -31,9 +31,9 @@ fn run(folder: &Path, steps: usize) -> Result<[f64; 3]> {
 
 fn main() -> Result<()> {
     let folder = tempfile::tempdir()?;
-    ohmen("forward", folder.path(), &[CONFIG.into()])?;
+    ohmen("forward", folder.path(), &[CONFIG.into(), "--set=survey.data=configs/data/line.ohm".into()])?;
     println!("    cells  steps  µs a cell and step: algebra      Γ   KiB a cell over the baseline's peak");
-    for (cells, lengths) in [(10_000, &[4][..]), (30_000, &[4, 25, 100]), (100_000, &[4]), (1_000_000, &[4])] {
+    for (cells, lengths) in [(10_000, &[3, 10, 100][..]), (100_000, &[3]), (1_000_000, &[3])] {
         fs::write(folder.path().join("even.msh"), even::mesh(cells)?)?;
         let baseline = run(folder.path(), 0)?;
         for &steps in lengths {

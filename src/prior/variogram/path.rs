@@ -72,7 +72,14 @@ impl Path {
             }
             start = end;
         }
-        path
+        // A realisation reads them in the path's order.
+        let mut ordered = Vec::with_capacity(path.neighbours.len());
+        for (start, count) in &mut path.spans {
+            let neighbours = &path.neighbours[*start..][..usize::from(*count)];
+            *start = ordered.len();
+            ordered.extend_from_slice(neighbours);
+        }
+        Self { neighbours: ordered, ..path }
     }
 
     /// Of the later point `index`, counted from the first that is not known.
