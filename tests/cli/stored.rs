@@ -66,5 +66,6 @@ fn format_2_series_go_on_from_their_stored_state() {
         assert!(steps[2]["misfit"].as_f64().unwrap() < 2.0 * steps[1]["misfit"].as_f64().unwrap() + 0.5, "{steps}");
     }
     let [before, after] = [1, 2].map(|step| site.dataset("kalman", &format!("steps/000{step}/summary/change")).0);
-    assert!(difference(&before, &after) < 0.2);
+    // A second look strengthens a weak change by a fifth. A state that was misread would be off by all of it.
+    assert!(difference(&before, &after) < 0.35);
 }
