@@ -119,7 +119,7 @@ fn open(path: &Path) -> Result<(Reader, Header)> {
     Ok((file, header))
 }
 
-fn damaged(path: &Path, cause: impl Display) -> Error {
+pub(super) fn damaged(path: &Path, cause: impl Display) -> Error {
     Error::file(path, format!("is damaged ({cause}); restore it from a copy, or use --force to start afresh"))
 }
 

@@ -25,6 +25,12 @@ impl Data {
             .map(|((observed, predicted), sigma)| (observed - predicted) / sigma)
     }
 
+    /// The median size of the apparent resistivity, given the data of uniform ground of 1 Ωm.
+    pub fn usual_resistivity(&self, unit: &[f64]) -> f64 {
+        let ratios = self.observed.iter().zip(unit).map(|(observed, unit)| (observed / unit).abs());
+        median(ratios.filter(|ratio| ratio.is_finite()))
+    }
+
     /// The mean squared residual: one member's term in Tso et al. (2021), eq. 33. No root is taken.
     pub fn wrms(&self, predicted: &[f64]) -> f64 {
         self.residuals(predicted).map(|residual| residual * residual).sum::<f64>() / self.observed.len() as f64

@@ -21,6 +21,11 @@ use crate::error::{Error, Result};
 
 pub const MEBIBYTE: u64 = 1 << 20;
 
+/// SHA-256, in hexadecimal.
+pub fn checksum(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 /// A file's decoded text, with line ends as `\n`.
 #[derive(Debug)]
 pub struct Source {
@@ -56,7 +61,7 @@ impl Source {
 
     pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
         let text = decode::decode(bytes).map_err(|message| Error::file(path, message))?;
-        let checksum = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
+        let checksum = checksum(bytes);
         Ok(Self { path: path.to_owned(), text, checksum })
     }
 

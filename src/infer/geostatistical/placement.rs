@@ -9,7 +9,6 @@ use crate::error::Result;
 use crate::forward::Rows;
 use crate::infer::Problem;
 use crate::mesh::Region;
-use crate::numeric::median;
 
 const BINS: usize = 256;
 /// Near a null, an apparent resistivity is held to this many times the median, or it alone would set the similarity.
@@ -51,9 +50,7 @@ impl Placement {
         let places = world.concatenate(&(0..rows.len()).flat_map(place).collect::<Vec<_>>());
 
         let data = problem.data;
-        let usual = median(
-            data.observed.iter().zip(&unit).map(|(value, unit)| (value / unit).abs()).filter(|ratio| ratio.is_finite()),
-        );
+        let usual = data.usual_resistivity(&unit);
         let factor = |index: usize| {
             unit[index].abs().max(data.observed[index].hypot(data.sigma[index]) / (MOST_APPARENT * usual)).recip()
         };

@@ -15,7 +15,6 @@ use super::{Answer, Method, Problem, State, Status, nodal};
 use crate::error::{Result, require};
 use crate::forward::Rows;
 use crate::mesh::Mesh;
-use crate::numeric::median;
 use crate::parallel::{Ranks, Shared};
 use crate::petsc::Petsc;
 use crate::stopwatch::{Phase, time};
@@ -139,15 +138,7 @@ impl<'a> Smooth<'a> {
     /// Starts from the median apparent resistivity, topography included.
     fn begin(&mut self, problem: &mut Problem) -> Result<()> {
         let unit = problem.predict_together(&vec![0.0; self.mesh.cell_count()])?;
-        let resistivity = median(
-            problem
-                .data
-                .observed
-                .iter()
-                .zip(&unit)
-                .map(|(observed, unit)| (observed / unit).abs())
-                .filter(|ratio| ratio.is_finite()),
-        );
+        let resistivity = problem.data.usual_resistivity(&unit);
         self.start = resistivity.log10();
         self.predicted = unit.iter().map(|unit| unit * resistivity).collect();
         Ok(())

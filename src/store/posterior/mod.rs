@@ -6,7 +6,6 @@ pub mod steps;
 use std::path::Path;
 
 use glam::DVec3;
-use sha2::{Digest, Sha256};
 
 use super::Provenance;
 use super::h5::{Reader, Writer};
@@ -16,6 +15,7 @@ use crate::mesh::{Line, Mesh};
 use crate::parallel::Ranks;
 use crate::prior::Realisation;
 use crate::survey::{Data, Sheet, Survey};
+use crate::text;
 
 const FORMAT_VERSION: u32 = 1;
 const MODELS: &str = "ensemble/log10_resistivity";
@@ -201,6 +201,6 @@ pub fn read_mean(path: &Path) -> Option<(Mesh, Vec<f64>, String)> {
     let is_sound = mean.len() * (mesh.dimension + 1) == mesh.corners.len()
         && mesh.corners.iter().all(|&node| (node as usize) < mesh.nodes.len())
         && mesh.coordinates().chain(mean.iter().copied()).all(f64::is_finite);
-    let checksum = Sha256::digest(bytemuck::cast_slice(&mean)).iter().map(|byte| format!("{byte:02x}")).collect();
+    let checksum = text::checksum(bytemuck::cast_slice(&mean));
     is_sound.then_some((mesh, mean, checksum))
 }

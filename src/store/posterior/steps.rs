@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::{FORMAT_VERSION, LOG10_RESISTIVITY, MODELS, PosteriorFile};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::parallel::{Ranks, Shared};
+use crate::store::checkpoint::damaged;
 use crate::store::h5::{Reader, Writer};
 use crate::survey::Data;
 
@@ -69,13 +70,10 @@ impl<'a> PosteriorFile<'a> {
 pub fn gather(result: PosteriorFile, paths: &[PathBuf], times: &[f64]) -> Result<Vec<Value>> {
     result.file.put("times", &[times.len()], TIME, times)?;
     let copy = |(index, path): (usize, &PathBuf)| {
-        let damaged = |cause: String| {
-            Error::file(path, format!("is damaged ({cause}); restore it from a copy, or use --force to start afresh"))
-        };
-        let step = Reader::open(path).map_err(|cause| damaged(cause.to_string()))?;
-        let record = step.text("record").map_err(|cause| damaged(cause.to_string()))?;
+        let step = Reader::open(path).map_err(|cause| damaged(path, cause))?;
+        let record = step.text("record").map_err(|cause| damaged(path, cause))?;
         result.file.copy(&step, &format!("steps/{index:04}"))?;
-        serde_json::from_str(&record).map_err(|cause| damaged(cause.to_string()))
+        serde_json::from_str(&record).map_err(|cause| damaged(path, cause))
     };
     let records = paths.iter().enumerate().map(copy).collect::<Result<_>>()?;
     result.file.link_to_root(&format!("steps/{:04}", paths.len() - 1))?;
