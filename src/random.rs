@@ -24,6 +24,7 @@ pub enum Purpose {
     BaselineError = 15,
     Path = 16,
     Windows = 17,
+    Eigenvectors = 18,
 }
 
 pub type Stream = ChaCha12Rng;

@@ -43,7 +43,7 @@ impl Observer for Terminal {
     }
 
     fn warning(&self, text: &str) {
-        self.print(|| writeln!(io::stderr(), "warning: {text}"));
+        self.print(|| io::stderr().write_all(format!("warning: {text}\n").as_bytes()));
     }
 
     fn progress(&self, progress: Option<Progress>) {

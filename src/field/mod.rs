@@ -1,6 +1,7 @@
 //! Gaussian random fields of unit variance, as functions of standard normals.
 
 mod columns;
+pub mod expansion;
 mod matern;
 mod operator;
 mod varying;

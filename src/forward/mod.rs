@@ -2,12 +2,15 @@
 
 pub mod csem;
 pub mod dc;
+mod fem;
 mod lanes;
 pub mod regression;
+pub mod seepage;
 
 use std::f64::consts::LN_10;
 use std::ops::Range;
 
+use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
@@ -22,11 +25,21 @@ pub enum Settings {
     Dc {},
     Csem(csem::Settings),
     Regression {},
+    Seepage(seepage::Settings),
 }
 
 impl Settings {
     pub fn is_dc(&self) -> bool {
         matches!(self, Self::Dc {})
+    }
+
+    pub fn is_seepage(&self) -> bool {
+        matches!(self, Self::Seepage(_))
+    }
+
+    /// Of resistivity, for people. In seepage that is 1 / hydraulic conductivity.
+    pub fn unit(&self) -> &'static str {
+        if self.is_seepage() { "s/m" } else { "Ωm" }
     }
 }
 
@@ -92,6 +105,18 @@ pub trait Physics {
     fn gradient(&mut self, _model: &[f64], _weights: &[f64]) -> Result<Vec<f64>> {
         Err(no_derivatives())
     }
+}
+
+/// A physics whose mesh may deform.
+pub trait Movable: Physics {
+    /// The nodes that must stay where they are, since something is measured there.
+    fn pinned_nodes(&self) -> Vec<usize>;
+
+    /// For all later calls. No cell may be inverted.
+    fn move_nodes(&mut self, positions: &[DVec3]);
+
+    /// [`Physics::gradient`], and the gradient by each node's position, with the cells' values held.
+    fn shape_gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)>;
 }
 
 fn no_derivatives() -> Error {

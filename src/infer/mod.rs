@@ -4,11 +4,13 @@ pub mod calibration;
 pub mod chains;
 pub mod eki;
 pub mod geostatistical;
+mod hamiltonian;
 pub mod kalman;
 pub mod lapse;
 pub mod likelihood;
 mod misfit;
 mod nodal;
+pub mod nuts;
 pub mod pcn;
 mod problem;
 pub mod refine;
@@ -41,6 +43,7 @@ pub enum Settings {
     Pcn(chains::Settings),
     Kalman(kalman::Settings),
     Geostatistical(geostatistical::Settings),
+    Nuts(nuts::Settings),
 }
 
 impl Default for Settings {
@@ -56,6 +59,7 @@ impl Settings {
             Self::Smooth(settings) => settings.validate(),
             Self::Kalman(settings) => settings.validate(),
             Self::Geostatistical(settings) => settings.validate(),
+            Self::Nuts(settings) => settings.validate(),
             Self::TransD(chains::Settings { start: Some(_), .. }) => {
                 Err(Error::setting("method.start", "applies only to kind = \"pcn\"; remove it"))
             }
@@ -70,15 +74,17 @@ impl Settings {
             Self::Smooth(_) | Self::Geostatistical(_) => {}
             Self::TransD(settings) | Self::Pcn(settings) => settings.resolve(),
             Self::Kalman(settings) => settings.resolve(region)?,
+            Self::Nuts(settings) => settings.resolve(),
         }
         Ok(())
     }
 
     /// Its settings, if it runs Markov chains. Their steps count as its iterations.
-    pub fn chains(&self) -> Option<&chains::Settings> {
+    pub fn chains(&self) -> Option<chains::Settings> {
         match self {
             Self::Eki(_) | Self::Smooth(_) | Self::Kalman(_) | Self::Geostatistical(_) => None,
-            Self::TransD(settings) | Self::Pcn(settings) => Some(settings),
+            Self::TransD(settings) | Self::Pcn(settings) => Some(settings.clone()),
+            Self::Nuts(settings) => Some(settings.ladder()),
         }
     }
 
@@ -102,6 +108,7 @@ impl Settings {
             Self::Kalman(settings) => settings.max_iterations,
             Self::Geostatistical(settings) => settings.max_iterations,
             Self::TransD(settings) | Self::Pcn(settings) => settings.steps,
+            Self::Nuts(settings) => settings.steps,
         }
     }
 
@@ -110,7 +117,7 @@ impl Settings {
         self.max_iterations().min(match self {
             Self::Eki(_) => 15,
             Self::Smooth(_) | Self::Kalman(_) => 8,
-            Self::TransD(_) | Self::Pcn(_) | Self::Geostatistical(_) => usize::MAX,
+            Self::TransD(_) | Self::Pcn(_) | Self::Geostatistical(_) | Self::Nuts(_) => usize::MAX,
         })
     }
 }

@@ -112,7 +112,7 @@ pub(super) fn sorted_faces(mesh: &Mesh) -> Vec<([u32; 3], u32, u8)> {
     faces
 }
 
-fn outer_faces(mesh: &Mesh) -> Vec<Face> {
+pub(super) fn outer_faces(mesh: &Mesh) -> Vec<Face> {
     let face = |&(nodes, cell, opposite): &([u32; 3], u32, u8)| {
         let (nodes, simplex) = (nodes[..mesh.dimension].to_vec(), mesh.simplex(mesh.cell(cell as usize)));
         let area = -simplex.gradients()[usize::from(opposite)] * simplex.volume() * mesh.dimension as f64;

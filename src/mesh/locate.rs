@@ -21,6 +21,11 @@ impl Location {
     pub fn nodes<'a>(&self, mesh: &'a Mesh) -> impl Iterator<Item = (usize, f64)> + use<'a> {
         mesh.cell(self.cell).iter().map(|&node| node as usize).zip(self.weights)
     }
+
+    /// The nodes that have any weight. The point stays put if they do.
+    pub fn support<'a>(&self, mesh: &'a Mesh) -> impl Iterator<Item = usize> + use<'a> {
+        self.nodes(mesh).filter(|&(_, weight)| weight > 0.0).map(|(node, _)| node)
+    }
 }
 
 impl Mesh {

@@ -7,6 +7,7 @@ pub mod formats;
 mod layout;
 mod line;
 mod locate;
+mod motion;
 mod region;
 pub mod regular;
 mod shift;
@@ -24,6 +25,7 @@ pub use boundary::{Boundary, Face};
 pub use layout::Layout;
 pub use line::Line;
 pub use locate::Location;
+pub use motion::Motion;
 pub use region::{AXES, Domain, Region};
 pub use simplex::Simplex;
 pub use terrain::Terrain;
@@ -116,6 +118,11 @@ impl Mesh {
 
     /// The geometry of the cell, or the face, with these corner nodes.
     pub fn simplex(&self, corners: &[u32]) -> Simplex {
-        Simplex::new(corners.iter().map(|&node| self.nodes[node as usize]))
+        Self::simplex_at(&self.nodes, corners)
+    }
+
+    /// The same, with the nodes at other `positions`.
+    pub fn simplex_at(positions: &[DVec3], corners: &[u32]) -> Simplex {
+        Simplex::new(corners.iter().map(|&node| positions[node as usize]))
     }
 }

@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use super::{Mesh, Simplex};
+use super::Mesh;
 
 /// The share of its volume that a cell must keep, and the share that a repair restores.
 const LEAST: f64 = 0.1;
@@ -21,7 +21,7 @@ impl Mesh {
             let suspect = std::mem::replace(&mut moved, vec![false; nodes.len()]);
             for cell in self.cells().filter(|cell| cell.iter().any(|&node| suspect[node as usize])) {
                 let before = self.simplex(cell);
-                let kept = Simplex::new(cell.iter().map(|&node| nodes[node as usize])).volume() / before.volume();
+                let kept = Mesh::simplex_at(&nodes, cell).volume() / before.volume();
                 if kept < LEAST {
                     // The share that is kept rises by ∂φ/∂z for each metre that a corner does.
                     let free = || {

@@ -59,6 +59,7 @@ pub fn fraction_below(rising: &[f64], level: f64) -> f64 {
     match *rising {
         [first, ..] if level <= first => 0.0,
         [.., last] if level >= last => 1.0,
+        [a, b] => (level - a) / (b - a),
         [a, b, c] if level <= b => (level - a).powi(2) / ((b - a) * (c - a)),
         [a, b, c] => 1.0 - (c - level).powi(2) / ((c - a) * (c - b)),
         [a, b, c, d] if level <= b => (level - a).powi(3) / ((b - a) * (c - a) * (d - a)),
@@ -68,7 +69,7 @@ pub fn fraction_below(rising: &[f64], level: f64) -> f64 {
             let cubic = (c - a + d - b) / ((c - b) * (d - b));
             (gap * gap + 3.0 * gap * rise + (3.0 - cubic * rise) * rise * rise) / ((c - a) * (d - a))
         }
-        _ => unreachable!("a cell has three or four corners"),
+        _ => unreachable!("a cell has two to four corners"),
     }
 }
 

@@ -1,6 +1,6 @@
-//! A box or an upright cylinder in a known model.
+//! A box, an upright cylinder, a circle or a sphere in a known model.
 
-use glam::{DVec2, DVec3};
+use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
@@ -17,7 +17,7 @@ pub struct Body {
     pub(super) x: Option<[f64; 2]>,
     pub(super) y: Option<[f64; 2]>,
     pub(super) z: Option<[f64; 2]>,
-    centre: Option<[f64; 2]>,
+    centre: Option<Vec<f64>>,
     radius: Option<f64>,
     /// Along each axis of the model. The other keys give its place at time 0.
     pub(super) velocity: Option<Vec<f64>>,
@@ -31,6 +31,21 @@ pub enum Shape {
     Box,
     /// Upright.
     Cylinder,
+    /// In a section. In 3D it is a cylinder along y.
+    Circle,
+    Sphere,
+}
+
+impl Shape {
+    /// Those along which it has a centre.
+    fn axes(self) -> &'static [usize] {
+        match self {
+            Self::Box => &[],
+            Self::Cylinder => &[0, 1],
+            Self::Circle => &[0, 2],
+            Self::Sphere => &[0, 1, 2],
+        }
+    }
 }
 
 impl Body {
@@ -45,13 +60,23 @@ impl Body {
                 "give [low, high], with z pointing up",
             )?;
         }
-        match (self.shape, self.centre, self.radius) {
-            (Shape::Box, None, None) => Ok(()),
-            (Shape::Box, ..) => Err(Error::setting(key, "a box has no centre or radius; give it x, y and z ranges")),
-            (Shape::Cylinder, Some(centre), Some(radius)) if DVec2::from(centre).is_finite() => {
+        let axes = self.shape.axes();
+        match (&self.centre, self.radius) {
+            (None, None) if axes.is_empty() => Ok(()),
+            _ if axes.is_empty() => {
+                Err(Error::setting(key, "a box has no centre or radius; give it x, y and z ranges"))
+            }
+            (Some(centre), Some(radius)) if centre.len() == axes.len() && centre.iter().all(|at| at.is_finite()) => {
                 require_positive(radius, format!("{key}.radius"))
             }
-            (Shape::Cylinder, ..) => Err(Error::setting(key, "a cylinder needs centre = [x, y] and a radius")),
+            _ => {
+                let (shape, names) =
+                    (format!("{:?}", self.shape), axes.iter().map(|&axis| AXES[axis]).collect::<Vec<_>>());
+                Err(Error::setting(
+                    key,
+                    format!("a {} needs centre = [{}] and a radius", shape.to_lowercase(), names.join(", ")),
+                ))
+            }
         }
     }
 
@@ -60,7 +85,9 @@ impl Body {
         axes.iter().zip(self.velocity.iter().flatten()).for_each(|(&axis, speed)| shift[axis] = speed * time);
         let [x, y, z] =
             [0, 1, 2].map(|axis| [self.x, self.y, self.z][axis].map(|range| range.map(|end| end + shift[axis])));
-        Self { x, y, z, centre: self.centre.map(|[x, y]| [x + shift.x, y + shift.y]), ..self.clone() }
+        let shifted =
+            |centre: &Vec<f64>| centre.iter().zip(self.shape.axes()).map(|(at, &axis)| at + shift[axis]).collect();
+        Self { x, y, z, centre: self.centre.as_ref().map(shifted), ..self.clone() }
     }
 
     pub fn bounds(&self) -> Region {
@@ -69,7 +96,8 @@ impl Body {
     }
 
     pub fn beyond_radius(&self, point: DVec3) -> f64 {
-        self.centre.zip(self.radius).map_or(-1.0, |(centre, radius)| point.truncate().distance(centre.into()) - radius)
+        let gaps = self.centre.iter().flatten().zip(self.shape.axes()).map(|(at, &axis)| point[axis] - at);
+        self.radius.map_or(-1.0, |radius| gaps.map(|gap| gap * gap).sum::<f64>().sqrt() - radius)
     }
 
     /// Zero inside, and near the true distance outside.

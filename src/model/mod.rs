@@ -9,6 +9,7 @@ use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
+use crate::field::expansion::{self, Expansion};
 use crate::field::{Matern, require_spread};
 use crate::mesh::{self, AXES, Mesh, Region, formats};
 use crate::random::{Purpose, normals};
@@ -17,7 +18,7 @@ use crate::text::Source;
 use body::{Body, Shape};
 use plume::Plume;
 
-/// Heterogeneity is a Matérn field of this ν, whose lengths are this share of the domain.
+/// By default, heterogeneity is a Matérn field of this ν, whose lengths are this share of the domain.
 const SMOOTHNESS: f64 = 2.0;
 const LENGTH: f64 = 0.1;
 
@@ -28,6 +29,8 @@ pub struct Settings {
     pub resistivity: Option<f64>,
     /// The standard deviation of log10 resistivity in the background.
     pub heterogeneity: f64,
+    /// Of all heterogeneity.
+    field: Option<expansion::Settings>,
     pub bodies: Vec<Body>,
     pub file: Option<PathBuf>,
     /// It adds to the conductivity of all the rest.
@@ -55,22 +58,30 @@ impl Settings {
         self.noise.map_or(Ok(()), |noise| noise.validate("model.noise"))
     }
 
+    pub fn resolve(&mut self, region: Region) -> Result<()> {
+        self.require_dimension(region.axes().len())?;
+        let Some(field) = &mut self.field else { return Ok(()) };
+        let varies = self.heterogeneity > 0.0 || self.bodies.iter().any(|body| body.heterogeneity > 0.0);
+        require(varies, "model.field", "has nothing to vary; set model.heterogeneity, or remove it")?;
+        field.resolve("model.field", region)
+    }
+
     /// Refuses a vector of another length, and a body that is bounded along an axis that the model lacks.
-    pub fn require_dimension(&self, dimension: usize) -> Result<()> {
+    fn require_dimension(&self, dimension: usize) -> Result<()> {
         self.plume.iter().try_for_each(|plume| plume.validate(dimension))?;
         for (index, body) in self.bodies.iter().enumerate() {
             let key = format!("model.bodies[{index}].velocity");
             body.velocity.iter().try_for_each(|velocity| require_vector(velocity, dimension, &key))?;
         }
-        let across = |body: &Body| body.y.is_some() || body.shape == Shape::Cylinder;
+        let across = |body: &Body| body.y.is_some() || matches!(body.shape, Shape::Cylinder | Shape::Sphere);
         let (bounded, message) = match dimension {
             1 => (
-                self.bodies.iter().position(|body| across(body) || body.x.is_some()),
+                self.bodies.iter().position(|body| across(body) || body.x.is_some() || body.shape == Shape::Circle),
                 "is no layer; use a box with z alone",
             ),
             2 => (
                 self.bodies.iter().position(across),
-                "is bounded in y, but a line is modelled in 2.5D; use a box without y, or set mesh.dimension = 3",
+                "is bounded in y, but a line is modelled in 2.5D; use a circle, or a box without y, or set mesh.dimension = 3",
             ),
             _ => return Ok(()),
         };
@@ -112,6 +123,17 @@ impl Settings {
         Ok((model, unseen))
     }
 
+    fn field(&self, region: Region, points: &[DVec3], noise: impl Iterator<Item = f64>) -> Vec<f64> {
+        if let Some(settings) = &self.field {
+            let expansion = Expansion::new(settings, region);
+            let draw = expansion.draw(&noise.take(expansion.terms()).collect::<Vec<_>>());
+            return points.iter().map(|&point| expansion.at(&draw, point).0).collect();
+        }
+        let lengths = LENGTH * region.size();
+        let matern = Matern::new(region, SMOOTHNESS, [lengths; 2], f64::INFINITY, points);
+        matern.field(lengths, &noise.take(matern.dimension()).collect::<Vec<_>>())
+    }
+
     fn without_plume(&self, mesh: &Mesh, region: Region, seed: u64, time: f64) -> Result<(Vec<f64>, Vec<usize>)> {
         let exists = |body: &Body| body.from.is_none_or(|from| from <= time);
         let Some(background) = self.resistivity else {
@@ -129,10 +151,7 @@ impl Settings {
             .collect();
         let mut model: Vec<f64> = parts.iter().map(|&part| fills[part].0.log10()).collect();
         for (part, (_, spread)) in fills.iter().enumerate().filter(|(_, (_, spread))| *spread > 0.0) {
-            let lengths = LENGTH * region.size();
-            let matern = Matern::new(region, SMOOTHNESS, [lengths; 2], f64::INFINITY, &centres);
-            let noise: Vec<f64> = normals(seed, Purpose::SimulatedGround, part, 0).take(matern.dimension()).collect();
-            let field = matern.field(lengths, &noise);
+            let field = self.field(region, &centres, normals(seed, Purpose::SimulatedGround, part, 0));
             (0..model.len()).filter(|&cell| parts[cell] == part).for_each(|cell| model[cell] += spread * field[cell]);
         }
         Ok((

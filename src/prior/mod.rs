@@ -1,5 +1,6 @@
 //! From a vector of coordinates to a model. Nothing here knows a physics or a method.
 
+pub mod geometry;
 pub mod level_set;
 pub mod nuclei;
 pub mod variogram;
@@ -24,6 +25,7 @@ pub enum Settings {
     LevelSet(level_set::Settings),
     GpNuclei(nuclei::Settings),
     Variogram(variogram::Settings),
+    Geometry(Box<geometry::Settings>),
 }
 
 impl Settings {
@@ -33,12 +35,14 @@ impl Settings {
             Self::LevelSet(settings) => settings.resolve(region, spacing),
             Self::GpNuclei(settings) => settings.resolve(region),
             Self::Variogram(settings) => settings.validate(region),
+            Self::Geometry(settings) => settings.resolve(region),
         }
     }
 
     pub fn zones(&self) -> &[Zone] {
         match self {
             Self::LevelSet(settings) => &settings.zones,
+            Self::Geometry(settings) => &settings.zones,
             Self::GpNuclei(_) | Self::Variogram(_) => &[],
         }
     }
@@ -92,7 +96,7 @@ pub trait Whitened: Prior {
         0..self.dimension()
     }
 
-    /// The normal that sets each zone's resistivity.
+    /// The normals that set the zones' resistivities.
     fn zone_normals(&self) -> Vec<usize> {
         Vec::new()
     }

@@ -37,12 +37,12 @@ impl Zone {
     }
 }
 
-/// For a domain of this `thickness`.
-pub fn validate(zones: &[Zone], thickness: f64) -> Result<()> {
+/// For a prior that takes this many at the `fewest`, in a domain of this `thickness`.
+pub fn validate(zones: &[Zone], fewest: usize, thickness: f64) -> Result<()> {
     require(
-        (2..=MOST_ZONES).contains(&zones.len()),
+        (fewest..=MOST_ZONES).contains(&zones.len()),
         "prior.zones",
-        format!("has {} zone(s); give 2 to {MOST_ZONES}", zones.len()),
+        format!("has {} zone(s); give {fewest} to {MOST_ZONES}", zones.len()),
     )?;
     for (index, zone) in zones.iter().enumerate() {
         let key = |name| format!("prior.zones[{index}].{name}");
@@ -66,18 +66,24 @@ pub fn validate(zones: &[Zone], thickness: f64) -> Result<()> {
             "give [low, high], in log10 resistivity per metre, and at most 5 over the domain",
         )?;
         for other in &zones[..index] {
-            let (name, [from, to]) = (&other.name, other.resistivity);
+            let name = &other.name;
             require(*name != zone.name, key("name"), format!("two zones are named `{name}`; rename one"))?;
-            require(
-                high <= from || low >= to,
-                key("resistivity"),
-                format!("overlaps that of `{name}`; ranges may touch, but not overlap"),
-            )?;
             require(
                 !(zone.background && other.background),
                 key("background"),
                 format!("`{name}` is the background already; mark one zone only"),
             )?;
+        }
+    }
+    Ok(())
+}
+
+/// Where only its resistivity tells one zone from another, they would trade places.
+pub fn require_apart(zones: &[Zone]) -> Result<()> {
+    for (index, Zone { resistivity: [low, high], .. }) in zones.iter().enumerate() {
+        for Zone { name, resistivity: [from, to], .. } in &zones[..index] {
+            let message = format!("overlaps that of `{name}`; ranges may touch, but not overlap");
+            require(high <= from || low >= to, format!("prior.zones[{index}].resistivity"), message)?;
         }
     }
     Ok(())

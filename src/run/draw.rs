@@ -65,7 +65,7 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
         atomic::write(&out.join(TABLE), |out| write_table(out, &study, &data, &below))
     })?;
 
-    results::describe_zones(context, &members);
+    results::describe_members(context, config, &members);
     let central = below.iter().filter(|share| (0.05..=0.95).contains(*share)).count() as f64 / below.len() as f64;
     log.line(format!(
         "{:.0}% of the readings lie within the middle 90% of the {} draws' predictions, whose WRMS is {}",

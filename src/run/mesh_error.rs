@@ -3,11 +3,13 @@
 use super::inputs::Inputs;
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
+use super::study::Scene;
 use crate::error::Result;
 use crate::forward::Physics;
 use crate::forward::dc::{Dc, Ground};
 use crate::infer::refine::Sample;
-use crate::prior::Prior;
+use crate::prior::geometry::Geometry;
+use crate::prior::{self, Prior};
 use crate::survey::Survey;
 
 /// A survey on its mesh.
@@ -19,7 +21,13 @@ pub struct Check<'a> {
     pub survey: &'a Survey,
 }
 
-impl Check<'_> {
+impl<'a> Check<'a> {
+    /// Of the scene's own survey, if that is DC.
+    pub fn of(scene: &'a Scene, machine: &'a Machine) -> Option<Self> {
+        let Scene::Dc(inputs, ground) = scene else { return None };
+        Some(Self { inputs, machine, ground, survey: &inputs.recording.survey })
+    }
+
     /// Each datum's root-mean-square error over the `members`. The first group solves.
     pub fn estimate(self, prior: &AnyPrior, members: &[Sample]) -> Result<Vec<f64>> {
         let Self { machine, ground, survey, .. } = self;
@@ -43,15 +51,24 @@ impl Check<'_> {
         machine.world.on_first(machine.group.size(), solve)
     }
 
-    /// A level set exists apart from any mesh. Other priors are a value for each cell, which its parts inherit.
+    /// A level set or a shape exists apart from any mesh. Other priors are a value for each cell, which its parts inherit.
     fn models(self, prior: &AnyPrior, finer: &Ground, members: &[Sample]) -> Vec<Vec<f64>> {
-        if let AnyPrior::LevelSet(_) = prior {
-            let prior = self.inputs.level_set(finer);
-            return members.iter().map(|(normals, _)| prior.realise(normals).model).collect();
+        let realise =
+            |prior: &dyn Prior| members.iter().map(|(normals, _)| prior.realise(normals).model).collect::<Vec<_>>();
+        match &self.inputs.config.prior {
+            Some(prior::Settings::LevelSet(_)) => return realise(&self.inputs.level_set(finer)),
+            Some(prior::Settings::Geometry(settings)) => {
+                return realise(&Geometry::new(settings, self.inputs.region, &finer.mesh, |point| {
+                    finer.boundary.depth(point)
+                }));
+            }
+            _ => {}
         }
         let centres: Vec<_> = finer.mesh.cells().map(|cell| finer.mesh.simplex(cell).centre()).collect();
         let parents = self.ground.mesh.locate(&centres).expect("it covers the same ground");
-        let models = members.iter().map(|(normals, _)| prior.as_prior().realise(normals).model);
-        models.map(|model| parents.iter().map(|parent| model[parent.cell]).collect()).collect()
+        realise(prior.as_prior())
+            .iter()
+            .map(|model| parents.iter().map(|parent| model[parent.cell]).collect())
+            .collect()
     }
 }

@@ -8,6 +8,7 @@ use crate::error::{Error, Result, require};
 use crate::infer::chains::Chains;
 use crate::infer::eki::{self, Eki, Refine};
 use crate::infer::geostatistical::Geostatistical;
+use crate::infer::nuts::{Follower, Nuts};
 use crate::infer::pcn::Pcn;
 use crate::infer::refine::{MeshCheck, Refined};
 use crate::infer::smooth::Smooth;
@@ -15,6 +16,7 @@ use crate::infer::trans_d::TransD;
 use crate::infer::{Method, Problem, Settings};
 use crate::parallel::Shared;
 use crate::prior::Settings::{GpNuclei, Variogram};
+use crate::prior::geometry::Geometry;
 use crate::prior::level_set::LevelSet;
 use crate::prior::nuclei::Nuclei;
 use crate::prior::variogram::{Direct, Gaussian, Support};
@@ -23,6 +25,7 @@ use crate::stopwatch::{Phase, time};
 
 pub enum AnyPrior<'a> {
     LevelSet(Box<LevelSet<'a>>),
+    Geometry(Box<Geometry<'a>>),
     Nuclei(Box<Nuclei>),
     /// A variogram, for the geostatistical loop; and for the other methods.
     Direct(Box<Direct>),
@@ -33,6 +36,7 @@ impl AnyPrior<'_> {
     pub fn as_prior(&self) -> &dyn Prior {
         match self {
             Self::LevelSet(prior) => prior.as_ref(),
+            Self::Geometry(prior) => prior.as_ref(),
             Self::Nuclei(prior) => prior.as_ref(),
             Self::Direct(prior) => prior.as_ref(),
             Self::Gaussian(prior) => prior.as_ref(),
@@ -42,6 +46,7 @@ impl AnyPrior<'_> {
     pub fn whitened(&self) -> Option<&dyn Whitened> {
         match self {
             Self::LevelSet(prior) => Some(prior.as_ref()),
+            Self::Geometry(prior) => Some(prior.as_ref()),
             Self::Gaussian(prior) => Some(prior.as_ref()),
             Self::Nuclei(_) | Self::Direct(_) => None,
         }
@@ -55,11 +60,25 @@ pub fn team(config: &Config) -> Team {
 /// The settings of the prior, if the method draws from one. It refuses a physics or a prior that the method cannot use.
 pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
     let is_trans_d = matches!(config.method, Settings::TransD(_));
-    let only = "must be \"trans-d\" for this physics; set it, with prior.kind = \"gp-nuclei\"";
-    require(is_trans_d || config.physics.is_dc(), "method.kind", only)?;
-    let is_loop = matches!(config.method, Settings::Geostatistical(_));
+    let (is_loop, is_nuts) =
+        (matches!(config.method, Settings::Geostatistical(_)), matches!(config.method, Settings::Nuts(_)));
+    let is_seepage = config.physics.is_seepage() && !is_trans_d;
+    if is_seepage {
+        require(config.method.has_prior() && !is_loop, "method.kind", "does not serve seepage; set it to \"nuts\"")?;
+    } else {
+        let only = "must be \"trans-d\" for this physics; set it, with prior.kind = \"gp-nuclei\"";
+        require(is_trans_d || config.physics.is_dc(), "method.kind", only)?;
+    }
     let (key, message) = match &config.prior {
         _ if !config.method.has_prior() => return Ok(None),
+        Some(prior @ prior::Settings::Geometry(_)) if !is_trans_d && !is_loop => return Ok(Some(prior)),
+        Some(_) if is_nuts => {
+            ("prior.kind", "must be \"geometry\" for nuts; for a level set, set method.kind = \"pcn\"")
+        }
+        Some(_) if is_seepage => ("prior.kind", "must be \"geometry\" for seepage, unless method.kind is \"trans-d\""),
+        None if is_nuts || is_seepage => {
+            ("prior", "is missing; add [prior] with kind = \"geometry\", its zones and a shape")
+        }
         Some(prior @ GpNuclei(_)) if is_trans_d => return Ok(Some(prior)),
         Some(prior @ Variogram(_)) if !is_trans_d => return Ok(Some(prior)),
         Some(prior @ prior::Settings::LevelSet(_)) if !is_trans_d && !is_loop => return Ok(Some(prior)),
@@ -91,7 +110,7 @@ pub fn require_prior(config: &Config) -> Result<()> {
     )
 }
 
-pub fn prior<'a>(Context { log, .. }: Context, study: &Study, scene: &'a Scene) -> Result<Option<AnyPrior<'a>>> {
+pub fn prior<'a>(Context { log, .. }: Context, study: &'a Study, scene: &'a Scene) -> Result<Option<AnyPrior<'a>>> {
     let Some(settings) = prior_settings(study.config())? else { return Ok(None) };
     Ok(Some(match (settings, scene) {
         (GpNuclei(settings), _) => AnyPrior::Nuclei(Box::new(Nuclei::new(settings, study.region(), scene.mesh())?)),
@@ -105,6 +124,16 @@ pub fn prior<'a>(Context { log, .. }: Context, study: &Study, scene: &'a Scene) 
                 ));
             }
             AnyPrior::LevelSet(Box::new(prior))
+        }
+        (prior::Settings::Geometry(settings), _) => {
+            let prior = time(Phase::Prior, || {
+                Geometry::new(settings, study.region(), scene.mesh(), |point| scene.depth(point))
+            });
+            if let Some(expansion) = prior.expansion() {
+                let (terms, kept) = (expansion.terms(), 100.0 * expansion.kept_variance);
+                log.line(format!("prior: {terms} term(s) for each field, which keep {kept:.2}% of its variance"));
+            }
+            AnyPrior::Geometry(Box::new(prior))
         }
         (Variogram(settings), Scene::Dc(inputs, ground)) => {
             let evidence = inputs.evidence.as_ref().expect("it was gathered");
@@ -125,7 +154,7 @@ pub fn prior<'a>(Context { log, .. }: Context, study: &Study, scene: &'a Scene) 
 /// One that is `resuming` needs nothing to start from.
 pub fn method<'a>(
     (study, scene): (&'a Study, &'a Scene),
-    prior: Option<&'a AnyPrior>,
+    prior: Option<&'a AnyPrior<'a>>,
     machine: &'a Machine,
     problem: &mut Problem<'a>,
     resuming: bool,
@@ -133,8 +162,9 @@ pub fn method<'a>(
     let weights = || scene.mesh().shares_of(study.region());
     let whitened = || prior.and_then(AnyPrior::whitened).expect("the prior was checked");
     Ok(match (&study.config().method, prior, scene) {
-        (Settings::Eki(settings), Some(prior), Scene::Dc(inputs, ground)) => {
-            eki(settings, prior, None, Check { inputs, machine, ground, survey: &inputs.recording.survey }, problem)
+        (Settings::Eki(settings), Some(prior), _) => eki(settings, prior, None, Check::of(scene, machine), problem),
+        (Settings::Nuts(settings), Some(prior), _) => {
+            Box::new(Nuts::new(settings, whitened(), follower(prior, scene, machine), &weights(), problem)?)
         }
         (Settings::Geostatistical(settings), Some(AnyPrior::Direct(prior)), Scene::Dc(_, ground)) => {
             let centres = ground.mesh.cells().map(|cell| ground.mesh.simplex(cell).centre());
@@ -157,16 +187,22 @@ pub fn method<'a>(
     })
 }
 
+/// If the prior has a shape that a mesh could follow.
+pub fn follower<'a>(prior: &'a AnyPrior<'a>, scene: &'a Scene, machine: &'a Machine) -> Option<Follower<'a>> {
+    let AnyPrior::Geometry(geometry) = prior else { return None };
+    Follower::new(geometry, Box::new(|mesh, work| scene.lend_physics(machine, mesh, work)))
+}
+
 /// From the `forecast` of an earlier survey's members, or else from the prior.
 pub fn eki<'a>(
     settings: &'a eki::Settings,
     prior: &'a AnyPrior,
     forecast: Option<&'a Shared>,
-    check: Check<'a>,
+    check: Option<Check<'a>>,
     problem: &Problem,
 ) -> Box<dyn Method + 'a> {
     let whitened = prior.whitened().expect("the prior was checked");
-    let mesh_check: MeshCheck = Box::new(move |members| check.estimate(prior, members));
+    let mesh_check: MeshCheck = Box::new(move |members| check.expect("only DC asks for it").estimate(prior, members));
     match settings.refine {
         Refine::Rml => Box::new(Refined::new(settings, whitened, forecast, mesh_check, problem)),
         Refine::None => Box::new(Eki::new(settings, whitened, forecast, problem)),

@@ -7,16 +7,16 @@ use super::folder::{PICTURE, POSTERIOR, SUMMARY};
 use super::machine::Machine;
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
-use super::{Context, diagnose, figure, roughly};
+use super::{Config, Context, diagnose, figure, roughly};
 use crate::error::Result;
-use crate::infer::chains::Record;
+use crate::infer::chains::{Record, Trajectories};
 use crate::infer::geostatistical::Search;
-use crate::infer::statistics::{Statistics, Tally};
+use crate::infer::statistics::{Interval, Statistics, Tally};
 use crate::infer::{Answer, Ensemble, Problem, Status};
 use crate::mesh::Mesh;
 use crate::numeric::quantile;
 use crate::parallel::peak_memory;
-use crate::prior::Prior;
+use crate::prior::{self, Prior};
 use crate::random::Purpose;
 use crate::stopwatch::{self, Phase, time};
 use crate::store::posterior::{LOG10_RESISTIVITY, Map, Maps, PosteriorFile};
@@ -63,7 +63,7 @@ pub fn write(run: Run, history: &[Status], problem: &mut Problem, answer: Answer
     // Chains give the WRMS of their own draws, of which the stored ones are a part.
     let fit = Fit { wrms: history.last().expect("a step was taken").wrms, ..fit(run, history, data, &outcome) };
     outcome.chains.iter().for_each(|record| describe_chains(context, record));
-    outcome.members.iter().for_each(|members| describe_zones(context, members));
+    outcome.members.iter().for_each(|members| describe_members(context, study.config(), members));
     fit.diagnostics.iter().for_each(|finding| log.warning(&finding.text));
     if fit.diagnostics.is_empty() && !study.config().method.is_prior_only() {
         log.line("fitted: the result explains the data to their errors");
@@ -179,8 +179,18 @@ pub fn write_ensemble(
         file.write_nuclei(nuclei, ensemble.coordinates)?;
         nuclei_density = Some(nuclei.density(world, ensemble.coordinates, mesh));
     }
+    let mut more = Vec::new();
+    if let AnyPrior::Geometry(geometry) = prior
+        && geometry.has_shape()
+    {
+        let values = geometry.interface_probability(world, ensemble.coordinates);
+        more.push(Map { name: "interface_probability".into(), units: "probability that one crosses the cell", values });
+    }
     let zones = names.into_iter().zip(statistics.zone_probability).collect();
-    Ok((Maps { mean: statistics.mean, std: Some(statistics.std), zones, nuclei_density, ..Maps::default() }, members))
+    Ok((
+        Maps { mean: statistics.mean, std: Some(statistics.std), zones, nuclei_density, more, ..Maps::default() },
+        members,
+    ))
 }
 
 /// The share of the prior's spread that the data took away: the depth of investigation.
@@ -206,6 +216,19 @@ fn describe_chains(Context { log, .. }: Context, record: &Record) {
          after a burn-in of {burn_in}; accepted: {}",
         rates.join(", ")
     ));
+    if let Some(nuts) = &record.nuts {
+        let Trajectories { leaps_per_step, divergences, inversions, normals, minimum_ess, .. } = nuts;
+        let mesh = if nuts.moving_mesh {
+            format!("moving mesh, of which {inversions} inverted a cell")
+        } else {
+            "fixed mesh".into()
+        };
+        log.line(format!("trajectories: {leaps_per_step:.1} leaps each, on a {mesh}; {divergences} diverged"));
+        let size = nuts.multivariate_ess.map_or("unknown, from so few draws,".into(), |size| format!("{size:.0}"));
+        log.line(format!(
+            "multivariate ESS: {size} for {normals} unknowns, where {minimum_ess:.0} give their mean to 5% of their spread"
+        ));
+    }
     let scales = (0..).map_while(|group| record.trace(&format!("error_scale_{group}")));
     let scales: Vec<String> = scales.map(|trace| format!("{:.2}", quantile(trace.iter().copied(), 0.5))).collect();
     if !scales.is_empty() {
@@ -217,14 +240,22 @@ fn describe_chains(Context { log, .. }: Context, record: &Record) {
     }
 }
 
-pub fn describe_zones(Context { log, .. }: Context, members: &Members) {
+pub fn describe_members(Context { log, .. }: Context, config: &Config, members: &Members) {
     // The range of n members would hold a further one with a chance of (n − 1) / (n + 1).
     let level = (100 * (members.members - 1) / (members.members + 1)).min(90);
     for Zone { name, resistivity, share, .. } in &members.zones {
         let ([p05, median, p95], [least, _, most]) =
             (resistivity.ends().map(figure), share.ends().map(|share| 100.0 * share));
         log.line(format!(
-            "zone {name}: {median} Ωm ({level}%: {p05} to {p95}), in {least:.1} to {most:.1}% of the domain"
+            "zone {name}: {median} {} ({level}%: {p05} to {p95}), in {least:.1} to {most:.1}% of the domain",
+            config.physics.unit()
         ));
+    }
+    if matches!(config.prior, Some(prior::Settings::Geometry(_))) {
+        for (name, Interval { p05, median, p95 }) in &members.parameters {
+            // Survey coordinates are large, and their intervals small.
+            let places = (2.0 - (p95 - p05).log10().floor()).clamp(0.0, 6.0) as usize;
+            log.line(format!("shape {name}: {median:.places$} ({level}%: {p05:.places$} to {p95:.places$})"));
+        }
     }
 }

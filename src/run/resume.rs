@@ -28,6 +28,9 @@ pub fn inherit(config: &mut Config, stored: &Config) {
         now.burn_in = now.burn_in.or(before.burn_in);
         now.start = now.start.take().or_else(|| before.start.clone());
     }
+    if let (Settings::Nuts(now), Settings::Nuts(before)) = (&mut config.method, &stored.method) {
+        now.burn_in = now.burn_in.or(before.burn_in);
+    }
     if let (Some(Variogram(now)), Some(Variogram(before))) = (&mut config.prior, &stored.prior)
         && now.range.is_none()
     {

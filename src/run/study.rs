@@ -2,13 +2,15 @@
 
 use std::path::Path;
 
+use glam::DVec3;
+
 use super::inputs::Inputs;
 use super::machine::{Machine, Team, solver_name};
 use super::tabular::Tabular;
 use super::{Config, Context};
 use crate::error::{Error, Result};
 use crate::forward::dc::Ground;
-use crate::forward::{self, Physics};
+use crate::forward::{self, Movable, Physics};
 use crate::mesh::{Mesh, Region};
 use crate::parallel::Ranks;
 use crate::store::Provenance;
@@ -72,7 +74,7 @@ impl Study {
                 Ok(Scene::Dc(inputs, Box::new(inputs.ground(context, mesh)?)))
             }
             Self::Tabular(tabular) => {
-                let mesh = given.unwrap_or_else(|| tabular.mesh(&[]));
+                let mesh = given.unwrap_or_else(|| tabular.mesh(None));
                 context.log.line(format!("mesh: {} even cells", mesh.cell_count()));
                 Ok(Scene::Tabular(tabular, mesh))
             }
@@ -88,7 +90,7 @@ impl Study {
                 settings.conform(&mut mesh);
                 mesh
             })?,
-            Self::Tabular(tabular) => tabular.mesh(&settings.levels()),
+            Self::Tabular(tabular) => tabular.mesh(Some(&settings)),
         };
         let (model, unseen) = context.world.on_root(|| settings.on(&mesh, self.region(), self.config().seed, time))?;
         for body in unseen {
@@ -116,10 +118,30 @@ impl Scene<'_> {
         }
     }
 
+    /// How far a point lies below the ground.
+    pub fn depth(&self, point: DVec3) -> f64 {
+        match self {
+            Self::Dc(_, ground) => ground.boundary.depth(point),
+            Self::Tabular(tabular, _) => tabular.region.high.z - point.z,
+        }
+    }
+
+    /// Runs `work` with the physics on another `mesh`, whose cells are parts of its own.
+    pub fn lend_physics(&self, machine: &Machine, mesh: &Mesh, work: &mut dyn FnMut(&mut dyn Movable)) -> Result<()> {
+        match self {
+            Self::Dc(inputs, ground) => {
+                work(&mut machine.physics(Team::Group, &ground.split_into(mesh.clone()), &inputs.recording.survey)?);
+            }
+            Self::Tabular(tabular, _) => work(&mut tabular.seepage(mesh)?),
+        }
+        Ok(())
+    }
+
     /// What solves a model, in words.
     pub fn solver(&self) -> &'static str {
         match self {
             Self::Dc(inputs, ground) => solver_name(ground.mesh.dimension, &inputs.config.parallel),
+            Self::Tabular(tabular, _) if tabular.config.physics.is_seepage() => "sparse Cholesky",
             Self::Tabular(..) => "no system to solve",
         }
     }
@@ -133,7 +155,7 @@ impl Scene<'_> {
                 file.write_survey(&inputs.recording.survey).map(|()| file)?
             }
             Self::Tabular(tabular @ Tabular { sheet, .. }, mesh) => {
-                let file = PosteriorFile::create(world, path, &tabular.provenance(), mesh, sheet.subject.unit())?;
+                let mut file = PosteriorFile::create(world, path, &tabular.provenance(), mesh, sheet.subject.unit())?;
                 file.write_sheet(sheet).map(|()| file)?
             }
         };

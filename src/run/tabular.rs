@@ -1,19 +1,23 @@
-//! From a config to a plain table of data over an even mesh: marine CSEM, and regression.
+//! From a config to a plain table of data over an even mesh: marine CSEM, regression, and seepage.
 
 use glam::DVec3;
 
 use super::{Config, Context};
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::forward::csem::{Csem, Sounding};
 use crate::forward::regression::Regression;
+use crate::forward::seepage::{Gauge, Seepage};
 use crate::forward::{self, Physics};
+use crate::infer::eki::MeshError;
 use crate::mesh::{AXES, Mesh, Region, regular};
-use crate::parallel;
 use crate::store::Provenance;
 use crate::survey::{Sheet, Subject};
+use crate::{infer, model, parallel};
 
 /// Cells along each axis, in one, two and three dimensions.
 const CELLS: [f64; 3] = [100.0, 128.0, 20.0];
+/// Those of Shibata et al.
+const SEEPAGE_CELLS: [f64; 2] = [40.0, 32.0];
 /// A sounding sees to about this share of its longest offset.
 const DEPTH: f64 = 0.5;
 
@@ -27,8 +31,11 @@ pub struct Tabular {
 impl Tabular {
     pub fn read(Context { world, log }: Context, mut config: Config) -> Result<Self> {
         refuse_dc_keys(&config)?;
-        let subject =
-            if matches!(config.physics, forward::Settings::Csem(_)) { Subject::Fields } else { Subject::Points };
+        let (subject, what) = match config.physics {
+            forward::Settings::Csem(_) => (Subject::Fields, "inline electric fields"),
+            forward::Settings::Seepage(_) => (Subject::Seepage, "heads and flows"),
+            _ => (Subject::Points, "point values"),
+        };
         let sheet =
             world.on_root(|| Sheet::read(&config.survey.data.as_ref().expect("validated").first()?, subject))?;
         let region = if let forward::Settings::Csem(settings) = &mut config.physics {
@@ -38,6 +45,8 @@ impl Tabular {
             let region = config.domain.fill(Region { low: seabed - DEPTH * reach * DVec3::Z, high: seabed }, reach)?;
             require(region.high == seabed, "domain.z", format!("must end at the seabed; give [low, {}]", seabed.z))?;
             region
+        } else if subject == Subject::Seepage {
+            seepage_region(&mut config, &sheet)?
         } else {
             let points = points(&sheet);
             let seen = Region::around(points.iter().copied());
@@ -51,14 +60,17 @@ impl Tabular {
             outside.map_or(Ok(region), |row| Err(sheet.row_error(row, "lies outside the domain; widen [domain]")))?
         };
         let dimension = region.axes().len();
-        let refinement = *config.mesh.refinement.get_or_insert(1.0);
-        config.resolve(region, region.size().max_element() / (refinement * CELLS[dimension - 1]))?;
-        let what = if subject == Subject::Fields { "inline electric fields" } else { "point values" };
+        config.mesh.refinement.get_or_insert(1.0);
+        config.resolve(region, region.size().max_element() / cells(&config, region))?;
         log.line(format!("survey: {} {what}; {dimension}D", sheet.rows()));
         if !sheet.unused.is_empty() {
             log.line(format!("these columns are not used: {:.200}", sheet.unused.join(", ")));
         }
-        Ok(Self { config, sheet, region })
+        let tabular = Self { config, sheet, region };
+        if subject == Subject::Seepage {
+            tabular.seepage(&tabular.mesh(None))?;
+        }
+        Ok(tabular)
     }
 
     pub fn provenance(&self) -> Provenance {
@@ -68,22 +80,75 @@ impl Tabular {
         }
     }
 
-    /// Layers are also split at the `interfaces`.
-    pub fn mesh(&self, interfaces: &[f64]) -> Mesh {
-        let count = (self.config.mesh.refinement.expect("resolved") * CELLS[self.region.axes().len() - 1]) as usize;
-        match self.sheet.subject {
-            Subject::Fields => regular::layers([self.region.low.z, self.region.high.z], count, interfaces),
-            Subject::Points => regular::grid(self.region, count),
+    /// It follows the bodies of a known `model`, where the physics would feel them.
+    pub fn mesh(&self, model: Option<&model::Settings>) -> Mesh {
+        let count = cells(&self.config, self.region) as usize;
+        if self.sheet.subject == Subject::Fields {
+            let interfaces = model.map(model::Settings::levels).unwrap_or_default();
+            return regular::layers([self.region.low.z, self.region.high.z], count, &interfaces);
         }
+        let mut mesh = regular::grid(self.region, count);
+        model.iter().filter(|_| self.sheet.subject == Subject::Seepage).for_each(|model| model.conform(&mut mesh));
+        mesh
+    }
+
+    pub fn seepage(&self, mesh: &Mesh) -> Result<Seepage> {
+        let forward::Settings::Seepage(settings) = &self.config.physics else {
+            unreachable!("the physics was checked")
+        };
+        let [quantities, sets, widths] = ["quantity", "set", "width"].map(|name| self.sheet.place(name));
+        let sides = settings.sides(self.region)?;
+        if sets.is_none() && sides[0].heads.len() > 1 {
+            return Err(self
+                .sheet
+                .row_error(0, "physics.heads has several sets; say which each row is of, in a column `set`"));
+        }
+        let reading = |(row, point)| {
+            let [quantity, set, width] = [quantities, sets, widths].map(|column| column.map(|column| column[row]));
+            let gauge =
+                if quantity == Some(0.0) { Gauge::Head(point) } else { Gauge::Flow(point, width.unwrap_or(0.0)) };
+            (gauge, (set.unwrap_or(1.0) as usize).wrapping_sub(1))
+        };
+        let readings: Vec<_> = points(&self.sheet).into_iter().enumerate().map(reading).collect();
+        Seepage::new(mesh, sides, &readings).map_err(|(row, fault)| self.sheet.row_error(row, fault))
     }
 
     pub fn physics(&self, mesh: &Mesh) -> Result<Box<dyn Physics>> {
-        if let forward::Settings::Csem(settings) = &self.config.physics {
-            return Ok(Box::new(Csem::new(settings, mesh, &soundings(&self.sheet))));
+        match &self.config.physics {
+            forward::Settings::Csem(settings) => {
+                return Ok(Box::new(Csem::new(settings, mesh, &soundings(&self.sheet))));
+            }
+            forward::Settings::Seepage(_) => return Ok(Box::new(self.seepage(mesh)?)),
+            _ => {}
         }
         let outside = |row| self.sheet.row_error(row, "lies outside the mesh; widen [domain]");
         Ok(Box::new(Regression::new(mesh, &points(&self.sheet)).map_err(outside)?))
     }
+}
+
+/// Along each axis.
+fn cells(config: &Config, region: Region) -> f64 {
+    let counts = if config.physics.is_seepage() { &SEEPAGE_CELLS[..] } else { &CELLS };
+    config.mesh.refinement.expect("resolved") * counts[region.axes().len() - 1]
+}
+
+/// The domain's sides are the boundary, so nothing is guessed. A sheet without a column x is of a column.
+fn seepage_region(config: &mut Config, sheet: &Sheet) -> Result<Region> {
+    let is_plane = sheet.place("x").is_some();
+    let given = |range: Option<[f64; 2]>, key| {
+        let range = range.filter(|[low, high]| low < high && (high - low).is_finite());
+        range.ok_or_else(|| {
+            Error::setting(key, "is the ground that the water seeps through; give it as [low, high], in metres")
+        })
+    };
+    let (x, z) =
+        (if is_plane { given(config.domain.x, "domain.x")? } else { [0.0; 2] }, given(config.domain.z, "domain.z")?);
+    if let infer::Settings::Eki(settings) = &mut config.method {
+        require(settings.mesh_error != MeshError::Include, "method.mesh_error", "is measured only for DC; remove it")?;
+        settings.mesh_error = MeshError::Ignore;
+    }
+    let region = Region { low: DVec3::new(x[0], 0.0, z[0]), high: DVec3::new(x[1], 0.0, z[1]) };
+    config.domain.fill(region, region.size().max_element())
 }
 
 fn soundings(sheet: &Sheet) -> Vec<Sounding> {

@@ -22,10 +22,14 @@ use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::parallel::Ranks;
 
+const OHM_METRE: &str = "ohm m";
+
 pub struct Writer<'a> {
     ranks: &'a Ranks,
     path: PathBuf,
     file: File,
+    /// It stands for "ohm m" in all units.
+    pub resistivity_unit: &'static str,
 }
 
 impl<'a> Writer<'a> {
@@ -35,7 +39,7 @@ impl<'a> Writer<'a> {
             .with_fapl(|access| access.mpio(ranks.communicator().as_raw(), None))
             .create(atomic::draft(path));
         let file = ranks.agree(file.map_err(|cause| Error::writing(path, cause)))?;
-        let writer = Self { ranks, path: path.to_owned(), file };
+        let writer = Self { ranks, path: path.to_owned(), file, resistivity_unit: OHM_METRE };
         writer.agree(
             writer
                 .file
@@ -65,7 +69,7 @@ impl<'a> Writer<'a> {
     /// An array whose rows are written later. Groups in `name` are created as needed.
     pub fn array<T: H5Type>(&self, name: &str, shape: &[usize], units: &str) -> Result<Dataset> {
         let dataset = self.agree(self.file.new_dataset::<T>().shape(shape).create(name))?;
-        self.attribute(&dataset, "units", units)?;
+        self.attribute(&dataset, "units", &units.replace(OHM_METRE, self.resistivity_unit))?;
         Ok(dataset)
     }
 
@@ -167,7 +171,7 @@ impl<'a> Writer<'a> {
     /// Syncs the draft and gives it its name. All of its datasets must have been dropped.
     pub fn commit(self) -> Result<()> {
         self.agree(self.file.flush())?;
-        let Self { ranks, path, file } = self;
+        let Self { ranks, path, file, .. } = self;
         ranks.agree(file.close().map_err(|cause| Error::writing(&path, cause)))?;
         ranks.on_root(|| atomic::publish(&path))
     }

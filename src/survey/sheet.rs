@@ -17,7 +17,12 @@ pub enum Subject {
     Fields,
     /// Values of the model, by position.
     Points,
+    /// Heads and flows, by position and set of boundary conditions.
+    Seepage,
 }
+
+/// The words of the column `quantity`, which is held as an index into them.
+const QUANTITIES: [&str; 2] = ["head", "flow"];
 
 const FIELD_NAMES: [Alias; 5] = [
     ("frequency", "", &["f", "freq"]),
@@ -33,12 +38,21 @@ const POINT_NAMES: [Alias; 5] = [
     ("value", "", &[]),
     ("error", "", &["err", "sigma", "std"]),
 ];
+const SEEPAGE_NAMES: [Alias; 7] = [
+    ("quantity", "", &["kind", "type"]),
+    ("set", "", &[]),
+    ("x", "", &[]),
+    ("z", "", &["elevation"]),
+    ("width", "", &[]),
+    ("value", "", &[]),
+    ("error", "", &["err", "sigma", "std"]),
+];
 
 impl Subject {
     fn values(self) -> &'static [&'static str] {
         match self {
             Self::Fields => &["real", "imaginary"],
-            Self::Points => &["value"],
+            Self::Points | Self::Seepage => &["value"],
         }
     }
 
@@ -46,6 +60,7 @@ impl Subject {
         match self {
             Self::Fields => "V/(A m^2)",
             Self::Points => "log10(ohm m)",
+            Self::Seepage => "m for a head; m/s for a flow in 1D, and m^2/s in 2D",
         }
     }
 }
@@ -75,12 +90,16 @@ impl Sheet {
         let (aliases, required, titles): (&[Alias], &[&str], _) = match subject {
             Subject::Fields => (&FIELD_NAMES, &["frequency", "offset"], "frequency,offset,real,imaginary"),
             Subject::Points => (&POINT_NAMES, &["z"], "z,value or x,z,value or x,y,z,value"),
+            Subject::Seepage => {
+                (&SEEPAGE_NAMES, &["quantity", "z"], "quantity,set,z,value or quantity,set,x,z,width,value")
+            }
         };
         let table = Table::find(source, aliases, required)
             .ok_or_else(|| source.error(format!("has no row that names the columns; start it with {titles}")))?;
         let header = &table.header;
         let places = place_columns(header, subject)?;
-        let measured = |name| header.column(name, &[(subject.unit(), 1.0)]);
+        let units = if subject == Subject::Seepage { &[][..] } else { &[(subject.unit(), 1.0)] };
+        let measured = |name| header.column(name, units);
         let values =
             subject.values().iter().filter_map(|name| measured(name).transpose()).collect::<Result<Vec<_>>>()?;
         if let Some(absent) = subject.values().iter().find(|name| !header.has(name)).filter(|_| !values.is_empty()) {
@@ -102,10 +121,10 @@ impl Sheet {
             table.require_fit(&row)?;
             sheet.lines.push(row.line);
             for (&column, (_, all)) in places.iter().zip(&mut sheet.places) {
-                all.push(within_reason(column, &row)?);
+                all.push(within_reason(subject, column, &row)?);
             }
             for &column in &values {
-                sheet.values.push(within_reason(column, &row)?);
+                sheet.values.push(within_reason(subject, column, &row)?);
             }
             sheet.errors.extend(error.map(|column| column.number(&row)).transpose()?);
         }
@@ -167,7 +186,9 @@ impl Sheet {
             places.chain(self.subject.values().iter().copied()).chain(sigma.map(|_| "error")).collect();
         writeln!(out, "{}", titles.join(","))?;
         for (row, values) in values.chunks(self.width()).enumerate() {
-            let places = self.places.iter().map(|(_, column)| column[row].to_string());
+            let places = self.places.iter().map(|(name, column)| {
+                if name == "quantity" { QUANTITIES[column[row] as usize].to_owned() } else { column[row].to_string() }
+            });
             let measured = values.iter().chain(sigma.map(|sigma| &sigma[row * self.width()]));
             writeln!(
                 out,
@@ -186,12 +207,26 @@ fn place_columns(header: &Header, subject: Subject) -> Result<Vec<Column>> {
     let columns = match subject {
         Subject::Fields => vec![header.column("frequency", &[("Hz", 1.0), ("kHz", 1e3)])?, header.length("offset")?],
         Subject::Points => vec![header.length("x")?, header.length("y")?, header.length("z")?],
+        Subject::Seepage => {
+            let [quantity, set] = ["quantity", "set"].map(|name| header.column(name, &[]));
+            vec![quantity?, set?, header.length("x")?, header.length("z")?, header.length("width")?]
+        }
     };
     Ok(columns.into_iter().flatten().collect())
 }
 
-fn within_reason(column: Column, row: &Row) -> Result<f64> {
+fn within_reason(subject: Subject, column: Column, row: &Row) -> Result<f64> {
     let (range, cure) = match column.name {
+        "quantity" => {
+            let word = row.field(column.index, "the quantity")?;
+            let found = QUANTITIES.iter().position(|known| word.eq_ignore_ascii_case(known));
+            return found
+                .map(|index| index as f64)
+                .ok_or_else(|| row.error(format!("the quantity is `{word:.40}`; give head or flow")));
+        }
+        "set" => return row.whole(column.index, "the set").map(|set| set as f64),
+        "width" if row.is_missing(column.index) => return Ok(0.0),
+        "value" if subject == Subject::Seepage => (-1e6..=1e6, "give heads in m, and flows in m/s in 1D or m²/s in 2D"),
         "frequency" => (1e-5..=1e5, "give 1e-5 to 1e5 Hz"),
         "offset" => (1.0..=1e6, "give the distance from the transmitter, from 1 m to 1000 km"),
         "real" | "imaginary" => (-1e3..=1e3, "give the field in V/(A m²), and remove the rows that have none"),
@@ -232,6 +267,9 @@ mod tests {
             (Subject::Points, "z,value,error\n1,2,0.1\n2,250,0.1\n", ":3: value is 250"),
             (Subject::Points, "z,value,error\n1,2,0.1\n2,2,0\n", ":3: the error is 0"),
             (Subject::Points, "z,value,error (%)\n1,2,5\n", ":1: the unit of error"),
+            (Subject::Seepage, "quantity,z,value\nlevel,1,2\n", ":2: the quantity is `level`"),
+            (Subject::Seepage, "quantity,set,z,value\nhead,1.5,1,2\n", ":2: the set"),
+            (Subject::Seepage, "quantity,z,value (cm)\nhead,1,2\n", ":1: the unit of value"),
             (Subject::Points, "z,value\n1,2\n", "survey.error: is needed"),
         ] {
             let error = Sheet::parse(&source("a.csv", text), subject).and_then(|sheet| sheet.data(None)).unwrap_err();
@@ -244,5 +282,7 @@ mod tests {
         survives_damage(FIELDS, |source| Sheet::parse(source, Subject::Fields));
         let points = "x,z,value,error\n1,2,3,0.1\n4,5,2,0.1\n";
         survives_damage(points, |source| Sheet::parse(source, Subject::Points)?.data(None));
+        let gauges = "quantity,set,x,z,width,value,error\nhead,1,2,3,,0.1,0.01\nflow,2,4,0,1,-2e-5,1e-6\n";
+        survives_damage(gauges, |source| Sheet::parse(source, Subject::Seepage)?.data(None));
     }
 }

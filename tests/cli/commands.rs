@@ -61,8 +61,9 @@ fn every_example_passes_its_check() {
     let configs = configs.map(|entry| entry.unwrap().path());
     for config in configs.filter(|path| path.extension().is_some_and(|extension| extension == "toml")) {
         let text = fs::read_to_string(&config).unwrap();
-        let is_eki =
-            !["\"trans-d\"", "\"pcn\"", "\"kalman\"", "\"geostatistical\""].iter().any(|kind| text.contains(kind));
+        let is_eki = !["\"trans-d\"", "\"pcn\"", "\"kalman\"", "\"geostatistical\"", "\"nuts\""]
+            .iter()
+            .any(|kind| text.contains(kind));
         let mut flags = format!("--ranks 4{}", if is_eki { " --set method.mesh_error=ignore" } else { "" });
         // A table of places, and the plan of a series, have no values until they are simulated.
         if text.contains("[physics]") || text.contains("\ntimes =") {

@@ -3,6 +3,7 @@
 mod bad_input;
 mod chains;
 mod commands;
+mod geometry;
 mod geostatistical;
 mod harness;
 mod invert;

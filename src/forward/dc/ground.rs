@@ -42,13 +42,17 @@ impl Ground {
         })
     }
 
-    /// The same ground in smaller cells.
     pub fn subdivided(&self) -> Self {
+        self.split_into(self.mesh.subdivided())
+    }
+
+    /// The same ground on a `mesh` whose cells are parts of its own.
+    pub fn split_into(&self, mesh: Mesh) -> Self {
         // The places where this mesh holds the electrodes lie inside every finer one.
         let place =
             |location: &Location| location.nodes(&self.mesh).map(|(node, weight)| weight * self.mesh.nodes[node]).sum();
         let positions: Vec<DVec3> = self.locations.iter().map(place).collect();
-        let finer = Self::new(self.mesh.subdivided(), &self.electrodes, &positions, self.centre);
+        let finer = Self::new(mesh, &self.electrodes, &positions, self.centre);
         Self { uniform: self.uniform.clone(), ..finer.expect("it covers the same ground") }
     }
 

@@ -7,12 +7,10 @@ mod ground;
 pub mod resolution;
 mod section;
 mod sensitivity;
-mod stiffness;
 mod uniform;
 mod volume;
 
 use std::cell::OnceCell;
-use std::f64::consts::LN_10;
 
 use faer::{Mat, MatRef};
 use glam::DVec3;
@@ -20,8 +18,10 @@ use glam::DVec3;
 pub use ground::Ground;
 pub use volume::Solvers;
 
-use super::{Basis, Physics, Rows, conductivities, conductivity};
+use super::fem::{Forces, conductivity_slope, number_nodes};
+use super::{Basis, Movable, Physics, Rows, conductivities};
 use crate::error::{Error, Result};
+use crate::mesh::Mesh;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
 use correction::Combination;
@@ -35,8 +35,16 @@ trait Engine {
     /// Entry (i, j) is the potential at electrode i of one ampere at electrode j. `keep` asks for all nodes' too.
     fn green(&mut self, conductivity: &[f64], keep: bool) -> Result<Mat<f64>>;
 
-    /// The Green's matrix for 1 Ωm, with the nodes moved to `positions`.
-    fn uniform_green(&mut self, positions: &[DVec3]) -> Result<Mat<f64>>;
+    /// The far boundary's terms stay as they are.
+    fn move_nodes(&mut self, positions: &[DVec3]);
+
+    /// The Green's matrix for 1 Ωm, with the nodes of its `mesh` at `positions` for the while.
+    fn uniform_green(&mut self, mesh: &Mesh, positions: &[DVec3]) -> Result<Mat<f64>> {
+        self.move_nodes(positions);
+        let green = self.green(&vec![1.0; mesh.cell_count()], false);
+        self.move_nodes(&mesh.nodes);
+        green
+    }
 
     /// Finishes what `green` put off of the kept potentials.
     fn complete_potentials(&mut self) {}
@@ -48,7 +56,8 @@ trait Engine {
     fn form(&mut self, conductivity: &[f64]) -> Mat<f64>;
 
     /// For each cell, the sum over all pairs of electrodes of their weight times uᵀ A u, for a conductivity of 1.
-    fn energies(&self, weights: MatRef<f64>) -> Vec<f64>;
+    /// The same products give the `forces`.
+    fn energies(&self, weights: MatRef<f64>, forces: Option<&mut Forces>) -> Vec<f64>;
 }
 
 pub struct Dc<'a> {
@@ -92,6 +101,19 @@ impl<'a> Dc<'a> {
         self.engine.complete_potentials();
         Ok(())
     }
+
+    /// Each electrode's adjoint is a sum of the potentials at hand, so it takes no solve.
+    fn adjoint(&mut self, model: &[f64], weights: &[f64], forces: Option<&mut Forces>) -> Result<Vec<f64>> {
+        self.keep_potentials(model)?;
+        time(Phase::Sensitivity, || {
+            let mut of_pairs = Mat::zeros(self.ground.positions.len(), self.ground.positions.len());
+            for (reading, weight) in self.readings.iter().zip(weights) {
+                reading.entries().for_each(|([a, b], factor)| of_pairs[(a as usize, b as usize)] += weight * factor);
+            }
+            let energies = self.engine.energies(of_pairs.as_ref(), forces);
+            Ok(energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect())
+        })
+    }
 }
 
 impl Physics for Dc<'_> {
@@ -126,7 +148,7 @@ impl Physics for Dc<'_> {
         time(Phase::Sensitivity, || {
             let mut column = Column::new(self.rows(rows), self.ground.positions.len());
             let tour = self.tour.get_or_init(|| {
-                let rows = stiffness::number_nodes(&self.ground.mesh);
+                let rows = number_nodes(&self.ground.mesh);
                 let mut cells: Vec<usize> = (0..model.len()).collect();
                 cells.sort_by_cached_key(|&cell| rows[self.ground.mesh.cell(cell)[0] as usize]);
                 cells
@@ -149,21 +171,25 @@ impl Physics for Dc<'_> {
     }
 
     fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
-        self.keep_potentials(model)?;
-        time(Phase::Sensitivity, || {
-            let mut of_pairs = Mat::zeros(self.ground.positions.len(), self.ground.positions.len());
-            for (reading, weight) in self.readings.iter().zip(weights) {
-                reading.entries().for_each(|([a, b], factor)| of_pairs[(a as usize, b as usize)] += weight * factor);
-            }
-            let energies = self.engine.energies(of_pairs.as_ref());
-            Ok(energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect())
-        })
+        self.adjoint(model, weights, None)
     }
 }
 
-/// −∂σ/∂log10 ρ.
-fn conductivity_slope(log10_resistivity: f64) -> f64 {
-    LN_10 * conductivity(log10_resistivity)
+impl Movable for Dc<'_> {
+    fn pinned_nodes(&self) -> Vec<usize> {
+        self.ground.locations.iter().flat_map(|location| location.support(&self.ground.mesh)).collect()
+    }
+
+    fn move_nodes(&mut self, positions: &[DVec3]) {
+        self.kept.iter_mut().for_each(Vec::clear);
+        time(Phase::Assembly, || self.engine.move_nodes(positions));
+    }
+
+    fn shape_gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)> {
+        let conductivities = time(Phase::Sensitivity, || conductivities(model))?;
+        let mut forces = Forces::new(&conductivities, self.ground.mesh.nodes.len());
+        Ok((self.adjoint(model, weights, Some(&mut forces))?, forces.sums))
+    }
 }
 
 fn finite(green: Mat<f64>) -> Result<Mat<f64>> {

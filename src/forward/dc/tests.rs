@@ -1,4 +1,4 @@
-use std::f64::consts::TAU;
+use std::f64::consts::{LN_10, TAU};
 
 use glam::DVec3;
 
@@ -79,7 +79,7 @@ fn uncorrected_potentials_converge_to_the_half_spaces_at_second_order() {
         let errors = [4, 8, 16].map(|steps| {
             let ground = Ground::new(graded_mesh(steps), &electrodes, &electrodes, DVec3::ZERO).unwrap();
             let mut volume = Volume::new(direct(&petsc, world), &ground).unwrap();
-            let green = volume.uniform_green(&ground.mesh.nodes).unwrap();
+            let green = volume.uniform_green(&ground.mesh, &ground.mesh.nodes).unwrap();
             rms_relative_error(
                 &[1, 2, 3].map(|at| green[(at, 0)]),
                 &[1, 2, 3].map(|at| 1.0 / (TAU * electrodes[at].length())),

@@ -25,7 +25,7 @@ impl Uniform {
             || mesh.nodes.iter().zip(&elevations).all(|(node, z)| (node.z - z - ground.centre.z).abs() < 1e-6);
         if mesh.dimension == 2 && (ground.boundary.has_walls || !is_level()) {
             return Ok(Some(Self {
-                computed: finite(engine.uniform_green(&mesh.nodes)?)?,
+                computed: finite(engine.uniform_green(mesh, &mesh.nodes)?)?,
                 exact: finite(ground.uniform.get_or_init(|| extrapolated(ground, survey)).clone())?,
             }));
         }
@@ -42,14 +42,15 @@ impl Uniform {
             ground.positions.iter().zip(&depths).map(|(point, depth)| point.with_z(-depth)).collect();
         let half_space = HalfSpace { electrodes: &electrodes, depths: &depths };
         let exact = Mat::from_fn(depths.len(), depths.len(), |receiver, source| half_space.potential(source, receiver));
-        Ok(Some(Self { computed: finite(engine.uniform_green(&nodes)?)?, exact }))
+        Ok(Some(Self { computed: finite(engine.uniform_green(mesh, &nodes)?)?, exact }))
     }
 }
 
 /// A section is cheap enough to solve with cells of a half and a quarter the size. The error falls as its square.
 fn extrapolated(ground: &Ground, survey: &Survey) -> Mat<f64> {
-    let solve =
-        |fine: &Ground| Section::new(fine, survey).uniform_green(&fine.mesh.nodes).expect("a section does not fail");
+    let solve = |fine: &Ground| {
+        Section::new(fine, survey).uniform_green(&fine.mesh, &fine.mesh.nodes).expect("a section does not fail")
+    };
     let half = ground.subdivided();
     solve(&half.subdivided()) * Scale(4.0 / 3.0) - solve(&half) * Scale(1.0 / 3.0)
 }

@@ -6,9 +6,10 @@ use faer::{Mat, MatRef};
 use glam::DVec3;
 
 use super::sensitivity::Fields;
-use super::stiffness::{Stiffness, leak, number_nodes};
 use super::{Engine, Ground};
 use crate::error::Result;
+use crate::forward::fem::{Forces, Stiffness, number_nodes};
+use crate::mesh::{Face, Mesh};
 use crate::parallel::Ranks;
 use crate::petsc::{Algorithm, Petsc, Solver};
 use crate::stopwatch::{Phase, time};
@@ -29,6 +30,8 @@ pub struct Solvers<'a> {
 
 pub struct Volume<'a> {
     ground: &'a Ground,
+    /// Where the mesh's nodes are now.
+    nodes: Vec<DVec3>,
     group: &'a Ranks,
     team: &'a Ranks,
     row_of: Vec<u32>,
@@ -52,7 +55,9 @@ impl<'a> Volume<'a> {
     pub fn new(Solvers { petsc, algorithm, group, team }: Solvers<'a>, ground: &'a Ground) -> Result<Self> {
         let row_of = number_nodes(&ground.mesh);
         let rows = group.share(row_of.len());
-        let (stiffness, pattern) = Stiffness::new(ground, &ground.mesh.nodes, &row_of, rows.clone());
+        let far = ground.boundary.far.iter();
+        let leaks = far.flat_map(|face| face.nodes.iter().map(|&node| (node, face.cell, leak(ground, face))));
+        let (stiffness, pattern) = Stiffness::new(&ground.mesh, leaks, &row_of, rows.clone());
         let solver = Solver::new(petsc, group.communicator(), algorithm, &pattern)?;
         let tap = |(node, weight): (usize, f64)| {
             Some(row_of[node] as usize).filter(|row| rows.contains(row)).map(|row| (row - rows.start, weight))
@@ -64,6 +69,7 @@ impl<'a> Volume<'a> {
         let sources = vec![0.0; rows.len() * own.len().min(BLOCK)];
         Ok(Self {
             ground,
+            nodes: ground.mesh.nodes.clone(),
             group,
             team,
             row_of,
@@ -125,7 +131,7 @@ impl<'a> Volume<'a> {
     fn push_fields(&self, cell: usize, conductivity: f64, fields: &mut Fields) {
         let (corners, count) = (self.ground.mesh.cell(cell), self.taps.len());
         let at = |node: u32| &self.potentials[self.row_of[node as usize] as usize * count..][..count];
-        let simplex = self.ground.mesh.simplex(corners);
+        let simplex = Mesh::simplex_at(&self.nodes, corners);
         let (gradients, volume) = (simplex.gradients(), simplex.volume());
         let [a, b, c, d] = [0, 1, 2, 3].map(|corner| at(corners[corner]));
         for axis in 0..3 {
@@ -153,10 +159,9 @@ impl Engine for Volume<'_> {
         time(Phase::Solve, || self.solve(factored, keep))
     }
 
-    fn uniform_green(&mut self, positions: &[DVec3]) -> Result<Mat<f64>> {
-        let (stiffness, _) = Stiffness::new(self.ground, positions, &self.row_of, self.rows.clone());
-        let factored = self.solver.factor(&stiffness.assemble(&vec![1.0; self.ground.mesh.cell_count()]));
-        self.solve(factored, false)
+    fn move_nodes(&mut self, positions: &[DVec3]) {
+        self.nodes.copy_from_slice(positions);
+        self.stiffness.move_nodes(&self.ground.mesh, positions);
     }
 
     fn fields(&self, cell: usize, fields: &mut Fields) {
@@ -173,14 +178,28 @@ impl Engine for Volume<'_> {
         form
     }
 
-    fn energies(&self, weights: MatRef<f64>) -> Vec<f64> {
+    fn energies(&self, weights: MatRef<f64>, forces: Option<&mut Forces>) -> Vec<f64> {
         let potentials = MatRef::from_column_major_slice(&self.potentials, self.taps.len(), self.row_of.len());
         let adjoints = weights * potentials.subcols(self.rows.start, self.rows.len());
         let product = |&[row, column]: &[u32; 2]| {
             adjoints.col(row as usize - self.rows.start).transpose() * potentials.col(column as usize)
         };
-        let mut energies = self.stiffness.spread(self.entries.iter().map(product), self.ground.mesh.cell_count());
+        let (mesh, products) = (&self.ground.mesh, self.entries.iter().map(product).collect::<Vec<_>>());
+        if let Some(forces) = forces {
+            let of_cells = self.stiffness.gather(&products, mesh.cell_count());
+            for (cell, (corners, products)) in mesh.cells().zip(&of_cells).enumerate() {
+                forces.add(cell, corners, Mesh::simplex_at(&self.nodes, corners), products, 0.0);
+            }
+            self.group.sum(bytemuck::cast_slice_mut::<_, f64>(&mut forces.sums));
+        }
+        let mut energies = self.stiffness.spread(&products, mesh.cell_count());
         self.group.sum(&mut energies);
         energies
     }
+}
+
+/// A far face's term on the diagonal of each of its nodes. Far away u falls as 1 / r, so ∂u/∂n = −u cos θ / r.
+fn leak(ground: &Ground, face: &Face) -> f64 {
+    let ray = face.shape.centre() - ground.centre;
+    face.area.dot(ray).abs() / ray.length_squared() / face.nodes.len() as f64
 }

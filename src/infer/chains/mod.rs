@@ -5,8 +5,10 @@
 
 mod chain;
 mod convergence;
+pub mod multivariate;
 mod rate;
 mod record;
+mod round;
 mod samples;
 mod settings;
 mod target;
@@ -15,31 +17,25 @@ mod tuning;
 mod watch;
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::ops::Range;
-use std::time::{Duration, Instant};
 
 pub use chain::{Kernel, Move, Proposal};
 pub use convergence::Convergence;
-pub use record::Record;
+pub use record::{Record, Trajectories};
+pub use round::Round;
+pub use samples::Samples;
 pub use settings::Settings;
 pub use target::Target;
+pub use watch::Watch;
 
-use super::{Answer, Ensemble, Method, Problem, State, Status};
+use super::{Answer, Method, Problem, State, Status};
 use crate::error::Result;
-use crate::numeric::mean;
 use crate::parallel::{Ranks, Shared};
 use crate::random::{Purpose, stream};
 use chain::{Chain, Outcome};
-use record::Trace;
-use samples::Samples;
 use tempering::Ladder;
 use tuning::Tuning;
-use watch::Watch;
 
-/// A checkpoint follows this much time, or this share of the steps.
-const ROUND: Duration = Duration::from_secs(120);
-const ROUNDS: usize = 10;
 /// How fast the moves and the ladder adapt at first. It falls to nothing by the end of the burn-in.
 const MOVE_GAIN: f64 = 0.2;
 const LADDER_GAIN: f64 = 0.01;
@@ -176,8 +172,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
         }
         for (index, rung) in cold.into_iter().filter(|_| problem.group.is_root()) {
             let Chain { point, realisation, predicted, .. } = &self.chains[index];
-            let mut watched = self.watch.of(&self.target, realisation, predicted);
-            watched.push((self.own.start + index) as f64);
+            let watched = self.watch.of(&self.target, realisation, predicted, self.own.start + index);
             self.samples.take(rung, draw, [self.kernel.coordinates(point), predicted.clone(), watched]);
         }
         Ok(())
@@ -185,65 +180,43 @@ impl<'a, K: Kernel> Chains<'a, K> {
 
     /// Takes steps after `done`, until a checkpoint is due, and returns the last.
     fn round(&mut self, problem: &mut Problem, done: usize) -> Result<usize> {
-        let (begun, longest) = (Instant::now(), self.settings.steps.div_ceil(ROUNDS));
-        let time = problem.deadline.map_or(ROUND, |deadline| ROUND.min((deadline - begun) / 2));
-        let (mut step, end) = (done, (done + 1).next_multiple_of(longest).min(self.settings.steps));
-        let mut late = false;
-        while step < end && !late {
+        let round = Round::after(done, self.settings.steps, problem.deadline);
+        let (mut step, mut late) = (done, false);
+        while step < round.steps.end && !late {
             step += 1;
-            late = self.advance(problem, step, begun.elapsed() >= time);
+            late = self.advance(problem, step, round.is_late());
             self.samples.due(step).map_or(Ok(()), |draw| self.sample(problem, draw))?;
-            let share = (step - done) as f64 / (end - done) as f64;
-            (problem.progress)(begun.elapsed().div_duration_f64(time).clamp(share, 1.0));
+            (problem.progress)(round.share(step));
         }
         self.samples.settle(self.world);
         Ok(step)
     }
 
     fn record(&self) -> Record {
-        let Samples { draws, stride, arrays: [.., watched], .. } = &self.samples;
-        let all = self.world.concatenate(&watched.values);
-        let trace = |(column, (name, unit)): (usize, &(String, &'static str))| Trace {
-            name: name.clone(),
-            unit,
-            values: all.chunks(watched.width).map(|sample| sample[column]).collect(),
-        };
-        let traces: Vec<Trace> = self.watch.names.iter().enumerate().map(trace).collect();
-        let origins: Vec<u32> = all.chunks(watched.width).map(|sample| sample[watched.width - 1] as u32).collect();
-        let judge = |trace: &Trace| Some((trace.name.clone(), Convergence::of(&trace.values, *draws, &origins)?));
         Record {
-            cold_chains: self.settings.cold_chains(),
-            burn_in: self.settings.burn_in(),
-            draws: *draws,
-            steps_per_draw: *stride,
             temperatures: self.ladder.temperatures(),
             swap_rates: self.ladder.swap_rates(),
             round_trips: self.ladder.round_trips(),
             acceptance: self.tuning.acceptance(),
             failed_solves: self.failed_solves,
-            convergence: traces.iter().filter_map(judge).collect(),
-            traces,
-            origins,
+            ..self.samples.record(self.world, &self.watch)
         }
     }
 
-    /// While the chains run it describes the cold ones as they stand, and at the end their samples.
     fn status(&self, problem: &Problem, step: usize, taken: usize) -> Status {
         let cold = self.cold().into_iter().filter(|_| problem.group.is_root());
         let fits: Vec<f64> = cold.map(|(index, _)| self.target.data.wrms(&self.chains[index].predicted)).collect();
-        let (mut wrms, mut converged) = (mean(&self.world.concatenate(&fits)), false);
         let mut figures = Vec::new();
         if let Some(rate) = self.ladder.swap_rates().into_iter().reduce(f64::min).filter(|_| step > 0) {
             figures.extend([("swap_rate", rate), ("round_trips", self.ladder.round_trips() as f64)]);
         }
-        if step == self.settings.steps {
-            let worst = self.record().worst();
-            figures.extend(worst.iter().flat_map(|worst| [("r_hat", worst.largest_r_hat()), ("ess", worst.ess())]));
-            (wrms, converged) = (problem.wrms(&self.samples.arrays[1]), worst.is_some_and(|worst| worst.is_reached()));
-        }
-        let figures: BTreeMap<_, _> = figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
-        let steps_left = if taken == 0 { ROUNDS } else { (self.settings.steps - step).div_ceil(taken) };
-        Status { iteration: step, round: None, wrms, converged, stalled: false, steps_left, figures }
+        self.samples.status(
+            problem,
+            (step, taken),
+            &fits,
+            figures,
+            (step == self.settings.steps).then(|| self.record()),
+        )
     }
 }
 
@@ -269,11 +242,8 @@ impl<K: Kernel> Method for Chains<'_, K> {
             ("ladder", Shared::column(world, &self.ladder.numbers())),
             ("tuning", Shared::column(world, &self.tuning.numbers())),
         ];
-        let numbers = [("stride", self.samples.stride as f64), ("failed_solves", self.failed_solves as f64)];
-        State::new(
-            numbers,
-            arrays.into_iter().map(|(name, array)| (name, Cow::Owned(array))).chain(self.samples.named()),
-        )
+        let arrays = arrays.map(|(name, array)| (name, Cow::Owned(array)));
+        State::new([("failed_solves", self.failed_solves as f64)], arrays).with("", self.samples.save())
     }
 
     fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
@@ -293,9 +263,7 @@ impl<K: Kernel> Method for Chains<'_, K> {
     }
 
     fn answer(&self, _: &mut Problem) -> Result<Answer<'_>> {
-        let [coordinates, predicted, _] = &self.samples.arrays;
-        let ensemble = Ensemble { prior: self.kernel.prior(), coordinates, predicted, mesh_error: None };
-        Ok(Answer::Ensemble(ensemble, Some(Box::new(self.record()))))
+        Ok(self.samples.answer(self.kernel.prior(), self.record()))
     }
 }
 

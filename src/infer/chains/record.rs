@@ -24,11 +24,32 @@ pub struct Record {
     pub failed_solves: usize,
     /// Of each trace that varies.
     pub convergence: BTreeMap<String, Convergence>,
+    #[serde(flatten)]
+    pub nuts: Option<Trajectories>,
     #[serde(skip)]
     pub traces: Vec<Trace>,
     /// For each sample: the chain that was cold at the time.
     #[serde(skip)]
     pub origins: Vec<u32>,
+}
+
+/// What NUTS adds.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Trajectories {
+    pub moving_mesh: bool,
+    /// Of all chains.
+    pub trajectories: usize,
+    /// The chains' median size of a leap.
+    pub leap: f64,
+    pub leaps_per_step: f64,
+    /// Trajectories that ended before their U-turn: for their energy, for an inverted cell, and for their length.
+    pub divergences: usize,
+    pub inversions: usize,
+    pub at_max_depth: usize,
+    /// How many there are, and what all their draws are worth, against the least for a precision of 5%.
+    pub normals: usize,
+    pub multivariate_ess: Option<f64>,
+    pub minimum_ess: f64,
 }
 
 #[derive(Debug, Clone, PartialEq)]

@@ -1,11 +1,16 @@
 //! The thinned samples of the cold rungs. Their number is bounded, however long the chains are.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
-use super::Settings;
+use super::record::Trace;
+use super::round::ROUNDS;
+use super::{Convergence, Record, Settings, Watch};
 use crate::error::Result;
-use crate::infer::{State, unfit};
+use crate::infer::{Answer, Ensemble, Problem, State, Status, unfit};
+use crate::numeric::mean;
 use crate::parallel::{Ranks, Shared};
+use crate::prior::Prior;
 
 const NAMES: [&str; 3] = ["samples", "samples_predicted", "samples_watched"];
 
@@ -13,11 +18,12 @@ const NAMES: [&str; 3] = ["samples", "samples_predicted", "samples_watched"];
 pub type Sample = [Vec<f64>; 3];
 
 pub struct Samples {
+    steps: usize,
     burn_in: usize,
     /// Steps between draws. It is a power of two, so a run that is extended keeps every so-manyth draw of its own.
-    pub stride: usize,
+    stride: usize,
     /// Of each cold rung.
-    pub draws: usize,
+    draws: usize,
     /// The rows are all draws of one rung, and then those of the next.
     pub arrays: [Shared; 3],
     /// Taken by this rank, and not yet sent to the ranks that hold their rows.
@@ -31,7 +37,7 @@ impl Samples {
         let stride = (steps / (settings.samples() / cold + 1) + 1).next_power_of_two();
         let draws = steps / stride;
         let arrays = widths.map(|width| Shared::zeros(world, cold * draws, width));
-        Self { burn_in, stride, draws, arrays, pending: Vec::new() }
+        Self { steps: settings.steps, burn_in, stride, draws, arrays, pending: Vec::new() }
     }
 
     /// The draw that is due after `step`.
@@ -52,8 +58,67 @@ impl Samples {
         self.pending.clear();
     }
 
-    pub fn named(&self) -> impl Iterator<Item = (&'static str, Cow<'_, Shared>)> {
-        NAMES.into_iter().zip(self.arrays.iter().map(Cow::Borrowed))
+    /// The traces and their convergence, as of chains that are all cold and have nothing more to say.
+    pub fn record(&self, world: &Ranks, watch: &Watch) -> Record {
+        let Self { burn_in, draws, stride, arrays: [.., ref watched], .. } = *self;
+        let all = world.concatenate(&watched.values);
+        let trace = |(column, (name, unit)): (usize, &(String, &'static str))| Trace {
+            name: name.clone(),
+            unit,
+            values: all.chunks(watched.width).map(|sample| sample[column]).collect(),
+        };
+        let traces: Vec<Trace> = watch.names.iter().enumerate().map(trace).collect();
+        let origins: Vec<u32> = all.chunks(watched.width).map(|sample| sample[watched.width - 1] as u32).collect();
+        let judge = |trace: &Trace| Some((trace.name.clone(), Convergence::of(&trace.values, draws, &origins)?));
+        Record {
+            cold_chains: watched.height / draws,
+            burn_in,
+            draws,
+            steps_per_draw: stride,
+            temperatures: vec![1.0],
+            swap_rates: Vec::new(),
+            round_trips: 0,
+            acceptance: BTreeMap::new(),
+            failed_solves: 0,
+            convergence: traces.iter().filter_map(judge).collect(),
+            nuts: None,
+            traces,
+            origins,
+        }
+    }
+
+    /// After a round that has `taken` some steps. While the chains run it describes the `fits` of this rank's cold ones
+    /// as they stand, and with the last `record` their samples.
+    pub fn status(
+        &self,
+        problem: &Problem,
+        (step, taken): (usize, usize),
+        fits: &[f64],
+        mut figures: Vec<(&str, f64)>,
+        record: Option<Record>,
+    ) -> Status {
+        let wrms =
+            if record.is_some() { problem.wrms(&self.arrays[1]) } else { mean(&problem.world.concatenate(fits)) };
+        let worst = record.and_then(|record| record.worst());
+        figures.extend(worst.iter().flat_map(|worst| [("r_hat", worst.largest_r_hat()), ("ess", worst.ess())]));
+        Status {
+            iteration: step,
+            round: None,
+            wrms,
+            converged: worst.is_some_and(|worst| worst.is_reached()),
+            stalled: false,
+            steps_left: if taken == 0 { ROUNDS } else { (self.steps - step).div_ceil(taken) },
+            figures: figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+        }
+    }
+
+    pub fn answer<'a>(&'a self, prior: &'a dyn Prior, record: Record) -> Answer<'a> {
+        let [coordinates, predicted, _] = &self.arrays;
+        Answer::Ensemble(Ensemble { prior, coordinates, predicted, mesh_error: None }, Some(Box::new(record)))
+    }
+
+    pub fn save(&self) -> State<Cow<'_, Shared>> {
+        State::new([("stride", self.stride as f64)], NAMES.into_iter().zip(self.arrays.iter().map(Cow::Borrowed)))
     }
 
     /// The stored run may have been planned with fewer steps, and so with a shorter stride.

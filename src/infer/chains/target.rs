@@ -56,12 +56,22 @@ impl Target {
                 .sum::<f64>()
         }
     }
+
+    /// The gradient of −[`Self::log_likelihood`] by the predictions.
+    pub fn energy_slopes(&self, predicted: &[f64]) -> Vec<f64> {
+        let slope = |(residual, sigma): (f64, &f64)| -residual / sigma;
+        let mut slopes: Vec<f64> = self.data.residuals(predicted).zip(&self.data.sigma).map(slope).collect();
+        for (group, scale) in self.groups.iter().zip(self.scales(predicted)) {
+            group.iter().for_each(|&datum| slopes[datum] /= scale * scale);
+        }
+        slopes
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numeric::normal_density;
+    use crate::numeric::{central_difference, normal_density};
     use crate::testing::{assert_close, noise};
 
     struct Twenties;
@@ -89,6 +99,9 @@ mod tests {
         let searched = |predicted: &[f64]| predicted.chunks(20).map(best).sum::<f64>();
         let found = target(35).map(|target| target.log_likelihood(&one) - target.log_likelihood(&other)).unwrap();
         assert_close(&[found], &[searched(&one) - searched(&other)], 1e-5);
+        let target_of = target(35).unwrap();
+        let slope = |datum| -central_difference(&one, datum, |at| vec![target_of.log_likelihood(at)])[0];
+        assert_close(&target_of.energy_slopes(&one), &(0..35).map(slope).collect::<Vec<_>>(), 1e-6);
         assert!(target(22).is_err_and(|error| error.to_string().contains("one has 2")));
     }
 }

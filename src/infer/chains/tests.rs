@@ -5,7 +5,7 @@ use crate::infer::pcn::Pcn;
 use crate::infer::testing::{Identity, Linear, PARAMETERS, TRUTH, problem};
 use crate::infer::trans_d::TransD;
 use crate::mesh::{Region, regular};
-use crate::numeric::{dot, normal_density};
+use crate::numeric::{dot, mean, normal_density};
 use crate::prior::Prior;
 use crate::prior::nuclei::{self, Nuclei};
 use crate::survey::Data;

@@ -34,9 +34,11 @@ impl Watch {
         Self { names, cells }
     }
 
-    pub fn of(&self, target: &Target, realisation: &Realisation, predicted: &[f64]) -> Vec<f64> {
+    /// A sample's scalars, followed by the index of its `chain`.
+    pub fn of(&self, target: &Target, realisation: &Realisation, predicted: &[f64], chain: usize) -> Vec<f64> {
         let Realisation { model, parameters, zone_resistivity, .. } = realisation;
         let cells: Vec<f64> = self.cells.iter().map(|&cell| model[cell]).collect();
-        [&[target.data.wrms(predicted)][..], &target.scales(predicted), parameters, zone_resistivity, &cells].concat()
+        let (wrms, scales) = (target.data.wrms(predicted), target.scales(predicted));
+        [&[wrms][..], &scales, parameters, zone_resistivity, &cells, &[chain as f64]].concat()
     }
 }

@@ -49,6 +49,13 @@ impl Linearised {
         Some(Damped { linearised: self, stiffness, factor: matrix.llt(Side::Lower).ok()? })
     }
 
+    /// I + JᵀJ.
+    pub fn precision(&self) -> Mat<f64> {
+        let (rows, order) = self.jacobian.shape();
+        let jacobian = Mat::from_fn(rows, order, |row, column| f64::from(self.jacobian[(row, column)]));
+        jacobian.transpose() * &jacobian + Mat::<f64>::identity(order, order)
+    }
+
     /// J δ.
     pub fn times(&self, step: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; self.jacobian.nrows()];

@@ -2,13 +2,16 @@
 //!
 //! Each step depends on nothing but the member, so any rank can take the next one.
 
+use faer::Mat;
+
 use super::compression::Compression;
 use super::course::Course;
 use super::linearised::Linearised;
 use super::objective::{Anchor, Objective, Point, weighted_misfit};
-use super::reheat::{Mass, Place, TRAJECTORIES};
+use super::reheat::{Mass, TRAJECTORIES};
 use crate::error::Result;
 use crate::forward::{Basis, Physics, Rows};
+use crate::infer::hamiltonian::Place;
 use crate::infer::likelihood::Likelihood;
 use crate::infer::misfit::Misfit;
 use crate::numeric::dot;
@@ -109,10 +112,15 @@ impl<'a> Refiner<'a> {
         let weights: Vec<f64> =
             residuals.iter().zip(misfit.slopes(&predicted)).map(|(residual, slope)| -residual * slope).collect();
         let by_model = self.physics.gradient(&model, &weights)?;
-        let mut gradient = time(Phase::Prior, || self.prior.gradient(&normals, &by_model))?;
-        gradient.iter_mut().zip(&normals).for_each(|(slope, normal)| *slope += normal);
-        let energy = 0.5 * (dot(&residuals, &residuals) + dot(&normals, &normals));
-        Ok(Place { normals, predicted, energy, gradient })
+        let gradient = time(Phase::Prior, || self.prior.gradient(&normals, &by_model))?;
+        Ok(Place::new(normals, predicted, 0.5 * dot(&residuals, &residuals), &gradient))
+    }
+
+    /// I + JᵀJ where a `member` has finished.
+    pub fn precision(&mut self, member: &Member) -> Result<Mat<f64>> {
+        let misfit = weighted_misfit(self.data, self.likelihood, member, &member.course.stage());
+        let model = time(Phase::Prior, || self.prior.softened(&member.normals, 0.0));
+        Ok(self.linearise(&member.normals, 0.0, &model, misfit.slopes(&member.predicted), &[])?.1.precision())
     }
 
     fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {

@@ -10,12 +10,15 @@ mod member;
 mod members;
 mod objective;
 mod reheat;
+mod scouts;
 
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
+
+pub use scouts::{Scout, scout};
 
 use super::eki::{Eki, MeshError, Settings, first_draw};
 use super::misfit::Misfit;

@@ -5,6 +5,7 @@
 
 use super::linearised::{Damped, Linearised};
 use crate::error::Result;
+use crate::infer::hamiltonian::{DIVERGED, Place, moved};
 use crate::numeric::{dot, normal_cdf};
 
 pub const TRAJECTORIES: usize = 5;
@@ -13,18 +14,6 @@ pub const LEAPS: usize = 10;
 const ACCEPTANCE: f64 = 0.65;
 /// A quarter period of a normal posterior, after which its draws are independent.
 const LONGEST: f64 = std::f64::consts::FRAC_PI_2;
-/// A trajectory whose energy has risen by this much is given up.
-const DIVERGED: f64 = 1000.0;
-
-/// A point of the chain.
-#[derive(Clone)]
-pub struct Place {
-    pub normals: Vec<f64>,
-    pub predicted: Vec<f64>,
-    /// The negative logarithm of the tempered posterior, and its gradient.
-    pub energy: f64,
-    pub gradient: Vec<f64>,
-}
 
 /// The mass is I + JᵀJ: the posterior's precision, were the problem linear.
 pub struct Mass<'a> {
@@ -75,10 +64,6 @@ impl<'a> Mass<'a> {
         }
         *leap = (*leap * (0.5 * (chance - ACCEPTANCE)).exp()).min(LONGEST / LEAPS as f64);
     }
-}
-
-fn moved(from: &[f64], time: f64, rate: &[f64]) -> Vec<f64> {
-    from.iter().zip(rate).map(|(from, rate)| from + time * rate).collect()
 }
 
 #[cfg(test)]

@@ -69,7 +69,8 @@ impl Default for Settings {
 impl Settings {
     /// Checks the settings, and fills in those that depend on the zones, the region or the electrodes' `spacing`.
     pub fn resolve(&mut self, region: Region, spacing: f64) -> Result<()> {
-        zones::validate(&self.zones, region.size().z)?;
+        zones::validate(&self.zones, 2, region.size().z)?;
+        zones::require_apart(&self.zones)?;
         require(
             (0.5..=20.0).contains(&self.smoothness),
             "prior.smoothness",

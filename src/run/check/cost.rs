@@ -4,14 +4,16 @@ use std::time::{Duration, Instant};
 
 use crate::error::Result;
 use crate::forward::{Physics, Rows};
-use crate::infer::{Settings, chains, eki, kalman, pcn, refine};
+use crate::infer::nuts::Posterior;
+use crate::infer::{Settings, chains, eki, kalman, nuts, pcn, refine};
 use crate::mesh::Mesh;
 use crate::prior::Prior;
+use crate::random::Purpose;
 use crate::run::machine::Machine;
 use crate::run::mesh_error::Check;
-use crate::run::methods::AnyPrior;
+use crate::run::methods::{self, AnyPrior};
 use crate::run::study::{Scene, Study};
-use crate::run::{Context, start};
+use crate::run::{Context, roughly, start};
 use crate::survey::Data;
 
 /// What a method adds to the cost of its forward solves.
@@ -57,6 +59,7 @@ impl Trial<'_> {
                     ..baseline
                 })
             }
+            Settings::Nuts(settings) => nuts_cost(context, settings, prior(), physics, self),
             Settings::TransD(settings) | Settings::Pcn(settings) => {
                 chains::Target::new(settings, physics, self.data)?;
                 if let Some(folder) = &settings.start {
@@ -84,15 +87,15 @@ fn eki_cost(
     trial: &Trial,
 ) -> Result<Cost> {
     let cost = ensemble_cost(context, settings.members, prior.as_prior(), trial);
-    let (eki::Refine::Rml, Scene::Dc(inputs, ground)) = (settings.refine, trial.scene) else {
+    if settings.refine == eki::Refine::None {
         return Ok(Cost { per_survey: cost.per_step * trial.study.config().method.usual_iterations() as u32, ..cost });
-    };
+    }
     let whitened = prior.whitened().expect("the prior was checked");
     let (per_member, sample) = context.world.agree(refine::trial(settings, whitened, physics, trial.data))?;
-    if settings.mesh_error != eki::MeshError::Ignore {
+    if let Some(check) = Check::of(trial.scene, trial.machine).filter(|_| settings.mesh_error != eki::MeshError::Ignore)
+    {
         // For its memory, which may be the run's peak.
-        Check { inputs, machine: trial.machine, ground, survey: &inputs.recording.survey }
-            .estimate(prior, &[sample])?;
+        check.estimate(prior, &[sample])?;
     }
     // Later surveys skip EKI and the reheating.
     let members = settings.refined_members.expect("resolved");
@@ -118,7 +121,7 @@ fn chains_cost(Context { log, .. }: Context, settings: &chains::Settings, prior:
     let (chains, per_group) = (settings.temperatures, settings.temperatures.div_ceil(trial.groups));
     log.line(format!("chains: {chains}, of which {} cold, up to {per_group} to a group", settings.cold_chains()));
     if trial.groups > chains {
-        log.warning(format!("{} group(s) would have no chain; raise method.temperatures", trial.groups - chains));
+        log.warning(format!("{} group(s) would have no chain; add chains, or use fewer ranks", trial.groups - chains));
     }
     // A chain's model, and a column for each nucleus; the samples; pCN's directions; the maps.
     let (cells, row) = (trial.mesh().cell_count(), prior.as_prior().dimension() + trial.readings());
@@ -126,6 +129,46 @@ fn chains_cost(Context { log, .. }: Context, settings: &chains::Settings, prior:
     let rows = settings.samples().div_ceil(trial.ranks) + if settings.start.is_some() { 3 * pcn::PROBES } else { 0 };
     let words = per_group * (cells * (1 + columns / 2) + row) + rows * row + 16 * cells;
     Cost { bytes: 8 * words, per_step: trial.per_model.mul_f64(per_group as f64), ..Cost::default() }
+}
+
+fn nuts_cost(
+    context: Context,
+    settings: &nuts::Settings,
+    prior: &AnyPrior,
+    physics: &mut dyn Physics,
+    trial: &Trial,
+) -> Result<Cost> {
+    /// A nearly normal posterior takes 7 or 15.
+    const USUAL_LEAPS: usize = 15;
+    let (whitened, ladder) = (prior.whitened().expect("the prior was checked"), settings.ladder());
+    nuts::require_size(whitened)?;
+    let (target, cost) =
+        (chains::Target::new(&ladder, physics, trial.data)?, chains_cost(context, &ladder, prior, trial));
+    let normals = whitened.draw(0, Purpose::PriorDraw, 0);
+    let leap = |mut posterior: Posterior| {
+        let mut timed = || {
+            let begun = Instant::now();
+            context.world.agree(posterior.try_place(&target, normals.clone())).map(|_| begun.elapsed())
+        };
+        // The first one also allocates.
+        timed().and_then(|_| timed())
+    };
+    let mut per_leap = leap(Posterior::fixed(whitened, physics))?;
+    if let Some(mut follower) = methods::follower(prior, trial.scene, trial.machine)
+        && settings.moving_mesh != Some(false)
+        && follower.follow(normals.clone()).is_ok()
+    {
+        per_leap = follower.lend(|moving, physics| leap(Posterior::moving(moving, physics)))?;
+    }
+    context.log.line(format!(
+        "gradient: {} for {} unknowns, and about {USUAL_LEAPS} to a step",
+        roughly(per_leap),
+        normals.len()
+    ));
+    // Each chain's mass and draws, and their copies for a checkpoint.
+    let per_group = settings.chains.div_ceil(trial.groups);
+    let words = 3 * per_group * normals.len() * (normals.len() + settings.steps);
+    Ok(Cost { bytes: cost.bytes + 8 * words, per_step: per_leap * (USUAL_LEAPS * per_group) as u32, ..cost })
 }
 
 fn smooth_cost(context: Context, physics: &mut dyn Physics, trial: &Trial) -> Result<Cost> {

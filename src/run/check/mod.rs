@@ -75,7 +75,7 @@ fn describe_cost(Context { world, log }: Context, trial: &Trial, cost: &Cost, la
     let [per_model, per_step, total] =
         [trial.per_model, cost.per_step, cost.per_step.mul_f64((steps + 1) as f64)].map(roughly);
     let (each, all) =
-        if config.method.chains().is_some() { ("a step at most", "steps") } else { ("an iteration", "iterations") };
+        if config.method.chains().is_some() { ("a step", "steps") } else { ("an iteration", "iterations") };
     log.line(format!(
         "time: {per_model} a model on {here} rank(s) here, so {per_step} {each}, and {total} for {steps} {all}"
     ));

@@ -154,7 +154,7 @@ impl Config {
 
     /// Checks and fills in what depends on the `region`, and on the `spacing` of the data.
     pub fn resolve(&mut self, region: mesh::Region, spacing: f64) -> Result<()> {
-        self.model.iter().try_for_each(|model| model.require_dimension(region.axes().len()))?;
+        self.model.iter_mut().try_for_each(|model| model.resolve(region))?;
         self.method.resolve(region)?;
         self.prior.iter_mut().try_for_each(|prior| prior.resolve(region, spacing))
     }

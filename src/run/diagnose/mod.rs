@@ -29,9 +29,7 @@ pub fn diagnose(
     let outside = history[0].figures.get("outside_prior").and_then(|&share| outside_prior(config, share));
     let mut findings = vec![outside];
     match (&config.method, members, chains) {
-        (Settings::TransD(settings) | Settings::Pcn(settings), _, Some(record)) => {
-            findings.extend(chains::diagnose(config, settings, last.wrms, record));
-        }
+        (.., Some(record)) => findings.extend(chains::diagnose(config, last.wrms, record)),
         (Settings::Eki(settings), Some(members), _) if last.converged => {
             findings.extend([
                 fit(settings, last, members),
@@ -46,7 +44,13 @@ pub fn diagnose(
     }
     if let Some(members) = members.filter(|_| last.converged && !config.method.is_prior_only()) {
         let guesses = config.prior.iter().flat_map(|prior| prior.zones());
-        findings.extend(members.zones.iter().zip(guesses).map(|(found, guess)| zone(found, guess.resistivity)));
+        findings.extend(
+            members
+                .zones
+                .iter()
+                .zip(guesses)
+                .map(|(found, guess)| zone(found, guess.resistivity, config.physics.unit())),
+        );
     }
     findings.into_iter().flatten().collect()
 }
@@ -156,7 +160,7 @@ fn mesh(settings: &eki::Settings, last: &Status) -> Option<Finding> {
     Some(Finding { kind: "mesh-error", text })
 }
 
-fn zone(Zone { name, resistivity, placed, .. }: &Zone, [low, high]: [f64; 2]) -> Option<Finding> {
+fn zone(Zone { name, resistivity, placed, .. }: &Zone, [low, high]: [f64; 2], unit: &str) -> Option<Finding> {
     if *placed < FOUND {
         let text = format!(
             "the data place zone {name} nowhere: it is absent or thin, or this survey cannot locate it; \
@@ -165,7 +169,7 @@ fn zone(Zone { name, resistivity, placed, .. }: &Zone, [low, high]: [f64; 2]) ->
         return Some(Finding { kind: "zone-not-found", text });
     }
     let text = format!(
-        "zone {name} left its range of {low} to {high} Ωm, for {} Ωm; \
+        "zone {name} left its range of {low} to {high} {unit}, for {} {unit}; \
          widen the range, or add a zone: this one may be standing in for another",
         figure(resistivity.median)
     );

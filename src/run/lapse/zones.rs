@@ -57,7 +57,7 @@ impl<'a> Zones<'a> {
             [centre, (squared_distance(values, &vec![centre; count]) / (count - 1) as f64).sqrt()]
         });
         let (change, std) = moments.into_iter().map(<(f64, f64)>::from).unzip();
-        outcome.maps.more = output::changes(change, std);
+        outcome.maps.more.extend(output::changes(change, std));
         if let Some(law) = law {
             let quantiles = over_members(world, &values, |values| Interval::of(values.iter().copied()).ends());
             outcome.maps.more.extend(output::quantities(law, &quantiles));
@@ -104,7 +104,7 @@ impl Follower for Zones<'_> {
         let (outcome, last) = {
             let check =
                 Check { inputs, machine: run.machine, ground: step.visit.ground(), survey: step.visit.survey() };
-            let mut method = methods::eki(&settings, prior, draws.as_ref(), check, problem);
+            let mut method = methods::eki(&settings, prior, draws.as_ref(), Some(check), problem);
             step.begun.take().into_iter().try_for_each(|state| method.restore(state))?;
             let kept = step.kept.clone().with(CARRIED, self.save());
             if driver.run(&run.study.config().method, method.as_mut(), problem, &kept)? == Ending::OutOfTime {

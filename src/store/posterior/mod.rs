@@ -14,7 +14,7 @@ use crate::infer::Ensemble;
 use crate::mesh::{Line, Mesh};
 use crate::parallel::Ranks;
 use crate::prior::Realisation;
-use crate::survey::{Data, Sheet, Survey};
+use crate::survey::{Data, Sheet, Subject, Survey};
 use crate::text;
 
 const FORMAT_VERSION: u32 = 1;
@@ -34,7 +34,7 @@ pub struct Maps {
     pub narrowing: Option<Vec<f64>>,
     /// Over the prior's, which is even.
     pub nuclei_density: Option<Vec<f64>>,
-    /// Those of a series, or of a search.
+    /// Those of a series, a search or a shape.
     pub more: Vec<Map>,
     /// Whether `std` is the spread of an optimiser's models.
     pub is_search: bool,
@@ -104,9 +104,18 @@ impl<'a> PosteriorFile<'a> {
         file.put("survey/readings", &[survey.readings.len(), 4], "electrode number, from 1; 0 is remote", &readings)
     }
 
-    pub fn write_sheet(&self, sheet: &Sheet) -> Result<()> {
+    /// From here on, the model's unit is the sheet's.
+    pub fn write_sheet(&mut self, sheet: &Sheet) -> Result<()> {
+        if sheet.subject == Subject::Seepage {
+            self.file.resistivity_unit = "s/m";
+        }
         sheet.places.iter().try_for_each(|(name, column)| {
-            let unit = if name == "frequency" { "Hz" } else { "m" };
+            let unit = match name.as_str() {
+                "frequency" => "Hz",
+                "set" => "number, from 1",
+                "quantity" => "0 is a head, and 1 a flow",
+                _ => "m",
+            };
             self.file.put(&format!("survey/{name}"), &[column.len()], unit, column)
         })
     }

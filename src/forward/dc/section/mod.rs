@@ -13,8 +13,9 @@ use glam::DVec3;
 use super::sensitivity::Fields;
 use super::{Engine, Ground};
 use crate::error::Result;
+use crate::forward::fem::{Forces, Products};
 use crate::forward::lanes::{LANES, Lanes};
-use crate::mesh::Simplex;
+use crate::mesh::{Mesh, Simplex};
 use crate::numeric::vectorised;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
@@ -28,6 +29,8 @@ const SIDES: [[usize; 2]; 3] = [[0, 1], [1, 2], [2, 0]];
 
 pub struct Section<'a> {
     ground: &'a Ground,
+    /// Where the mesh's nodes are now.
+    nodes: Vec<DVec3>,
     edges: Vec<[u32; 2]>,
     elements: Vec<Element>,
     fronts: Vec<Front>,
@@ -51,6 +54,14 @@ struct Element {
     sides: [(u32, f64); 3],
     /// The mass is lumped: a third of the area to each corner.
     mass: f64,
+}
+
+impl Element {
+    fn new(triangle: Simplex, edges: [u32; 3]) -> Self {
+        let (gradients, area) = (triangle.gradients(), triangle.volume());
+        let side = |side: usize| (edges[side], area * gradients[SIDES[side][0]].dot(gradients[SIDES[side][1]]));
+        Self { sides: [0, 1, 2].map(side), mass: area / 3.0 }
+    }
 }
 
 impl<'a> Section<'a> {
@@ -78,9 +89,11 @@ impl<'a> Section<'a> {
         let deepest = ground.depths.iter().copied().fold(0.0, f64::max);
         let batches = wavenumbers::fit(nearest, BEYOND * farthest.max(deepest));
 
+        let edge = |ends: [u32; 2]| edges.partition_point(|edge| *edge < ends) as u32;
         Self {
             ground,
-            elements: elements(ground, &mesh.nodes, &edges),
+            nodes: mesh.nodes.clone(),
+            elements: mesh.cells().map(|cell| Element::new(mesh.simplex(cell), sides(cell).map(edge))).collect(),
             fronts: fronts::analyse(mesh.nodes.len(), &edges, &terminals),
             edges,
             taps,
@@ -166,11 +179,11 @@ impl Engine for Section<'_> {
         }
     }
 
-    fn uniform_green(&mut self, positions: &[DVec3]) -> Result<Mat<f64>> {
-        let own = std::mem::replace(&mut self.elements, elements(self.ground, positions, &self.edges));
-        let green = self.green(&vec![1.0; own.len()], false);
-        self.elements = own;
-        green
+    fn move_nodes(&mut self, positions: &[DVec3]) {
+        self.nodes.copy_from_slice(positions);
+        for (element, corners) in self.elements.iter_mut().zip(self.ground.mesh.cells()) {
+            *element = Element::new(Mesh::simplex_at(positions, corners), element.sides.map(|(edge, _)| edge));
+        }
     }
 
     fn form(&mut self, conductivity: &[f64]) -> Mat<f64> {
@@ -185,7 +198,7 @@ impl Engine for Section<'_> {
         form
     }
 
-    fn energies(&self, weights: MatRef<f64>) -> Vec<f64> {
+    fn energies(&self, weights: MatRef<f64>, mut forces: Option<&mut Forces>) -> Vec<f64> {
         let (mesh, count) = (&self.ground.mesh, self.taps.len());
         let mut energies = vec![0.0; mesh.cell_count()];
         for ((batch, potentials), leaks) in self.batches.iter().zip(&self.potentials).zip(&self.leaks) {
@@ -194,9 +207,18 @@ impl Engine for Section<'_> {
             let of_edges: Vec<f64> = of_edges.into_iter().map(total).collect();
             let of_masses: Vec<f64> =
                 of_nodes.iter().map(|&node| total(node * batch.wavenumbers * batch.wavenumbers)).collect();
-            for ((energy, element), corners) in energies.iter_mut().zip(&self.elements).zip(mesh.cells()) {
-                *energy += element.mass * corners.iter().map(|&node| of_masses[node as usize]).sum::<f64>()
+            for (cell, (element, corners)) in self.elements.iter().zip(mesh.cells()).enumerate() {
+                let masses = corners.iter().map(|&node| of_masses[node as usize]).sum::<f64>();
+                energies[cell] += element.mass * masses
                     - element.sides.iter().map(|&(edge, entry)| entry * of_edges[edge as usize]).sum::<f64>();
+                if let Some(forces) = &mut forces {
+                    let mut products = Products::default();
+                    SIDES
+                        .iter()
+                        .zip(element.sides)
+                        .for_each(|(&[a, b], side)| products[a][b] = -of_edges[side.0 as usize]);
+                    forces.add(cell, corners, Mesh::simplex_at(&self.nodes, corners), &products, masses / 3.0);
+                }
             }
             leaks.iter().for_each(|&(cell, node, leak)| energies[cell] += total(leak * of_nodes[node as usize]));
         }
@@ -304,21 +326,6 @@ fn products(edges: &[[u32; 2]], potentials: &[Lanes], weights: MatRef<f64>, coun
 
 fn sides(corners: &[u32]) -> [[u32; 2]; 3] {
     SIDES.map(|[a, b]| [corners[a].min(corners[b]), corners[a].max(corners[b])])
-}
-
-fn elements(ground: &Ground, positions: &[DVec3], edges: &[[u32; 2]]) -> Vec<Element> {
-    let element = |corners: &[u32]| {
-        let simplex = Simplex::new(corners.iter().map(|&node| positions[node as usize]));
-        let (gradients, area, ends) = (simplex.gradients(), simplex.volume(), sides(corners));
-        let side = |side: usize| {
-            (
-                edges.partition_point(|edge| *edge < ends[side]) as u32,
-                area * gradients[SIDES[side][0]].dot(gradients[SIDES[side][1]]),
-            )
-        };
-        Element { sides: [0, 1, 2].map(side), mass: area / 3.0 }
-    };
-    ground.mesh.cells().map(element).collect()
 }
 
 /// Far away g falls as K₀(kr), so ∂g/∂n = −g k cos θ K₁ / K₀.

@@ -1,0 +1,14 @@
+//! Linear finite elements for −∇·(σ∇u), which carries current in DC and water in seepage.
+
+mod forces;
+mod stiffness;
+
+use std::f64::consts::LN_10;
+
+pub use forces::{Forces, Products};
+pub use stiffness::{Stiffness, number_nodes};
+
+/// −∂σ/∂log10 ρ.
+pub fn conductivity_slope(log10_resistivity: f64) -> f64 {
+    LN_10 * super::conductivity(log10_resistivity)
+}

@@ -1,0 +1,220 @@
+//! Steady seepage through a column or a rectangle: ∇·(k∇h) = 0 (Shibata et al., section 3.1).
+//!
+//! The model is log10 of 1 / k. Heads are linear in those of the sides, so one solve a side serves every set.
+
+mod probe;
+mod settings;
+mod system;
+
+use glam::DVec3;
+
+pub use probe::Gauge;
+pub use settings::{Settings, Side};
+
+use super::fem::{Forces, Stiffness, conductivity_slope};
+use super::{Movable, Physics, Rows, conductivities};
+use crate::error::Result;
+use crate::mesh::{Mesh, Region};
+use crate::stopwatch::{Phase, time};
+use probe::Probe;
+use system::{Factored, System};
+
+pub struct Seepage {
+    mesh: Mesh,
+    stiffness: Stiffness,
+    system: System,
+    /// Those whose head is not always 0.
+    sides: Vec<Side>,
+    /// For each side: 1 at its nodes, or a half at a corner that it shares.
+    unit_heads: Vec<Vec<f64>>,
+    probes: Vec<Probe>,
+    /// Each datum's probe and set.
+    data: Vec<(usize, usize)>,
+    solved: Option<Solved>,
+}
+
+struct Solved {
+    model: Vec<f64>,
+    matrix: Factored,
+    /// For a unit head on each side.
+    heads: Vec<Vec<f64>>,
+}
+
+impl Seepage {
+    /// Each of the `readings` is a gauge and a set. It fails with the index of a faulty one, and the fault.
+    pub fn new(mesh: &Mesh, sides: Vec<Side>, readings: &[(Gauge, usize)]) -> Result<Self, (usize, &'static str)> {
+        let (bounds, order) = (Region::around(mesh.nodes.iter().copied()), mesh.nodes.len());
+        let (mut gauges, mut probes, mut data) = (Vec::new(), Vec::new(), Vec::new());
+        for (index, &(gauge, set)) in readings.iter().enumerate() {
+            if set >= sides[0].heads.len() {
+                return Err((
+                    index,
+                    "there is no such set; number them from 1, and list each one's head in physics.heads",
+                ));
+            }
+            let probe = gauges.iter().position(|&known| known == gauge).unwrap_or(gauges.len());
+            if probe == gauges.len() {
+                gauges.push(gauge);
+                probes.push(Probe::new(gauge, mesh, bounds, &sides).map_err(|fault| (index, fault))?);
+            }
+            data.push((probe, set));
+        }
+
+        let on_sides: Vec<Vec<usize>> = sides.iter().map(|side| side.nodes(mesh, bounds)).collect();
+        let mut counts = vec![0.0_f64; order];
+        on_sides.iter().flatten().for_each(|&node| counts[node] += 1.0);
+        let unit_head = |nodes: &[usize]| {
+            let mut heads = vec![0.0; order];
+            nodes.iter().for_each(|&node| heads[node] = counts[node].recip());
+            heads
+        };
+        let driving = sides.into_iter().zip(on_sides).filter(|(side, _)| side.heads.iter().any(|&head| head != 0.0));
+        let (sides, unit_heads) = driving.map(|(side, nodes)| (side, unit_head(&nodes))).unzip();
+        let (stiffness, pattern) = Stiffness::new(mesh, [], &(0..order as u32).collect::<Vec<_>>(), 0..order);
+        Ok(Self {
+            mesh: mesh.clone(),
+            stiffness,
+            system: System::new(pattern.entries, counts.iter().map(|&count| count > 0.0).collect()),
+            unit_heads,
+            sides,
+            probes,
+            data,
+            solved: None,
+        })
+    }
+
+    fn solve(&mut self, model: &[f64]) -> Result<()> {
+        if self.solved.as_ref().is_none_or(|solved| solved.model != model) {
+            let nonzeros = time(Phase::Assembly, || conductivities(model).map(|k| self.stiffness.assemble(&k)))?;
+            let matrix = time(Phase::Factorisation, || self.system.factor(nonzeros))?;
+            let dry = vec![0.0; self.mesh.nodes.len()];
+            let solve = |given: &Vec<f64>| self.system.solve(&matrix, given, &dry);
+            let heads = time(Phase::Solve, || self.unit_heads.iter().map(solve).collect());
+            self.solved = Some(Solved { model: model.to_vec(), matrix, heads });
+        }
+        Ok(())
+    }
+
+    fn solved(&self) -> &Solved {
+        self.solved.as_ref().expect("the model was solved")
+    }
+
+    /// A datum, from what `of` gives for its probe under each side's unit head.
+    fn superposed(&self, datum: usize, of: impl Fn(usize, usize) -> f64) -> f64 {
+        let (probe, set) = self.data[datum];
+        self.sides.iter().enumerate().map(|(index, side)| side.heads[set] * of(probe, index)).sum()
+    }
+
+    /// The v for which a weighted sum of `probes` changes by −vᵀ dK h.
+    ///
+    /// A head feeds it at its point. A flow holds it at −1 on its section, which takes in the direct term dK h.
+    fn adjoint(&self, probes: impl IntoIterator<Item = (usize, f64)>) -> Vec<f64> {
+        let [mut given, mut sources] = [(); 2].map(|()| vec![0.0; self.mesh.nodes.len()]);
+        for (probe, factor) in probes {
+            let Probe { is_flow, weights, .. } = &self.probes[probe];
+            let (target, factor) = if *is_flow { (&mut given, -factor) } else { (&mut sources, factor) };
+            weights.iter().for_each(|&(node, weight)| target[node] += factor * weight);
+        }
+        self.system.solve(&self.solved().matrix, &given, &sources)
+    }
+
+    /// vᵢ hⱼ at each nonzero, for the `weights` on the data.
+    fn products(&self, weights: &[f64]) -> Vec<f64> {
+        let mut products = vec![0.0; self.system.entries.len()];
+        for (side, heads) in self.sides.iter().zip(&self.solved().heads) {
+            let mut factors = vec![0.0; self.probes.len()];
+            self.data
+                .iter()
+                .zip(weights)
+                .for_each(|(&(probe, set), weight)| factors[probe] += weight * side.heads[set]);
+            let adjoint = self.adjoint(factors.into_iter().enumerate());
+            for (product, &[row, column]) in products.iter_mut().zip(&self.system.entries) {
+                *product += adjoint[row as usize] * heads[column as usize];
+            }
+        }
+        products
+    }
+
+    fn by_cell(&self, model: &[f64], products: &[f64]) -> Vec<f64> {
+        let energies = self.stiffness.spread(products, model.len());
+        energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect()
+    }
+}
+
+impl Physics for Seepage {
+    fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
+        self.solve(model)?;
+        let Solved { matrix, heads, .. } = self.solved();
+        let read = |heads: &Vec<f64>| {
+            let flows = self.system.reactions(matrix, heads);
+            let read = |Probe { is_flow, weights, .. }: &Probe| {
+                weights.iter().map(|&(node, weight)| weight * if *is_flow { flows[node] } else { heads[node] }).sum()
+            };
+            self.probes.iter().map(read).collect()
+        };
+        let readings: Vec<Vec<f64>> = heads.iter().map(read).collect();
+        Ok((0..self.data.len()).map(|datum| self.superposed(datum, |probe, side| readings[side][probe])).collect())
+    }
+
+    fn sensitivities(
+        &mut self,
+        model: &[f64],
+        rows: Rows,
+        wanted: &dyn Fn(usize) -> bool,
+        visit: &mut dyn FnMut(usize, &[f64]),
+    ) -> Result<()> {
+        let Rows::Data(rows) = rows else { unreachable!("it has no basis") };
+        self.solve(model)?;
+        time(Phase::Sensitivity, || {
+            let of_probe = |probe: usize| {
+                let adjoint = self.adjoint([(probe, 1.0)]);
+                let of_side = |heads: &Vec<f64>| {
+                    let entries = self.system.entries.iter();
+                    self.by_cell(
+                        model,
+                        &entries.map(|&[i, j]| adjoint[i as usize] * heads[j as usize]).collect::<Vec<_>>(),
+                    )
+                };
+                self.solved().heads.iter().map(of_side).collect()
+            };
+            let slopes: Vec<Vec<Vec<f64>>> = (0..self.probes.len()).map(of_probe).collect();
+            for cell in (0..model.len()).filter(|&cell| wanted(cell)) {
+                let slope = |datum| self.superposed(datum, |probe, side| slopes[probe][side][cell]);
+                visit(cell, &rows.clone().map(slope).collect::<Vec<_>>());
+            }
+        });
+        Ok(())
+    }
+
+    fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
+        self.solve(model)?;
+        Ok(time(Phase::Sensitivity, || self.by_cell(model, &self.products(weights))))
+    }
+}
+
+impl Movable for Seepage {
+    fn pinned_nodes(&self) -> Vec<usize> {
+        self.probes.iter().flat_map(|probe| probe.pinned.iter().copied()).collect()
+    }
+
+    fn move_nodes(&mut self, positions: &[DVec3]) {
+        self.solved = None;
+        self.mesh.nodes.copy_from_slice(positions);
+        time(Phase::Assembly, || self.stiffness.move_nodes(&self.mesh, positions));
+    }
+
+    fn shape_gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)> {
+        self.solve(model)?;
+        time(Phase::Sensitivity, || {
+            let (mesh, products, conductivities) = (&self.mesh, self.products(weights), conductivities(model)?);
+            let mut forces = Forces::new(&conductivities, mesh.nodes.len());
+            for (cell, products) in self.stiffness.gather(&products, model.len()).iter().enumerate() {
+                forces.add(cell, mesh.cell(cell), mesh.simplex(mesh.cell(cell)), products, 0.0);
+            }
+            Ok((self.by_cell(model, &products), forces.sums))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests;

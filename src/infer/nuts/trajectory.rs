@@ -1,0 +1,204 @@
+//! One transition of the No-U-Turn Sampler, with multinomial draws from the trajectory.
+//!
+//! The trajectory doubles, forwards or backwards in time, until it turns back on itself. A half that has a fault in
+//! it is discarded whole, which keeps the transition reversible.
+
+use std::rc::Rc;
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::metric::Metric;
+use crate::infer::hamiltonian::{DIVERGED, Place, moved};
+use crate::numeric::dot;
+use crate::random::Stream;
+
+/// Why a trajectory ended before its U-turn.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Fault {
+    Diverged,
+    Inverted,
+    Unsolved,
+    TooDeep,
+}
+
+pub struct Transition {
+    pub place: Place,
+    pub leaps: usize,
+    /// The mean over its points of their chance in a Metropolis step.
+    pub acceptance: f64,
+    pub fault: Option<Fault>,
+}
+
+struct Point {
+    place: Place,
+    momentum: Vec<f64>,
+    /// The energy's gradient, in the momentum's coordinates.
+    slope: Vec<f64>,
+}
+
+/// A stretch of the trajectory, which grows at its `last` point.
+struct Stretch {
+    first: Rc<Point>,
+    last: Rc<Point>,
+    drawn: Rc<Point>,
+    /// The sum of its momenta, and the logarithm of the sum of its points' densities.
+    sum: Vec<f64>,
+    log_weight: f64,
+}
+
+struct Trajectory<'a, F> {
+    metric: &'a Metric,
+    place_at: F,
+    stream: &'a mut Stream,
+    /// H at the start (eq. 35).
+    energy: f64,
+    leaps: usize,
+    chances: f64,
+    fault: Option<Fault>,
+}
+
+pub fn transition(
+    from: Place,
+    (metric, leap): (&Metric, f64),
+    max_depth: usize,
+    stream: &mut Stream,
+    place_at: impl FnMut(Vec<f64>) -> Result<Place, Fault>,
+) -> Transition {
+    let momentum: Vec<f64> = from.normals.iter().map(|_| stream.sample(StandardNormal)).collect();
+    let start = Point { slope: metric.slope(&from.gradient), place: from, momentum };
+    let mut path = Trajectory { metric, place_at, stream, energy: start.energy(), leaps: 0, chances: 0.0, fault: None };
+    let (mut whole, mut leap) = (Stretch::of(start, 0.0), leap);
+    for depth in 0..max_depth {
+        if path.stream.random_bool(0.5) {
+            std::mem::swap(&mut whole.first, &mut whole.last);
+            leap = -leap;
+        }
+        let Some(more) = path.grow(&whole.last, leap, depth) else { break };
+        // Favouring the new half takes the chain further.
+        let (takes, turns) = (path.chance(more.log_weight - whole.log_weight), whole.turns_with(&more));
+        whole = whole.joined(more, takes);
+        if turns {
+            break;
+        }
+        path.fault = (depth + 1 == max_depth).then_some(Fault::TooDeep);
+    }
+    let Trajectory { leaps, chances, fault, .. } = path;
+    Transition { place: whole.drawn.place.clone(), leaps, acceptance: chances / leaps as f64, fault }
+}
+
+impl<F: FnMut(Vec<f64>) -> Result<Place, Fault>> Trajectory<'_, F> {
+    /// The next 2^`depth` points. None if they turn back, or meet a fault.
+    fn grow(&mut self, from: &Point, leap: f64, depth: usize) -> Option<Stretch> {
+        if depth == 0 {
+            return self.leapfrog(from, leap).inspect_err(|&fault| self.fault = Some(fault)).ok();
+        }
+        let near = self.grow(from, leap, depth - 1)?;
+        let far = self.grow(&near.last, leap, depth - 1).filter(|far| !near.turns_with(far))?;
+        let takes = self.chance(far.log_weight - log_sum(near.log_weight, far.log_weight));
+        Some(near.joined(far, takes))
+    }
+
+    /// Eqs. 36 to 38.
+    fn leapfrog(&mut self, from: &Point, leap: f64) -> Result<Stretch, Fault> {
+        self.leaps += 1;
+        let midway = moved(&from.momentum, -0.5 * leap, &from.slope);
+        let place = (self.place_at)(moved(&from.place.normals, leap, &self.metric.velocity(&midway)))?;
+        let slope = self.metric.slope(&place.gradient);
+        let point = Point { place, momentum: moved(&midway, -0.5 * leap, &slope), slope };
+        let gain = Some(self.energy - point.energy()).filter(|&gain| gain > -DIVERGED).ok_or(Fault::Diverged)?;
+        self.chances += gain.exp().min(1.0);
+        Ok(Stretch::of(point, gain))
+    }
+
+    fn chance(&mut self, logarithm: f64) -> bool {
+        self.stream.random::<f64>() < logarithm.exp()
+    }
+}
+
+impl Point {
+    fn energy(&self) -> f64 {
+        self.place.energy + 0.5 * dot(&self.momentum, &self.momentum)
+    }
+}
+
+impl Stretch {
+    fn of(point: Point, log_weight: f64) -> Self {
+        let point = Rc::new(point);
+        Self { sum: point.momentum.clone(), first: point.clone(), last: point.clone(), drawn: point, log_weight }
+    }
+
+    /// The whole may have come full circle and look straight, so each half is also tried with the other's nearest point.
+    fn turns_with(&self, next: &Self) -> bool {
+        let spans = [
+            (&self.first, &next.last, moved(&self.sum, 1.0, &next.sum)),
+            (&self.first, &next.first, moved(&self.sum, 1.0, &next.first.momentum)),
+            (&self.last, &next.last, moved(&next.sum, 1.0, &self.last.momentum)),
+        ];
+        spans.iter().any(|(one, other, sum)| dot(&one.momentum, sum) <= 0.0 || dot(&other.momentum, sum) <= 0.0)
+    }
+
+    /// Its draw is the `next` one's, if it `takes` that.
+    fn joined(self, next: Self, takes: bool) -> Self {
+        Self {
+            sum: moved(&self.sum, 1.0, &next.sum),
+            log_weight: log_sum(self.log_weight, next.log_weight),
+            first: self.first,
+            last: next.last,
+            drawn: if takes { next.drawn } else { self.drawn },
+        }
+    }
+}
+
+fn log_sum(one: f64, other: f64) -> f64 {
+    one.max(other) + (-(one - other).abs()).exp().ln_1p()
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::Mat;
+
+    use super::*;
+    use crate::numeric::{normal_cdf, normal_density};
+    use crate::random::{Purpose, stream};
+
+    /// The mean of the draws' first normal, and of their second, for a leap too long for the energy to be kept.
+    fn means(place_at: impl Fn(Vec<f64>) -> Result<Place, Fault>) -> [f64; 2] {
+        let (metric, mut stream) =
+            (Metric(Mat::from_fn(2, 2, |i, j| [[0.8, 0.0], [0.3, 1.1]][i][j])), stream(1, Purpose::Chain, 0, 0));
+        let (mut here, mut sums) = (place_at(vec![0.0; 2]).unwrap(), vec![0.0; 2]);
+        for _ in 0..200_000 {
+            here = transition(here, (&metric, 0.45), 10, &mut stream, &place_at).place;
+            sums = moved(&sums, 1.0 / 200_000.0, &here.normals);
+        }
+        [sums[0], sums[1]]
+    }
+
+    #[test]
+    fn a_wall_of_inverted_cells_truncates_the_posterior_and_does_no_more() {
+        let place_at = |at: Vec<f64>| {
+            if at[0] > 0.5 { Err(Fault::Inverted) } else { Ok(Place::new(at, Vec::new(), 0.0, &[0.0; 2])) }
+        };
+        let [first, second] = means(place_at);
+        assert!(
+            (first + normal_density(0.5) / normal_cdf(0.5)).abs() < 0.01 && second.abs() < 0.015,
+            "{first} {second}"
+        );
+    }
+
+    /// The second normal has a mean of x² / 2.
+    #[test]
+    fn a_curved_valley_has_its_known_mean() {
+        let place_at = |normals: Vec<f64>| {
+            let (x, gap) = (normals[0], normals[1] - 0.5 * normals[0] * normals[0]);
+            Ok(Place {
+                energy: 0.5 * (x * x + gap * gap),
+                gradient: vec![x - x * gap, gap],
+                normals,
+                predicted: Vec::new(),
+            })
+        };
+        let [first, second] = means(place_at);
+        assert!(first.abs() < 0.015 && (second - 0.5).abs() < 0.02, "{first} {second}");
+    }
+}

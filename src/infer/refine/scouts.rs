@@ -1,0 +1,82 @@
+//! A few rough posterior draws, straight from the prior, which show chains where to start.
+
+use std::cell::Cell;
+
+use faer::{Mat, MatRef};
+
+use super::course::{Course, stuck_above};
+use super::member::{Member, Refiner};
+use super::objective::Anchor;
+use super::unsolvable;
+use crate::error::Result;
+use crate::infer::Problem;
+use crate::infer::likelihood::Likelihood;
+use crate::parallel::Shared;
+use crate::prior::Whitened;
+use crate::random::Purpose;
+
+/// A draw, and the posterior's precision there, were the problem linear.
+pub struct Scout {
+    pub normals: Vec<f64>,
+    pub precision: Mat<f64>,
+}
+
+/// Sends out `count`. Those that do not stick give all ranks their normals, and fill this rank's `places` in turn.
+pub fn scout(
+    prior: &dyn Whitened,
+    likelihood: Likelihood,
+    problem: &mut Problem,
+    count: usize,
+    places: impl Iterator<Item = usize>,
+) -> Result<(Vec<Vec<f64>>, Vec<Scout>)> {
+    let (own, Problem { world, group, data, seed, progress, .. }) = (problem.group_share(count), &*problem);
+    let (world, group, data, seed, progress) = (*world, *group, *data, *seed, *progress);
+    let (basis, solves, order) = (problem.physics.basis(), Cell::new(0), prior.dimension());
+    problem.physics.expect_derivatives(true);
+    let solved = || solves.set(solves.get() + 1);
+    let mut refiner =
+        Refiner { prior, physics: problem.physics, basis: basis.as_ref(), data, likelihood, seed, solved: &solved };
+    let descend = |index: usize| {
+        let normals = prior.draw(seed, Purpose::PriorDraw, index);
+        let anchor = Anchor::of_prior(normals.clone(), likelihood, data.observed.len(), seed, index);
+        let mut member = Member { index, normals, predicted: Vec::new(), course: Course::begin(0, 0), anchor };
+        let mut finish = || {
+            while !member.course.finished {
+                refiner.advance(&mut member)?;
+            }
+            refiner.precision(&member)
+        };
+        let precision = finish().inspect_err(|_| member.course.abandon());
+        progress((index + 1 - own.start) as f64 / own.len() as f64);
+        (member, precision)
+    };
+    let ends: Vec<_> = own.clone().map(descend).collect();
+    problem.physics.expect_derivatives(false);
+    problem.evaluations += world.total(if group.is_root() { solves.get() } else { 0 });
+
+    let end = |index: usize| &ends[index - own.start];
+    let courses = Shared::from_rows(world, count, Course::WIDTH, |index| end(index).0.course.to_row());
+    let courses: Vec<Course> = world.concatenate(&courses.values).chunks(Course::WIDTH).map(Course::from_row).collect();
+    let limit = stuck_above(&courses, data.observed.len());
+    if !limit.is_finite() {
+        let cause = world.first(ends.iter().find_map(|end| Some(end.1.as_ref().err()?.to_string())));
+        return Err(unsolvable(&cause.unwrap_or("their misfit overflows".into())));
+    }
+    let sound: Vec<usize> = (0..count).filter(|&index| courses[index].misfit <= limit).collect();
+    let normals =
+        world.concatenate(&Shared::from_rows(world, count, order, |index| end(index).0.normals.clone()).values);
+    let normals = |index: usize| normals[index * order..][..order].to_vec();
+    let precisions = Shared::from_rows(world, count, order * order, |index| {
+        (0..order * order)
+            .map(move |entry| end(index).1.as_ref().map_or(0.0, |matrix| matrix[(entry % order, entry / order)]))
+    });
+    let wanted: Vec<usize> = places.map(|place| sound[place % sound.len()]).collect();
+    let scout = |(&index, precision): (&usize, Vec<f64>)| Scout {
+        normals: normals(index),
+        precision: MatRef::from_column_major_slice(&precision, order, order).to_owned(),
+    };
+    Ok((
+        sound.iter().copied().map(normals).collect(),
+        wanted.iter().zip(precisions.fetch(world, &wanted)).map(scout).collect(),
+    ))
+}

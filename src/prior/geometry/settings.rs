@@ -1,0 +1,53 @@
+//! The `[prior]` table of `kind = "geometry"`.
+
+use serde::{Deserialize, Serialize};
+
+use super::shape::Shape;
+use crate::error::{Result, require};
+use crate::field::expansion;
+use crate::mesh::Region;
+use crate::prior::{Zone, zones};
+
+/// The name of the zone that a hole is reported as.
+pub const HOLE: &str = "hole";
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub zones: Vec<Zone>,
+    /// Without one, a single zone fills the ground.
+    pub shape: Option<Shape>,
+    /// Of the zones' heterogeneity.
+    pub field: Option<expansion::Settings>,
+}
+
+impl Settings {
+    pub fn has_hole(&self) -> bool {
+        self.shape.as_ref().is_some_and(|shape| shape.hole)
+    }
+
+    pub fn has_free_shape(&self) -> bool {
+        self.shape.as_ref().is_some_and(|shape| !shape.names().is_empty())
+    }
+
+    pub fn resolve(&mut self, region: Region) -> Result<()> {
+        zones::validate(&self.zones, 1, region.size().z)?;
+        for (index, zone) in self.zones.iter().enumerate() {
+            let key = |name| format!("prior.zones[{index}].{name}");
+            for (name, given) in [("trend", zone.trend.is_some()), ("optional", zone.optional)] {
+                require(!given, key(name), "applies only to a level set; remove it")?;
+            }
+            require(zone.name != HOLE || !self.has_hole(), key("name"), "is taken by the hole itself; rename it")?;
+        }
+        match &mut self.shape {
+            Some(shape) => shape.resolve(region, &self.zones)?,
+            None => require(self.zones.len() == 1, "prior.shape", "is missing; give one, or a single zone")?,
+        }
+        if self.zones.iter().any(|zone| zone.heterogeneity > 0.0) {
+            return self.field.get_or_insert_default().resolve("prior.field", region);
+        }
+        require(self.field.is_none(), "prior.field", "has no zone to vary; give one a heterogeneity, or remove it")?;
+        let is_open = self.zones.iter().any(|zone| zone.resistivity[0] < zone.resistivity[1]) || self.has_free_shape();
+        require(is_open, "prior", "leaves nothing to infer; give a range for a resistivity, or for the shape")
+    }
+}
