@@ -6,6 +6,7 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::machine::{Machine, Team};
+use super::methods::AnyPrior;
 use super::study::Study;
 use super::{Config, Context, Progress, figure, folder, methods, roughly, simulate};
 use crate::error::{Error, Result, require};
@@ -19,6 +20,9 @@ use crate::store::{PROGRAM_VERSION, atomic};
 use crate::survey::Data;
 
 const REPORT: &str = "calibration.json";
+
+/// The zones' names, and each of a shape's parameters with the truths that its interval held.
+type Scored<'a> = (&'a [String], &'a [(String, usize)]);
 
 pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize) -> Result<()> {
     let Context { world, log } = context;
@@ -45,6 +49,9 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
 
     let (weights, names) = (scene.mesh().shares_of(study.region()), prior.zone_names());
     let (mut calibration, mut fits) = (Calibration::new(names.len()), Vec::new());
+    // Of a shape: how many truths each one's interval held.
+    let of_shape = prior.parameter_names().into_iter().filter(|_| matches!(any_prior, AnyPrior::Geometry(_)));
+    let mut parameters: Vec<(String, usize)> = of_shape.map(|(name, _)| (name, 0)).collect();
     for index in 0..truths {
         let (begun, seed) = (Instant::now(), random::seed_of(config.seed, Purpose::Truth, index));
         let truth = prior.realise(&prior.draw(seed, Purpose::SimulatedGround, 0));
@@ -64,6 +71,11 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
         let posterior = Statistics::of(world, prior, &weights, ensemble.coordinates.rows());
 
         let holds = calibration.add(&truth, &posterior, &weights);
+        for ((_, held), (value, interval)) in
+            parameters.iter_mut().zip(truth.parameters.iter().zip(&posterior.parameters))
+        {
+            *held += usize::from((interval.p05..=interval.p95).contains(value));
+        }
         if history.last().is_some_and(|status| !status.converged) {
             log.warning(format!(
                 "truth {} did not converge, and counts as it stands; raise {}",
@@ -82,10 +94,10 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
         ));
         log.progress(Some(Progress::new("truths", (index + 1) as f64 / truths as f64, started, 1)));
         // After every truth, so that a job that is cut short leaves what it found.
-        world.on_root(|| write(&out.join(REPORT), config, &names, &calibration, &fits))?;
+        world.on_root(|| write(&out.join(REPORT), config, (&names, &parameters), &calibration, &fits))?;
     }
     log.progress(None);
-    conclude(context, &names, &calibration, truths);
+    conclude(context, (&names, &parameters), &calibration, truths);
     log.line(format!("{REPORT} is in {}", out.display()));
     Ok(())
 }
@@ -94,16 +106,25 @@ fn largest_gap(classes: &[Class]) -> f64 {
     classes.iter().map(|class| (class.probability - class.frequency).abs()).fold(0.0, f64::max)
 }
 
-fn write(path: &Path, config: &Config, names: &[String], calibration: &Calibration, fits: &[f64]) -> Result<()> {
+fn write(
+    path: &Path,
+    config: &Config,
+    (names, parameters): Scored,
+    calibration: &Calibration,
+    fits: &[f64],
+) -> Result<()> {
     let (coverage, classes) = (calibration.coverage(), calibration.classes());
     let zones: Vec<_> =
         names.iter().zip(&coverage).map(|(name, held)| json!({ "name": name, "coverage": held })).collect();
+    let coverage_of =
+        |(name, held): &(String, usize)| json!({ "name": name, "coverage": *held as f64 / fits.len() as f64 });
     let report = json!({
         "program_version": PROGRAM_VERSION,
         "config": config.to_toml(),
         "truths": fits.len(),
         "coverage": mean(&coverage),
         "zones": zones,
+        "parameters": parameters.iter().map(coverage_of).collect::<Vec<_>>(),
         "largest_gap": largest_gap(&classes),
         "classes": classes,
         "median_wrms": median(fits.iter().copied()),
@@ -112,10 +133,16 @@ fn write(path: &Path, config: &Config, names: &[String], calibration: &Calibrati
     atomic::write(path, |out| writeln!(out, "{report:#}"))
 }
 
-fn conclude(Context { log, .. }: Context, names: &[String], calibration: &Calibration, truths: usize) {
+fn conclude(Context { log, .. }: Context, (names, parameters): Scored, calibration: &Calibration, truths: usize) {
     // Two standard deviations of the share that sound intervals hold.
     let chance = 2.0 * (0.9 * 0.1 / truths as f64).sqrt();
-    for (name, held) in names.iter().zip(calibration.coverage()) {
+    let zones = names
+        .iter()
+        .map(|name| format!("zone {name}: the 90% interval of its resistivity"))
+        .zip(calibration.coverage());
+    let shape =
+        parameters.iter().map(|(name, held)| (format!("shape {name}: its 90% interval"), *held as f64 / truths as f64));
+    for (interval, held) in zones.chain(shape) {
         let verdict = if held < 0.9 - chance {
             "too narrow"
         } else if held > 0.9 + chance {
@@ -123,10 +150,7 @@ fn conclude(Context { log, .. }: Context, names: &[String], calibration: &Calibr
         } else {
             "within chance of 90%"
         };
-        log.line(format!(
-            "zone {name}: the 90% interval of its resistivity held in {:.0}% of the truths: {verdict}",
-            100.0 * held
-        ));
+        log.line(format!("{interval} held in {:.0}% of the truths: {verdict}", 100.0 * held));
     }
     let classes = calibration.classes();
     for Class { from, to, share, probability, frequency } in &classes {

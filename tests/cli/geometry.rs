@@ -99,6 +99,28 @@ fn a_mesh_that_cannot_follow_the_shape_stays_fixed_and_says_so() {
     site.run(2, touching).assert_error(2, "method.moving_mesh: the mesh cannot follow the shape: it touches");
 }
 
+/// With no contrast the data say nothing, and a coarse mesh that moves would seem to place the circle.
+#[test]
+fn a_meshs_changing_error_is_not_taken_for_information() {
+    let site = simulated("fault-nuts", "fault.ohm");
+    site.ok(1, "forward fault-nuts.toml --out even --set model={resistivity=250,noise.relative=0.02}");
+    let zones = "[{name='a',resistivity=[250,250]},{name='b',resistivity=[250,250]}]";
+    let prior = format!("{{kind='geometry',zones={zones},shape={{kind='circle',x=[22,26],z=-6,radius=2.5}}}}");
+    let settings = "--set survey.data=even/simulated.ohm --set mesh.refinement=0.3 --set method.steps=200";
+    site.ok(2, &format!("invert fault-nuts.toml --out run {settings} --set prior={prior}"));
+    assert_eq!(site.summary("run")["chains"]["obstacle"], "drifts");
+    assert!((moments(&site, "run", "x")[1] * 12f64.sqrt() / 4.0 - 1.0).abs() < 0.12);
+}
+
+#[test]
+fn calibration_scores_the_shape() {
+    let site = simulated("seam", "seam.csv");
+    let method = "--set method={kind='nuts',chains=2,steps=300} --set survey.error.relative=0.1";
+    site.ok(2, &format!("calibrate seam.toml --out run --truths 12 {method}"));
+    let report: serde_json::Value = serde_json::from_str(&site.read("run/calibration.json")).unwrap();
+    assert!((0..2).all(|depth| report["parameters"][depth]["coverage"].as_f64() > Some(0.6)), "{report}");
+}
+
 #[test]
 fn faults_of_the_set_up_are_named() {
     let site = simulated("seam", "seam.csv");

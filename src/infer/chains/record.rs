@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Convergence;
+use crate::prior::geometry::Obstacle;
 
 /// `chains` in `summary.json`. Its counts and rates are from after the burn-in.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -37,6 +38,8 @@ pub struct Record {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Trajectories {
     pub moving_mesh: bool,
+    /// Why it did not move, or should not have.
+    pub obstacle: Option<Obstacle>,
     /// Of all chains.
     pub trajectories: usize,
     /// The chains' median size of a leap.

@@ -5,10 +5,16 @@
 
 use crate::error::{Error, Result};
 use crate::forward::Movable;
+use crate::infer::Problem;
 use crate::mesh::Mesh;
+use crate::numeric::median;
 use crate::prior::Whitened;
-use crate::prior::geometry::{Geometry, Moving};
+use crate::prior::geometry::{Geometry, Moving, Obstacle};
 use crate::stopwatch::{Phase, time};
+
+/// Moving the mesh may change the data by this length, in units of their errors. The log likelihood then changes by
+/// about as much.
+const DRIFT: f64 = 1.0;
 
 /// Lends a task the physics on another mesh, whose cells are parts of the fixed one's. All ranks call it together.
 pub type Rebuild<'a> = Box<dyn Fn(&Mesh, &mut dyn FnMut(&mut dyn Movable)) -> Result<()> + 'a>;
@@ -18,23 +24,61 @@ pub struct Follower<'a> {
     rebuild: Rebuild<'a>,
     /// The reference's normals, and the mesh around it.
     pub moving: Option<(Vec<f64>, Moving<'a>)>,
+    pub obstacle: Option<Obstacle>,
 }
 
 impl<'a> Follower<'a> {
     /// None if the `geometry` has no shape that could move.
     pub fn new(geometry: &'a Geometry<'a>, rebuild: Rebuild<'a>) -> Option<Self> {
-        (!geometry.shape_normals().is_empty()).then_some(Self { geometry, rebuild, moving: None })
+        (!geometry.shape_normals().is_empty()).then_some(Self { geometry, rebuild, moving: None, obstacle: None })
     }
 
-    /// Splits the cells along the `reference` shape. An error of the setting says why they cannot follow it.
+    /// Follows the middle of the `scouts`, unless there is an obstacle. If it is `forced`, few obstacles stop it.
+    pub fn begin(&mut self, scouts: &[Vec<f64>], forced: bool, problem: &mut Problem) -> Result<()> {
+        self.follow((0..scouts[0].len()).map(|normal| median(scouts.iter().map(|scout| scout[normal]))).collect())?;
+        if let Some(obstacle) = self.obstacle.filter(|_| forced) {
+            let message = format!("the mesh cannot follow the shape: {obstacle}; set it to false, and add --force");
+            return Err(Error::setting("method.moving_mesh", message));
+        }
+        let Some((_, moving)) = &self.moving else { return Ok(()) };
+        if !forced && scouts.iter().any(|scout| moving.moved(scout).is_none()) {
+            self.obstacle = Some(Obstacle::Inverts);
+        } else if self.drift(scouts, problem)? > DRIFT {
+            self.obstacle = Some(Obstacle::Drifts);
+        }
+        self.moving.take_if(|_| !forced && self.obstacle.is_some());
+        Ok(())
+    }
+
+    /// Splits the cells along the `reference` shape, or notes the obstacle.
     pub fn follow(&mut self, reference: Vec<f64>) -> Result<()> {
         let (conformed, mut pinned) = (time(Phase::Prior, || self.geometry.conformed(&reference)), Vec::new());
         (self.rebuild)(&conformed.mesh, &mut |physics| pinned = physics.pinned_nodes())?;
-        let moving = time(Phase::Prior, || conformed.moving(&pinned)).map_err(|reason| {
-            Error::setting("method.moving_mesh", format!("the mesh cannot follow the shape: {reason}; set it to false"))
-        })?;
-        self.moving = Some((reference, moving));
+        match time(Phase::Prior, || conformed.moving(&pinned)) {
+            Ok(moving) => self.moving = Some((reference, moving)),
+            Err(obstacle) => self.obstacle = Some(obstacle),
+        }
         Ok(())
+    }
+
+    /// Uniform ground has no shape, so all that moving the mesh does to its data is error. This is the scouts' median.
+    fn drift(&self, scouts: &[Vec<f64>], problem: &mut Problem) -> Result<f64> {
+        let (world, own) = (problem.world, &scouts[problem.group_share(scouts.len())]);
+        let drifts = self.lend(|moving, physics| {
+            let mut drift = |scout: &Vec<f64>| {
+                let Some(moved) = moving.moved(scout) else { return Ok(f64::INFINITY) };
+                let uniform = vec![median(moved.model.iter().copied()); moved.model.len()];
+                let [before, after] = [&moving.mesh().nodes, &moved.nodes].map(|nodes| {
+                    physics.move_nodes(nodes);
+                    physics.predict(&uniform)
+                });
+                let gaps = before?.into_iter().zip(after?).zip(&problem.data.sigma);
+                Ok(gaps.map(|((before, after), sigma)| (after - before) / sigma).fold(0.0, f64::hypot))
+            };
+            world.agree(own.iter().map(&mut drift).collect::<Result<Vec<_>>>())
+        })?;
+        problem.evaluations += 2 * scouts.len();
+        Ok(median(world.concatenate(if problem.group.is_root() { &drifts } else { &[] })))
     }
 
     /// Draws the `normals` towards the reference, until the mesh reaches them.

@@ -25,6 +25,7 @@ use crate::error::{Error, Result, require};
 use crate::numeric::median;
 use crate::parallel::{Ranks, Shared};
 use crate::prior::Whitened;
+use crate::prior::geometry::Obstacle;
 use crate::random::{Purpose, stream};
 use chain::{Chain, Counts};
 use trajectory::Fault;
@@ -80,18 +81,16 @@ impl<'a> Nuts<'a> {
         self.follower.as_ref().filter(|follower| follower.moving.is_some())
     }
 
+    fn obstacle(&self) -> Option<Obstacle> {
+        self.follower.as_ref()?.obstacle
+    }
+
     /// Finds the chains their starts on the fixed mesh, and moves the mesh from the middle of those if it can.
     fn begin(&mut self, problem: &mut Problem) -> Result<()> {
         let likelihood = Likelihood { freedom: None, error_scale: self.settings.error_scale };
         let (sound, mut scouts) = scout(self.prior, likelihood, problem, scouts(self.settings), self.own.clone())?;
         if let Some(follower) = &mut self.follower {
-            let middle = (0..self.prior.dimension()).map(|normal| median(sound.iter().map(|scout| scout[normal])));
-            let is_free = self.settings.moving_mesh.is_none();
-            match follower.follow(middle.collect()) {
-                Err(Error::Setting { .. }) if is_free => {}
-                outcome => outcome?,
-            }
-            follower.moving.take_if(|(_, moving)| is_free && sound.iter().any(|scout| moving.moved(scout).is_none()));
+            follower.begin(&sound, self.settings.moving_mesh.is_some(), problem)?;
             scouts.iter_mut().for_each(|scout| follower.bring_within_reach(&mut scout.normals));
         }
         self.chains = scouts.into_iter().map(|scout| Chain::new(scout, problem.data.observed.len())).collect();
@@ -158,6 +157,7 @@ impl<'a> Nuts<'a> {
         let own: Vec<&[f64]> = self.spoken_for().iter().map(|chain| &chain.draws[..]).collect();
         let trajectories = Trajectories {
             moving_mesh: self.moving().is_some(),
+            obstacle: self.obstacle(),
             trajectories: chains * draws,
             leap: self.leap(),
             leaps_per_step: leaps / count,
@@ -215,7 +215,8 @@ impl Method for Nuts<'_> {
             Shared::from_rows(self.world, self.settings.chains, width, |chain| rows[chain - self.own.start].clone());
         let reference = self.follower.iter().flat_map(|follower| &follower.moving);
         let reference = reference.map(|(normals, _)| ("reference", Cow::Owned(Shared::column(self.world, normals))));
-        State::new([], reference.chain([("chains", Cow::Owned(chains))])).with("", self.samples.save())
+        let obstacle = self.obstacle().map(|obstacle| ("obstacle", f64::from(obstacle as u8)));
+        State::new(obstacle, reference.chain([("chains", Cow::Owned(chains))])).with("", self.samples.save())
     }
 
     fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
@@ -224,8 +225,13 @@ impl Method for Nuts<'_> {
         let rows = rows.ok_or_else(|| unfit("chains"))?.fetch(world, &self.own.clone().collect::<Vec<_>>());
         let chain = |row: &Vec<f64>| Chain::from_row(row, order, readings).ok_or_else(|| unfit("chains"));
         self.chains = world.agree(rows.iter().map(chain).collect())?;
-        if let Some(follower) = self.follower.as_mut().filter(|_| state.arrays.contains_key("reference")) {
-            follower.follow(state.take_column(world, "reference", order)?)?;
+        if let Some(follower) = &mut self.follower {
+            follower.obstacle =
+                state.numbers.get("obstacle").and_then(|&index| Obstacle::ALL.get(index as usize).copied());
+            if state.arrays.contains_key("reference") {
+                follower.follow(state.take_column(world, "reference", order)?)?;
+                follower.moving.as_ref().ok_or_else(|| unfit("reference"))?;
+            }
         }
         self.samples.restore(world, &mut state)
     }

@@ -18,7 +18,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 use glam::DVec3;
 
-pub use moving::Moving;
+pub use moving::{Moving, Obstacle};
 pub use settings::Settings;
 
 use super::{Prior, Realisation, Sensitivities, Whitened};

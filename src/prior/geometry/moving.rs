@@ -1,12 +1,33 @@
 //! The geometry prior on a mesh whose faces are the interface, and which deforms to follow it.
 
 use glam::DVec3;
+use serde::Serialize;
 
 use super::outline::{Outline, Spot};
 use super::{Geometry, LEAK, largest};
 use crate::mesh::{Mesh, Motion, Region};
 use crate::numeric::{central_difference, dot};
 use crate::prior::Whitened;
+
+/// Why a mesh cannot follow a shape, or should not. A checkpoint holds its number.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, thiserror::Error)]
+#[serde(rename_all = "kebab-case")]
+pub enum Obstacle {
+    #[error("a fault cannot slide under uneven ground")]
+    Topography,
+    #[error("a part of it is smaller than the cells, or lies outside the ground")]
+    TooSmall,
+    #[error("it touches the surface, the mesh's edge, or a point where something is measured")]
+    Touches,
+    #[error("the data let it range so far that cells would invert")]
+    Inverts,
+    #[error("the data let it range so far that the mesh's changing error would pass for information")]
+    Drifts,
+}
+
+impl Obstacle {
+    pub const ALL: [Self; 5] = [Self::Topography, Self::TooSmall, Self::Touches, Self::Inverts, Self::Drifts];
+}
 
 /// The fixed mesh, with its cells split along one shape.
 pub struct Conformed<'a> {
@@ -52,13 +73,13 @@ impl Geometry<'_> {
 }
 
 impl<'a> Conformed<'a> {
-    /// With some nodes `pinned`. It fails with the reason why this mesh cannot follow the shape.
-    pub fn moving(self, pinned: &[usize]) -> Result<Moving<'a>, &'static str> {
+    /// With some nodes `pinned`.
+    pub fn moving(self, pinned: &[usize]) -> Result<Moving<'a>, Obstacle> {
         let Self { geometry, outline, mesh } = self;
         let spots: Vec<Spot> = mesh.nodes.iter().map(|&node| geometry.spot(node)).collect();
         let ground = Region::around(spots.iter().map(|spot| DVec3::Z * (spot.point.z + spot.depth)));
         if matches!(outline, Outline::Fault { .. }) && ground.size().z > 1e-6 {
-            return Err("a fault cannot slide under uneven ground");
+            return Err(Obstacle::Topography);
         }
         let part = |cell: &[u32]| {
             // A cell inside a curved surface may have all its corners on it.
@@ -70,7 +91,7 @@ impl<'a> Conformed<'a> {
         };
         let parts: Vec<usize> = mesh.cells().map(part).collect();
         if (0..geometry.zones.len()).any(|part| !parts.contains(&part)) {
-            return Err("a part of it is smaller than the cells, or lies outside the ground");
+            return Err(Obstacle::TooSmall);
         }
 
         let mut touched = vec![[usize::MAX, 0]; mesh.nodes.len()];
@@ -84,8 +105,7 @@ impl<'a> Conformed<'a> {
         let (handles, bounds) = (outline.handles(), Region::around(mesh.nodes.iter().copied()));
         let drive = |handle| interface.iter().map(|&node| outline.carry(handle, spots[node], bounds)).collect();
         let drives: Vec<Vec<DVec3>> = (0..handles.len()).map(drive).collect();
-        let motion = Motion::new(mesh, pinned, &interface, &drives);
-        let motion = motion.ok_or("it touches the surface, the mesh's edge, or a point where something is measured")?;
+        let motion = Motion::new(mesh, pinned, &interface, &drives).ok_or(Obstacle::Touches)?;
         Ok(Moving { geometry, handles, parts, motion })
     }
 }

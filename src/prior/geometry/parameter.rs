@@ -48,6 +48,8 @@ impl Parameter {
             Self::Known(value) => value,
             Self::Uniform(_) => between([low, high]),
             Self::Normal { mean, std, .. } => {
+                // Φ keeps its digits only in the lower tail, so a range above the mean is mirrored.
+                let std = if low > mean { -std } else { std };
                 let share = between([low, high].map(|end| normal_cdf((end - mean) / std)));
                 (mean + std * normal_quantile(share)).clamp(low, high)
             }

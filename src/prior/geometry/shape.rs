@@ -118,7 +118,17 @@ impl Shape {
         let is_body = !matches!(self.kind, Kind::Layers | Kind::FaultedLayer);
         require(is_body || !self.hole, key("hole"), "applies only to a body; remove it")?;
         require(self.kind == Kind::Layers || self.zones.is_none(), key("zones"), "applies only to layers; remove it")?;
-        self.zones_of_parts(zones).map(drop)
+        match (self.kind, zones.iter().position(|zone| zone.background)) {
+            (Kind::Layers, Some(index)) => {
+                let message = "does not apply to layers, which go from the top down; remove it";
+                Err(Error::setting(format!("prior.zones[{index}].background"), message))
+            }
+            (Kind::FaultedLayer, None) => Err(Error::setting(
+                "prior.zones",
+                "do not say which lies below the step; give that one background = true",
+            )),
+            _ => self.zones_of_parts(zones).map(drop),
+        }
     }
 
     /// For each part of its [`Outline`], an index into the `zones`. A hole is of its host's.

@@ -19,7 +19,8 @@ fn settings(dimension: usize, text: &str) -> Result<Settings> {
 }
 
 fn shape(keys: &str) -> String {
-    format!("{TWO}\nshape = {{ {keys} }}")
+    let zones = if keys.contains("faulted") { &TWO.replace("'a',", "'a', background = true,") } else { TWO };
+    format!("{zones}\nshape = {{ {keys} }}")
 }
 
 /// Of the second zone, and its first moment about the origin.
@@ -97,6 +98,14 @@ fn parameters_have_their_priors_and_keep_their_order() {
 }
 
 #[test]
+fn a_normal_that_is_cut_far_out_in_its_tail_stays_next_to_the_cut() {
+    let parameter = parameter::Parameter::Normal { range: [1.0, 9.5], mean: 2.0, std: 0.3 };
+    for floor in [6.0, 9.0] {
+        assert_close(&[parameter.value(0.0, [floor, 99.0]) - floor], &[0.09 * 2f64.ln() / (floor - 2.0)], 0.02);
+    }
+}
+
+#[test]
 fn each_zone_has_a_field_of_its_own_with_its_spread() {
     let text = "zones = [{ name = 'a', resistivity = [1, 1], heterogeneity = 0.2 }, \
         { name = 'b', resistivity = [10, 10], heterogeneity = 0.5 }]\nshape = { kind = 'layers', depths = [5] }";
@@ -116,14 +125,14 @@ fn each_zone_has_a_field_of_its_own_with_its_spread() {
 #[test]
 fn a_mesh_says_why_it_cannot_follow() {
     let mesh = grid(region(2), 10);
-    for (keys, slope, words) in [
-        ("kind = 'circle', x = [5.4, 5.6], z = -5.5, radius = 0.2", 0.0, "smaller than the cells"),
-        ("kind = 'circle', x = [4, 6], z = -1, radius = 2.2", 0.0, "touches the surface"),
-        ("kind = 'faulted-layer', x = [4, 7], left_depth = 3.3, right_depth = 5.5", 0.1, "uneven ground"),
+    for (keys, slope, obstacle) in [
+        ("kind = 'circle', x = [5.4, 5.6], z = -5.5, radius = 0.2", 0.0, Obstacle::TooSmall),
+        ("kind = 'circle', x = [4, 6], z = -1, radius = 2.2", 0.0, Obstacle::Touches),
+        ("kind = 'faulted-layer', x = [4, 7], left_depth = 3.3, right_depth = 5.5", 0.1, Obstacle::Topography),
     ] {
         let settings = settings(2, &shape(keys)).unwrap();
         let geometry = Geometry::new(&settings, region(2), &mesh, |point| slope * point.x - point.z);
-        assert!(geometry.conformed(&[0.0]).moving(&[]).is_err_and(|reason| reason.contains(words)), "{keys}");
+        assert_eq!(geometry.conformed(&[0.0]).moving(&[]).err(), Some(obstacle));
     }
 }
 
@@ -145,6 +154,10 @@ fn faulty_settings_are_named() {
         (shape("kind = 'layers', depths = [[4, 6], [1, 3]]"), "prior.shape.depths: go from the top down"),
         (shape("kind = 'layers', depths = [[1, 3], [4, 6]]"), "prior.zones: has 2 zone(s); give 3"),
         (shape("kind = 'layers', depths = [[1, 3]], zones = ['a', 'c']"), "`c` is none of prior.zones"),
+        (
+            format!("{TWO}\nshape = {{ kind = 'faulted-layer', x = 1, left_depth = 1, right_depth = 2 }}"),
+            "which lies below",
+        ),
         (shape("kind = 'layers', depths = [3]"), "prior: leaves nothing to infer"),
     ] {
         let error = settings(2, &text).unwrap_err().to_string();

@@ -157,6 +157,7 @@ fn nuts_cost(
     if let Some(mut follower) = methods::follower(prior, trial.scene, trial.machine)
         && settings.moving_mesh != Some(false)
         && follower.follow(normals.clone()).is_ok()
+        && follower.moving.is_some()
     {
         per_leap = follower.lend(|moving, physics| leap(Posterior::moving(moving, physics)))?;
     }

@@ -4,16 +4,16 @@ use super::FIT;
 use crate::infer::chains::{Convergence, Record, Settings, Trajectories};
 use crate::infer::likelihood::ErrorScale;
 use crate::numeric::quantile;
+use crate::prior;
 use crate::run::{Config, figure};
 use crate::store::summary::Finding;
-use crate::{infer, prior};
 
 pub fn diagnose(config: &Config, wrms: f64, record: &Record) -> Vec<Option<Finding>> {
     let settings = &config.method.chains().expect("there is a record");
     let mut findings = vec![convergence(record), ladder(record), failures(record)];
-    if let (infer::Settings::Nuts(settings), Some(record)) = (&config.method, &record.nuts) {
+    if let Some(record) = &record.nuts {
         findings.extend(trajectories(record));
-        findings.push(fixed_mesh(config, settings, record));
+        findings.push(mesh(record));
     }
     if !settings.prior_only {
         findings.extend([fit(settings, wrms), limit(config, record)]);
@@ -64,7 +64,7 @@ fn trajectories(record: &Trajectories) -> [Option<Finding>; 3] {
         let text = format!("{count} of {} trajectories {what}", record.trajectories);
         (count as f64 > tolerated * record.trajectories as f64).then_some(Finding { kind, text })
     };
-    let diverged = "diverged, so a narrow part of the posterior may be missed; raise method.acceptance, as to 0.95";
+    let diverged = "diverged, so a narrow part of the posterior may be missed; lengthen method.burn_in, or raise method.acceptance";
     let inverted = "ended at a shape that the mesh cannot reach, so the posterior is cut short there; \
         unless a measuring point or an edge is meant to stop the shape, set method.moving_mesh = false";
     let deep = "were cut short, so the chains are slow; lengthen method.burn_in, or raise method.max_depth";
@@ -75,12 +75,15 @@ fn trajectories(record: &Trajectories) -> [Option<Finding>; 3] {
     ]
 }
 
-fn fixed_mesh(config: &Config, settings: &infer::nuts::Settings, record: &Trajectories) -> Option<Finding> {
-    let has_shape = matches!(&config.prior, Some(prior::Settings::Geometry(prior)) if prior.has_free_shape());
-    let text = "the mesh could not follow the shape over all that the data allow, so it stayed fixed, and the cells that \
-        an interface crosses are blends; compare a run with a higher mesh.refinement, or set method.moving_mesh";
-    let fell_back = has_shape && settings.moving_mesh.is_none() && !record.moving_mesh;
-    fell_back.then(|| Finding { kind: "fixed-mesh", text: text.into() })
+fn mesh(record: &Trajectories) -> Option<Finding> {
+    let obstacle = record.obstacle?;
+    let (kind, text) = if record.moving_mesh {
+        ("mesh-drift", format!("the shape's intervals may be too narrow: {obstacle}; remove method.moving_mesh"))
+    } else {
+        let blends = "the cells that an interface crosses are blends, so compare a run with a higher mesh.refinement";
+        ("fixed-mesh", format!("the mesh did not follow the shape: {obstacle}; {blends}"))
+    };
+    Some(Finding { kind, text })
 }
 
 fn fit(settings: &Settings, wrms: f64) -> Option<Finding> {

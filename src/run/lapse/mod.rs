@@ -91,6 +91,8 @@ pub fn series(Context { world, log }: Context, config: &Config) -> Result<Option
     let is_logged = matches!(&config.prior, Some(prior::Settings::Variogram(prior)) if prior.boreholes.is_some());
     let pinned = "would hold its cells fixed through the whole series; give the file as prior.histogram instead";
     require(is_filter || !is_logged, "prior.boreholes", pinned)?;
+    let is_still = matches!(&config.prior, Some(prior::Settings::Geometry(prior)) if !prior.has_free_shape());
+    require(is_filter || !is_still, "prior.shape", "is all that changes through a series; give its parameters ranges")?;
     let series = Series::new(files, survey.times.as_ref())?;
     let (count, times) = (series.times.len(), &series.times);
     log.line(match survey.times {

@@ -59,6 +59,7 @@ fn assert_gradient(mut posterior: Posterior, target: &Target, normals: &[f64], s
 /// On the fixed mesh, and on one that has moved from its reference.
 fn assert_gradients(mesh: &Mesh, region: Region, shape: &str, lend: Lend) {
     let zones = if shape.contains("hole") { HOST.to_owned() } else { format!("{HOST}, {FILL}") };
+    let zones = zones.replace("'host',", &format!("'host', background = {},", shape.contains("faulted")));
     let text = format!("zones = [{zones}]\nshape = {{ {shape} }}\nfield = {{ kernel = 'matern-5/2', terms = 3 }}");
     let mut settings: geometry::Settings = toml::from_str(&text).unwrap();
     settings.resolve(region).unwrap();
