@@ -30,6 +30,10 @@ fn main() {
         .write_to_file(PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR")).join("petsc.rs"))
         .expect("the PETSc declarations could not be written");
 
+    // PETSc may use a METIS with wider indices, and must not find ours in its place.
+    if env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux") {
+        println!("cargo::rustc-link-arg=-Wl,--exclude-libs,ALL");
+    }
     // A PETSc under PETSC_DIR is rarely on the loader's path.
     for folder in &petsc.link_paths {
         println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());

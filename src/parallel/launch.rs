@@ -30,6 +30,8 @@ impl Launch {
         let universe = mpi::initialize().expect("MPI is started once");
         blas::use_one_thread();
         super::memory::keep_freed_memory();
+        // SAFETY: this only has a write beyond the limit on a file's size fail, where it would kill the rank unexplained.
+        unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
         let world = Ranks::new(universe.world());
         if world.size() > 1 {
             let report = panic::take_hook();

@@ -26,12 +26,33 @@ use crate::petsc::Algorithm;
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     pub ranks_per_solve: usize,
-    pub solver: Algorithm,
+    pub solver: Solver,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Solver {
+    /// Our own factorisation on one rank, and PETSc's on several.
+    Direct,
+    /// PETSc's on one rank too.
+    Petsc,
+    Multigrid,
+}
+
+impl Solver {
+    /// What PETSc is to do for a group of so many `ranks`, if anything.
+    pub fn algorithm(self, ranks: usize) -> Option<Algorithm> {
+        match (self, ranks) {
+            (Self::Direct, 1) => None,
+            (Self::Direct | Self::Petsc, _) => Some(Algorithm::Direct),
+            (Self::Multigrid, _) => Some(Algorithm::Multigrid),
+        }
+    }
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { ranks_per_solve: 1, solver: Algorithm::Direct }
+        Self { ranks_per_solve: 1, solver: Solver::Direct }
     }
 }
 
@@ -40,7 +61,7 @@ impl Settings {
     pub fn require_dimension(&self, dimension: usize) -> Result<()> {
         let message = "applies to 3D only, and this survey is a line; remove it";
         require(dimension == 3 || self.ranks_per_solve == 1, "parallel.ranks_per_solve", message)?;
-        require(dimension == 3 || self.solver == Algorithm::Direct, "parallel.solver", message)
+        require(dimension == 3 || self.solver == Solver::Direct, "parallel.solver", message)
     }
 
     /// How many solve groups a world of `ranks` makes.

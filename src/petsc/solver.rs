@@ -5,7 +5,6 @@ use std::ptr::null_mut;
 
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{AsRaw, Communicator};
-use serde::{Deserialize, Serialize};
 
 use super::handle::Handle;
 use super::{Petsc, check, sys};
@@ -17,8 +16,7 @@ const MOST_ITERATIONS: sys::PetscInt = 1000;
 /// `PETSC_DECIDE`, a macro.
 const DECIDE: sys::PetscInt = -1;
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Algorithm {
     /// Cholesky: CHOLMOD on one rank, MUMPS on several.
     Direct,

@@ -21,14 +21,20 @@ pub struct Machine<'a> {
     /// This rank, as a group of one.
     pub alone: Ranks,
     pub petsc: Petsc,
-    algorithm: Algorithm,
+    algorithm: Option<Algorithm>,
 }
 
 impl<'a> Machine<'a> {
     pub fn start(world: &'a Ranks, settings: &parallel::Settings) -> Result<Self> {
         settings.groups(world.size())?;
         let (group, alone) = (world.split(settings.ranks_per_solve), world.split(1));
-        Ok(Self { world, group, alone, petsc: Petsc::start()?, algorithm: settings.solver })
+        Ok(Self {
+            world,
+            group,
+            alone,
+            petsc: Petsc::start()?,
+            algorithm: settings.solver.algorithm(settings.ranks_per_solve),
+        })
     }
 
     pub fn solvers(&self, team: Team) -> Solvers<'_> {
@@ -43,5 +49,8 @@ impl<'a> Machine<'a> {
 
 /// What solves a model of this dimension, in words.
 pub fn solver_name(dimension: usize, settings: &parallel::Settings) -> &'static str {
-    if dimension == 2 { "wavenumbers in SIMD lanes" } else { settings.solver.name(settings.ranks_per_solve) }
+    let ranks = settings.ranks_per_solve;
+    let of_volume =
+        settings.solver.algorithm(ranks).map_or("the electrodes eliminated last", |algorithm| algorithm.name(ranks));
+    if dimension == 2 { "wavenumbers in SIMD lanes" } else { of_volume }
 }

@@ -92,7 +92,7 @@ impl Tabular {
         mesh
     }
 
-    pub fn seepage(&self, mesh: &Mesh) -> Result<Seepage> {
+    pub fn seepage<'a>(&self, mesh: &'a Mesh) -> Result<Seepage<'a>> {
         let forward::Settings::Seepage(settings) = &self.config.physics else {
             unreachable!("the physics was checked")
         };
@@ -113,7 +113,7 @@ impl Tabular {
         Seepage::new(mesh, sides, &readings).map_err(|(row, fault)| self.sheet.row_error(row, fault))
     }
 
-    pub fn physics(&self, mesh: &Mesh) -> Result<Box<dyn Physics>> {
+    pub fn physics<'a>(&self, mesh: &'a Mesh) -> Result<Box<dyn Physics + 'a>> {
         match &self.config.physics {
             forward::Settings::Csem(settings) => {
                 return Ok(Box::new(Csem::new(settings, mesh, &soundings(&self.sheet))));

@@ -8,6 +8,9 @@ use glam::DVec3;
 use crate::mesh::{Boundary, Location, Mesh};
 use crate::survey::half_space::HalfSpace;
 
+/// Where an electrode meets the matrix, and the shape functions' values there.
+pub(super) type Taps = Vec<(usize, f64)>;
+
 pub struct Ground {
     pub mesh: Mesh,
     pub boundary: Boundary,
@@ -54,6 +57,17 @@ impl Ground {
         let positions: Vec<DVec3> = self.locations.iter().map(place).collect();
         let finer = Self::new(mesh, &self.electrodes, &positions, self.centre);
         Self { uniform: self.uniform.clone(), ..finer.expect("it covers the same ground") }
+    }
+
+    /// The rows that the electrodes touch, in order. Then each electrode's places among those, with their weights.
+    pub(super) fn terminals(&self, row_of: &[u32]) -> (Vec<u32>, Vec<Taps>) {
+        let touched = |location: &Location| location.nodes(&self.mesh).filter(|&(_, weight)| weight > 0.0);
+        let mut terminals: Vec<u32> = self.locations.iter().flat_map(touched).map(|(node, _)| row_of[node]).collect();
+        terminals.sort_unstable();
+        terminals.dedup();
+        let tap = |(node, weight): (usize, f64)| (terminals.partition_point(|&row| row < row_of[node]), weight);
+        let taps = self.locations.iter().map(|location| touched(location).map(tap).collect()).collect();
+        (terminals, taps)
     }
 
     pub fn half_space(&self) -> HalfSpace<'_> {

@@ -3,6 +3,7 @@
 //! One solve per electrode gives the Green's matrix between all electrodes, and a reading is four of its entries.
 
 mod correction;
+mod fronts;
 mod ground;
 pub mod resolution;
 mod section;
@@ -18,7 +19,7 @@ use glam::DVec3;
 pub use ground::Ground;
 pub use volume::Solvers;
 
-use super::fem::{Forces, conductivity_slope, number_nodes};
+use super::fem::{conductivity_slope, number_nodes};
 use super::{Basis, Movable, Physics, Rows, conductivities};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
@@ -56,8 +57,8 @@ trait Engine {
     fn form(&mut self, conductivity: &[f64]) -> Mat<f64>;
 
     /// For each cell, the sum over all pairs of electrodes of their weight times uᵀ A u, for a conductivity of 1.
-    /// The same products give the `forces`.
-    fn energies(&self, weights: MatRef<f64>, forces: Option<&mut Forces>) -> Vec<f64>;
+    /// Given the `conductivity`, the same products give the forces on the nodes.
+    fn energies(&self, weights: MatRef<f64>, conductivity: Option<&[f64]>) -> (Vec<f64>, Vec<DVec3>);
 }
 
 pub struct Dc<'a> {
@@ -103,15 +104,23 @@ impl<'a> Dc<'a> {
     }
 
     /// Each electrode's adjoint is a sum of the potentials at hand, so it takes no solve.
-    fn adjoint(&mut self, model: &[f64], weights: &[f64], forces: Option<&mut Forces>) -> Result<Vec<f64>> {
+    fn adjoint(
+        &mut self,
+        model: &[f64],
+        weights: &[f64],
+        conductivity: Option<&[f64]>,
+    ) -> Result<(Vec<f64>, Vec<DVec3>)> {
         self.keep_potentials(model)?;
         time(Phase::Sensitivity, || {
             let mut of_pairs = Mat::zeros(self.ground.positions.len(), self.ground.positions.len());
             for (reading, weight) in self.readings.iter().zip(weights) {
                 reading.entries().for_each(|([a, b], factor)| of_pairs[(a as usize, b as usize)] += weight * factor);
             }
-            let energies = self.engine.energies(of_pairs.as_ref(), forces);
-            Ok(energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect())
+            let (energies, forces) = self.engine.energies(of_pairs.as_ref(), conductivity);
+            Ok((
+                energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect(),
+                forces,
+            ))
         })
     }
 }
@@ -171,7 +180,7 @@ impl Physics for Dc<'_> {
     }
 
     fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
-        self.adjoint(model, weights, None)
+        self.adjoint(model, weights, None).map(|(by_cell, _)| by_cell)
     }
 }
 
@@ -187,8 +196,7 @@ impl Movable for Dc<'_> {
 
     fn shape_gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)> {
         let conductivities = time(Phase::Sensitivity, || conductivities(model))?;
-        let mut forces = Forces::new(&conductivities, self.ground.mesh.nodes.len());
-        Ok((self.adjoint(model, weights, Some(&mut forces))?, forces.sums))
+        self.adjoint(model, weights, Some(&conductivities))
     }
 }
 

@@ -40,7 +40,7 @@ fn ground(mesh: Mesh, survey: &Survey) -> Ground {
 }
 
 fn direct<'a>(petsc: &'a Petsc, ranks: &'a Ranks) -> Solvers<'a> {
-    Solvers { petsc, algorithm: Algorithm::Direct, group: ranks, team: ranks }
+    Solvers { petsc, algorithm: None, group: ranks, team: ranks }
 }
 
 fn built_mesh(dimension: usize, positions: &[DVec3], refinement: f64) -> Mesh {
@@ -158,11 +158,11 @@ fn every_solver_and_group_gives_one_answer_which_is_reciprocal() {
             assert!(dc.predict(&vec![f64::NAN; model.len()]).is_err());
             dc.predict(&model).unwrap()
         };
-        let reference = solve(&alone, &alone, Algorithm::Direct);
-        assert_close(&solve(&alone, world, Algorithm::Direct), &reference, 1e-10);
+        let reference = solve(&alone, &alone, None);
         assert_close(&reference[..5], &reference[5..], 1e-10);
-        assert_close(&solve(world, world, Algorithm::Direct), &reference, 1e-10);
-        assert_close(&solve(world, world, Algorithm::Multigrid), &reference, 1e-8);
+        assert_close(&solve(&alone, world, Some(Algorithm::Direct)), &reference, 1e-10);
+        assert_close(&solve(world, world, Some(Algorithm::Direct)), &reference, 1e-10);
+        assert_close(&solve(world, world, Some(Algorithm::Multigrid)), &reference, 1e-8);
     });
 }
 
@@ -242,7 +242,12 @@ fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
             (ground(graded_mesh(5), &sparse), &sparse, &alone),
         ];
         for (ground, survey, group) in &cases {
-            let solvers = Solvers { petsc: &petsc, algorithm: Algorithm::Direct, group, team: world };
+            let solvers = Solvers {
+                petsc: &petsc,
+                algorithm: (group.size() > 1).then_some(Algorithm::Direct),
+                group,
+                team: world,
+            };
             let mut dc = Dc::new(solvers, ground, survey).unwrap();
             let [model, direction] = [0, 1].map(|stream| {
                 noise(stream).take(ground.mesh.cell_count()).map(|value| 0.3 * value).collect::<Vec<_>>()

@@ -1,15 +1,15 @@
-//! The finite-element matrix as a linear map from the cells' conductivities to its nonzeros.
+//! The finite-element matrix as a network: each cell adds to a *link* on each of its edges.
+//!
+//! A constant potential drives no current, so a diagonal entry is minus the sum of its row's links.
 
 use std::ops::Range;
 
 use glam::DVec3;
 
-use super::Products;
-use crate::mesh::{Mesh, Region};
-use crate::petsc::Pattern;
+use crate::mesh::{Mesh, Region, Simplex};
 
-/// Stands for the corners of a term that lies on the boundary.
-const LEAK: u8 = u8::MAX;
+/// The corners of a tetrahedron's edges. Those of a triangle and of a layer come first.
+const SIDES: [[usize; 2]; 6] = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
 
 /// The matrix's row for each node. Consecutive rows lie close together, so any block of rows is a compact subdomain.
 pub fn number_nodes(mesh: &Mesh) -> Vec<u32> {
@@ -34,107 +34,117 @@ pub fn number_nodes(mesh: &Mesh) -> Vec<u32> {
     rows
 }
 
-/// Each nonzero of some rows is a sum of `weight × conductivity[cell]`.
-pub struct Stiffness {
-    /// Where each nonzero's terms end.
-    ends: Vec<usize>,
+/// Each side of a cell: its two corners, and its link for a conductivity of 1.
+pub fn sides(cell: Simplex) -> impl Iterator<Item = ([usize; 2], f64)> {
+    let (gradients, volume) = (cell.gradients(), cell.volume());
+    corner_pairs(cell.corners().len()).iter().map(move |&[a, b]| ([a, b], volume * gradients[a].dot(gradients[b])))
+}
+
+fn corner_pairs(corners: usize) -> &'static [[usize; 2]] {
+    &SIDES[..corners * (corners - 1) / 2]
+}
+
+/// The part of the matrix that comes from the cells that touch some rows.
+pub struct Stiffness<'a> {
+    mesh: &'a Mesh,
+    /// Where the mesh's nodes are now.
+    nodes: Vec<DVec3>,
+    /// The two rows of each, in order.
+    pub edges: Vec<[u32; 2]>,
+    /// Neighbours together. The first so many are this rank's to answer for.
     cells: Vec<u32>,
-    /// 4 × the row's corner of the cell + the column's.
-    corners: Vec<u8>,
+    owned: usize,
+    /// For each side of one cell after another: its edge, and its link for a conductivity of 1.
+    slots: Vec<u32>,
     weights: Vec<f64>,
 }
 
-impl Stiffness {
-    /// The `rows` of the matrix. Each of the `leaks` is a node, a cell, and a weight on the diagonal.
-    pub fn new(
-        mesh: &Mesh,
-        leaks: impl IntoIterator<Item = (u32, usize, f64)>,
-        row_of: &[u32],
-        rows: Range<usize>,
-    ) -> (Self, Pattern) {
-        let local = |node: u32| {
-            Some(row_of[node as usize] as usize).filter(|row| rows.contains(row)).map(|row| row - rows.start)
-        };
-        let mut touching = vec![Vec::new(); rows.len()];
-        for (cell, corners) in mesh.cells().enumerate() {
-            for (corner, row) in corners.iter().enumerate().filter_map(|(corner, &node)| Some((corner, local(node)?))) {
-                touching[row].push((cell as u32, corner as u8));
-            }
-        }
-        let mut diagonals = vec![Vec::new(); rows.len()];
-        for (row, cell, weight) in
-            leaks.into_iter().filter_map(|(node, cell, weight)| Some((local(node)?, cell, weight)))
-        {
-            diagonals[row].push(((rows.start + row) as u32, cell as u32, LEAK, weight));
-        }
-
-        let mut stiffness = Self { ends: Vec::new(), cells: Vec::new(), corners: Vec::new(), weights: Vec::new() };
-        let mut entries = Vec::new();
-        for ((row, touching), mut terms) in (rows.start as u32..).zip(touching).zip(diagonals) {
-            for (cell, corner) in touching {
-                let others = mesh.cell(cell as usize).iter().zip(4 * corner..);
-                terms.extend(others.map(|(&node, corners)| (row_of[node as usize], cell, corners, 0.0)));
-            }
-            terms.sort_by_key(|&(column, ..)| column);
-            for same in terms.chunk_by(|a, b| a.0 == b.0) {
-                entries.push([row, same[0].0]);
-                for &(_, cell, corners, weight) in same {
-                    stiffness.cells.push(cell);
-                    stiffness.corners.push(corners);
-                    stiffness.weights.push(weight);
-                }
-                stiffness.ends.push(stiffness.cells.len());
-            }
-        }
-        stiffness.move_nodes(mesh, &mesh.nodes);
-        (stiffness, Pattern { order: row_of.len(), rows, entries })
-    }
-
-    /// Takes the mesh's nodes to be at `positions`. The pattern and the leaks stay.
-    pub fn move_nodes(&mut self, mesh: &Mesh, positions: &[DVec3]) {
-        let shapes = mesh.cells().map(|cell| Mesh::simplex_at(positions, cell));
-        let shapes: Vec<_> = shapes.map(|simplex| (simplex.gradients(), simplex.volume())).collect();
-        for ((weight, &cell), &corners) in self.weights.iter_mut().zip(&self.cells).zip(&self.corners) {
-            if corners != LEAK {
-                let (gradients, volume) = &shapes[cell as usize];
-                *weight = (gradients[usize::from(corners / 4)] * *volume).dot(gradients[usize::from(corners % 4)]);
-            }
-        }
-    }
-
-    /// The nonzeros, in the pattern's order.
-    pub fn assemble(&self, conductivity: &[f64]) -> Vec<f64> {
-        let mut start = 0;
-        let nonzero = |&end: &usize| {
-            let terms = std::mem::replace(&mut start, end)..end;
-            self.cells[terms.clone()]
+impl<'a> Stiffness<'a> {
+    pub fn new(mesh: &'a Mesh, row_of: &[u32], rows: Range<usize>) -> Self {
+        let is_own = |&node: &u32| rows.contains(&(row_of[node as usize] as usize));
+        let corners = |cell: u32| mesh.cell(cell as usize);
+        let mut cells: Vec<u32> =
+            (0..mesh.cell_count() as u32).filter(|&cell| corners(cell).iter().any(is_own)).collect();
+        cells.sort_by_cached_key(|&cell| (!is_own(&corners(cell)[0]), row_of[corners(cell)[0] as usize]));
+        let ends = cells.iter().flat_map(|&cell| {
+            let rows = corner_pairs(mesh.dimension + 1)
                 .iter()
-                .zip(&self.weights[terms])
-                .map(|(&cell, weight)| weight * conductivity[cell as usize])
-                .sum::<f64>()
-        };
-        self.ends.iter().map(nonzero).collect()
+                .map(move |pair| pair.map(|corner| row_of[corners(cell)[corner] as usize]));
+            rows.map(|[a, b]| [a.min(b), a.max(b)])
+        });
+        let mut edges: Vec<[u32; 2]> = ends.clone().collect();
+        edges.sort_unstable();
+        edges.dedup();
+        edges.shrink_to_fit();
+        let slots = ends.map(|ends| edges.partition_point(|edge| *edge < ends) as u32).collect();
+        let owned = cells.partition_point(|&cell| is_own(&corners(cell)[0]));
+        let mut stiffness = Self { mesh, nodes: mesh.nodes.clone(), edges, cells, owned, slots, weights: Vec::new() };
+        stiffness.move_nodes(&mesh.nodes);
+        stiffness
     }
 
-    /// The transpose of [`Self::assemble`]: from a value for each nonzero, one for each of so many `cells`.
-    pub fn spread(&self, values: &[f64], cells: usize) -> Vec<f64> {
-        let mut sums = vec![0.0; cells];
-        self.terms(values).for_each(|(term, value)| sums[self.cells[term] as usize] += self.weights[term] * value);
-        sums
-    }
-
-    /// From a value for each nonzero, those between each cell's corners.
-    pub fn gather(&self, values: &[f64], cells: usize) -> Vec<Products> {
-        let mut products = vec![Products::default(); cells];
-        for (term, value) in self.terms(values).filter(|&(term, _)| self.corners[term] != LEAK) {
-            products[self.cells[term] as usize].as_flattened_mut()[usize::from(self.corners[term])] = value;
+    pub fn move_nodes(&mut self, positions: &[DVec3]) {
+        self.nodes.copy_from_slice(positions);
+        self.weights.clear();
+        self.weights.reserve_exact(self.slots.len());
+        for &cell in &self.cells {
+            self.weights.extend(sides(Mesh::simplex_at(positions, self.mesh.cell(cell as usize))).map(|side| side.1));
         }
-        products
     }
 
-    /// Each term, with its nonzero's value.
-    fn terms(&self, values: &[f64]) -> impl Iterator<Item = (usize, f64)> {
-        let spans = [0].iter().chain(&self.ends).zip(&self.ends);
-        spans.zip(values).flat_map(|((&start, &end), &value)| (start..end).map(move |term| (term, value)))
+    /// As it is now.
+    pub fn simplex(&self, cell: usize) -> Simplex {
+        Mesh::simplex_at(&self.nodes, self.mesh.cell(cell))
+    }
+
+    /// Each cell, with its sides' edges and weights.
+    fn elements(&self) -> impl Iterator<Item = (usize, &[u32], &[f64])> {
+        let count = corner_pairs(self.mesh.dimension + 1).len();
+        let sides = self.slots.chunks_exact(count).zip(self.weights.chunks_exact(count));
+        self.cells.iter().zip(sides).map(|(&cell, (slots, weights))| (cell as usize, slots, weights))
+    }
+
+    /// The diagonal, by row, and each edge's link. They are whole for its own rows.
+    pub fn assemble(&self, conductivity: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (mut diagonal, mut links) = (vec![0.0; self.nodes.len()], vec![0.0; self.edges.len()]);
+        for (cell, slots, weights) in self.elements() {
+            slots.iter().zip(weights).for_each(|(&edge, weight)| links[edge as usize] += conductivity[cell] * weight);
+        }
+        for (edge, link) in self.edges.iter().zip(&links) {
+            edge.iter().for_each(|&row| diagonal[row as usize] -= link);
+        }
+        (diagonal, links)
+    }
+
+    /// vᵀ A u of each cell that it owns, for a conductivity of 1, from Δv Δu along each edge.
+    pub fn energies(&self, products: &[f64]) -> Vec<f64> {
+        let mut energies = vec![0.0; self.mesh.cell_count()];
+        for (cell, slots, weights) in self.elements().take(self.owned) {
+            energies[cell] =
+                -slots.iter().zip(weights).map(|(&edge, weight)| weight * products[edge as usize]).sum::<f64>();
+        }
+        energies
+    }
+
+    /// The gradient of −Σ σ V (∇v·∇u + `mass`) by each node's position (Shibata et al., eqs. 42 to 44).
+    ///
+    /// Moving corner a by δ changes V by V ∇φₐ·δ, and any gradient g by −∇φₐ (g·δ).
+    pub fn forces(&self, conductivity: &[f64], products: &[f64], mass: impl Fn(usize) -> f64) -> Vec<DVec3> {
+        let mut forces = vec![DVec3::ZERO; self.nodes.len()];
+        for (cell, slots, _) in self.elements().take(self.owned) {
+            let (simplex, mut partners) = (self.simplex(cell), [DVec3::ZERO; 4]);
+            let gradients = simplex.gradients();
+            for (&[a, b], &edge) in SIDES.iter().zip(slots) {
+                partners[a] -= products[edge as usize] * gradients[b];
+                partners[b] -= products[edge as usize] * gradients[a];
+            }
+            let pairs = || gradients.iter().zip(&partners);
+            let density = mass(cell) + 0.5 * pairs().map(|(gradient, partner)| gradient.dot(*partner)).sum::<f64>();
+            for (&node, own) in self.mesh.cell(cell).iter().zip(gradients) {
+                let turned: DVec3 = pairs().map(|(gradient, partner)| gradient * partner.dot(own)).sum();
+                forces[node as usize] += conductivity[cell] * simplex.volume() * (turned - density * own);
+            }
+        }
+        forces
     }
 }

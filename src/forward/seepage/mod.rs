@@ -11,7 +11,7 @@ use glam::DVec3;
 pub use probe::Gauge;
 pub use settings::{Settings, Side};
 
-use super::fem::{Forces, Stiffness, conductivity_slope};
+use super::fem::{Stiffness, conductivity_slope};
 use super::{Movable, Physics, Rows, conductivities};
 use crate::error::Result;
 use crate::mesh::{Mesh, Region};
@@ -19,9 +19,9 @@ use crate::stopwatch::{Phase, time};
 use probe::Probe;
 use system::{Factored, System};
 
-pub struct Seepage {
-    mesh: Mesh,
-    stiffness: Stiffness,
+pub struct Seepage<'a> {
+    mesh: &'a Mesh,
+    stiffness: Stiffness<'a>,
     system: System,
     /// Those whose head is not always 0.
     sides: Vec<Side>,
@@ -40,9 +40,9 @@ struct Solved {
     heads: Vec<Vec<f64>>,
 }
 
-impl Seepage {
+impl<'a> Seepage<'a> {
     /// Each of the `readings` is a gauge and a set. It fails with the index of a faulty one, and the fault.
-    pub fn new(mesh: &Mesh, sides: Vec<Side>, readings: &[(Gauge, usize)]) -> Result<Self, (usize, &'static str)> {
+    pub fn new(mesh: &'a Mesh, sides: Vec<Side>, readings: &[(Gauge, usize)]) -> Result<Self, (usize, &'static str)> {
         let (bounds, order) = (Region::around(mesh.nodes.iter().copied()), mesh.nodes.len());
         let (mut gauges, mut probes, mut data) = (Vec::new(), Vec::new(), Vec::new());
         for (index, &(gauge, set)) in readings.iter().enumerate() {
@@ -70,11 +70,11 @@ impl Seepage {
         };
         let driving = sides.into_iter().zip(on_sides).filter(|(side, _)| side.heads.iter().any(|&head| head != 0.0));
         let (sides, unit_heads) = driving.map(|(side, nodes)| (side, unit_head(&nodes))).unzip();
-        let (stiffness, pattern) = Stiffness::new(mesh, [], &(0..order as u32).collect::<Vec<_>>(), 0..order);
+        let stiffness = Stiffness::new(mesh, &(0..order as u32).collect::<Vec<_>>(), 0..order);
         Ok(Self {
-            mesh: mesh.clone(),
+            mesh,
+            system: System::new(stiffness.edges.clone(), counts.iter().map(|&count| count > 0.0).collect()),
             stiffness,
-            system: System::new(pattern.entries, counts.iter().map(|&count| count > 0.0).collect()),
             unit_heads,
             sides,
             probes,
@@ -85,8 +85,8 @@ impl Seepage {
 
     fn solve(&mut self, model: &[f64]) -> Result<()> {
         if self.solved.as_ref().is_none_or(|solved| solved.model != model) {
-            let nonzeros = time(Phase::Assembly, || conductivities(model).map(|k| self.stiffness.assemble(&k)))?;
-            let matrix = time(Phase::Factorisation, || self.system.factor(nonzeros))?;
+            let network = time(Phase::Assembly, || conductivities(model).map(|k| self.stiffness.assemble(&k)))?;
+            let matrix = time(Phase::Factorisation, || self.system.factor(network))?;
             let dry = vec![0.0; self.mesh.nodes.len()];
             let solve = |given: &Vec<f64>| self.system.solve(&matrix, given, &dry);
             let heads = time(Phase::Solve, || self.unit_heads.iter().map(solve).collect());
@@ -118,9 +118,9 @@ impl Seepage {
         self.system.solve(&self.solved().matrix, &given, &sources)
     }
 
-    /// vᵢ hⱼ at each nonzero, for the `weights` on the data.
+    /// Δv Δh along each edge, for the `weights` on the data.
     fn products(&self, weights: &[f64]) -> Vec<f64> {
-        let mut products = vec![0.0; self.system.entries.len()];
+        let mut products = vec![0.0; self.stiffness.edges.len()];
         for (side, heads) in self.sides.iter().zip(&self.solved().heads) {
             let mut factors = vec![0.0; self.probes.len()];
             self.data
@@ -128,20 +128,22 @@ impl Seepage {
                 .zip(weights)
                 .for_each(|(&(probe, set), weight)| factors[probe] += weight * side.heads[set]);
             let adjoint = self.adjoint(factors.into_iter().enumerate());
-            for (product, &[row, column]) in products.iter_mut().zip(&self.system.entries) {
-                *product += adjoint[row as usize] * heads[column as usize];
-            }
+            products.iter_mut().zip(self.along_edges(&adjoint, heads)).for_each(|(sum, product)| *sum += product);
         }
         products
     }
 
+    fn along_edges(&self, adjoint: &[f64], heads: &[f64]) -> impl Iterator<Item = f64> {
+        self.system.differences(adjoint).zip(self.system.differences(heads)).map(|(one, other)| one * other)
+    }
+
     fn by_cell(&self, model: &[f64], products: &[f64]) -> Vec<f64> {
-        let energies = self.stiffness.spread(products, model.len());
+        let energies = self.stiffness.energies(products);
         energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect()
     }
 }
 
-impl Physics for Seepage {
+impl Physics for Seepage<'_> {
     fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
         self.solve(model)?;
         let Solved { matrix, heads, .. } = self.solved();
@@ -168,13 +170,8 @@ impl Physics for Seepage {
         time(Phase::Sensitivity, || {
             let of_probe = |probe: usize| {
                 let adjoint = self.adjoint([(probe, 1.0)]);
-                let of_side = |heads: &Vec<f64>| {
-                    let entries = self.system.entries.iter();
-                    self.by_cell(
-                        model,
-                        &entries.map(|&[i, j]| adjoint[i as usize] * heads[j as usize]).collect::<Vec<_>>(),
-                    )
-                };
+                let of_side =
+                    |heads: &Vec<f64>| self.by_cell(model, &self.along_edges(&adjoint, heads).collect::<Vec<_>>());
                 self.solved().heads.iter().map(of_side).collect()
             };
             let slopes: Vec<Vec<Vec<f64>>> = (0..self.probes.len()).map(of_probe).collect();
@@ -192,26 +189,21 @@ impl Physics for Seepage {
     }
 }
 
-impl Movable for Seepage {
+impl Movable for Seepage<'_> {
     fn pinned_nodes(&self) -> Vec<usize> {
         self.probes.iter().flat_map(|probe| probe.pinned.iter().copied()).collect()
     }
 
     fn move_nodes(&mut self, positions: &[DVec3]) {
         self.solved = None;
-        self.mesh.nodes.copy_from_slice(positions);
-        time(Phase::Assembly, || self.stiffness.move_nodes(&self.mesh, positions));
+        time(Phase::Assembly, || self.stiffness.move_nodes(positions));
     }
 
     fn shape_gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)> {
         self.solve(model)?;
         time(Phase::Sensitivity, || {
-            let (mesh, products, conductivities) = (&self.mesh, self.products(weights), conductivities(model)?);
-            let mut forces = Forces::new(&conductivities, mesh.nodes.len());
-            for (cell, products) in self.stiffness.gather(&products, model.len()).iter().enumerate() {
-                forces.add(cell, mesh.cell(cell), mesh.simplex(mesh.cell(cell)), products, 0.0);
-            }
-            Ok((self.by_cell(model, &products), forces.sums))
+            let products = self.products(weights);
+            Ok((self.by_cell(model, &products), self.stiffness.forces(&conductivities(model)?, &products, |_| 0.0)))
         })
     }
 }

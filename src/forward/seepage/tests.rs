@@ -7,7 +7,7 @@ use crate::testing::{assert_close, noise};
 
 const SQUARE: Region = Region { low: DVec3::new(-4.0, 0.0, -4.0), high: DVec3::new(4.0, 0.0, 4.0) };
 
-fn seepage(mesh: &Mesh, heads: &str, readings: &[(Gauge, usize)]) -> Result<Seepage, (usize, &'static str)> {
+fn seepage<'a>(mesh: &'a Mesh, heads: &str, readings: &[(Gauge, usize)]) -> Result<Seepage<'a>, (usize, &'static str)> {
     let settings: Settings = toml::from_str(&format!("heads = {{ {heads} }}")).unwrap();
     Seepage::new(mesh, settings.sides(Region::around(mesh.nodes.iter().copied())).unwrap(), readings)
 }

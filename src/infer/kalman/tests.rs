@@ -10,7 +10,7 @@ use crate::infer::testing::Linear;
 use crate::infer::{Problem, Status};
 use crate::mesh::regular::{bricks, rectangles};
 use crate::numeric::mean;
-use crate::petsc::{Algorithm, Petsc};
+use crate::petsc::Petsc;
 use crate::survey::{Data, Reading, Survey};
 use crate::testing::{assert_close, noise, on_ranks, random_matrix, square_mesh};
 
@@ -42,7 +42,7 @@ fn on_a_line(world: &Ranks, dimension: usize, body: impl FnOnce(&Mesh, &mut Dc))
     let readings = (1..8).flat_map(|a| (a + 2..8).map(move |m| Reading([a + 1, a, m, m + 1]))).collect();
     let (ground, petsc) =
         (Ground::new(mesh, &electrodes, &electrodes, 3.5 * DVec3::X).unwrap(), Petsc::start().unwrap());
-    let solvers = Solvers { petsc: &petsc, algorithm: Algorithm::Direct, group: &world.split(1), team: world };
+    let solvers = Solvers { petsc: &petsc, algorithm: None, group: &world.split(1), team: world };
     body(&ground.mesh, &mut Dc::new(solvers, &ground, &Survey { electrodes, readings }).unwrap());
 }
 

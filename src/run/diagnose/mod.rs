@@ -33,7 +33,7 @@ pub fn diagnose(
         (Settings::Eki(settings), Some(members), _) if last.converged => {
             findings.extend([
                 fit(settings, last, members),
-                spread(last, members),
+                spread(config, last, members),
                 stuck(last, members),
                 mesh(settings, last),
             ]);
@@ -128,8 +128,10 @@ fn fit(settings: &eki::Settings, last: &Status, members: &Members) -> Option<Fin
     Some(Finding { kind: "fit", text: format!("the misfit is {}, far from 1: {meaning}", figure(misfit)) })
 }
 
-fn spread(last: &Status, members: &Members) -> Option<Finding> {
-    let kept = members.variance_kept?;
+fn spread(config: &Config, last: &Status, members: &Members) -> Option<Finding> {
+    // A shape has so few normals that the data may rightly narrow them all, and refined members cannot collapse.
+    let is_exempt = last.round.is_some() && matches!(config.prior, Some(prior::Settings::Geometry(_)));
+    let kept = members.variance_kept.filter(|_| !is_exempt)?;
     let cure = if last.round.is_some() { "compare a run with another seed" } else { "set method.refine = \"rml\"" };
     let text = format!(
         "the ensemble collapsed to {:.0}% of the prior's variance, and is likely surer than the data allow; {cure}",

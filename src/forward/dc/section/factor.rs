@@ -1,10 +1,35 @@
 //! The numeric half: L D Lᵀ of eight matrices of one pattern at once.
 //!
-//! The inverse between the terminals is the inverse of the root front alone, so data need no sparse solve at all.
+//! A front is stored as its lower triangle, column after column.
 
-use super::fronts::Front;
+use crate::forward::dc::fronts::{Front, Kernel, ordering};
 use crate::forward::lanes::Lanes;
 use crate::numeric::vectorised;
+
+pub const KERNEL: Kernel = Kernel {
+    ordering: ordering::minimum_degree,
+    place: |[row, column], size| start(column, size) + row - column,
+    costs: [2, 30],
+};
+
+/// Where `column` starts, at its diagonal.
+#[inline(always)]
+const fn start(column: usize, size: usize) -> usize {
+    column * (2 * size + 1 - column) / 2
+}
+
+impl Front {
+    #[inline(always)]
+    fn start(&self, column: usize) -> usize {
+        start(column, self.nodes.len())
+    }
+}
+
+/// The matrices differ only on the diagonal.
+pub struct Matrices {
+    pub diagonal: Vec<Lanes>,
+    pub links: Vec<f64>,
+}
 
 #[derive(Default)]
 pub struct Factor {
@@ -17,13 +42,13 @@ pub struct Factor {
 
 impl Factor {
     /// Factors the matrices. Only the root's columns are stored, unless `keep` asks for all, as [`Self::extend`] needs.
-    pub fn compute(&mut self, fronts: &[Front], values: &[Lanes], keep: bool) {
+    pub fn compute(&mut self, fronts: &[Front], matrices: &Matrices, keep: bool) {
         vectorised(
             #[inline(always)]
             || {
                 self.columns.clear();
                 for (index, front) in fronts.iter().enumerate() {
-                    self.assemble(front, values);
+                    self.assemble(front, matrices);
                     eliminate(front, &mut self.block);
                     let (columns, remainder) = self.block.split_at(front.start(front.pivots));
                     self.stack.extend_from_slice(remainder);
@@ -36,11 +61,14 @@ impl Factor {
     }
 
     #[inline(always)]
-    fn assemble(&mut self, front: &Front, values: &[Lanes]) {
+    fn assemble(&mut self, front: &Front, Matrices { diagonal, links }: &Matrices) {
         self.block.clear();
         self.block.resize(front.start(front.nodes.len()), Lanes::ZERO);
-        for &(place, value) in &front.entries {
-            self.block[place as usize] = values[value as usize];
+        for (pivot, &node) in front.nodes[..front.pivots].iter().enumerate() {
+            self.block[front.start(pivot)] = diagonal[node as usize];
+        }
+        for &(place, edge) in &front.entries {
+            self.block[place as usize] = Lanes::splat(links[edge as usize]);
         }
         for rows in &front.children {
             let bottom = self.stack.len() - rows.len() * (rows.len() + 1) / 2;
@@ -150,8 +178,8 @@ mod tests {
     use faer::linalg::solvers::DenseSolveCore;
     use faer::{Mat, Side};
 
-    use super::super::fronts::analyse;
     use super::*;
+    use crate::forward::dc::fronts::analyse;
     use crate::forward::lanes::LANES;
     use crate::numeric::normal_cdf;
     use crate::testing::noise;
@@ -164,15 +192,16 @@ mod tests {
             let pairs = (0..order as u32).flat_map(|a| (0..a).map(move |b| [a, b]));
             let edges: Vec<[u32; 2]> = pairs.filter(|_| uniform.next().unwrap() < 4.0 / order as f64).collect();
             let terminals: Vec<u32> = (0..order as u32).filter(|node| node % 7 == 1).collect();
-            let mut values = vec![Lanes::ONE; order];
-            for edge in &edges {
-                let conductance = Lanes(std::array::from_fn(|_| uniform.next().unwrap()));
-                edge.iter().for_each(|&node| values[node as usize] += conductance);
-                values.push(Lanes::ZERO - conductance);
+            let mut diagonal: Vec<Lanes> =
+                (0..order).map(|_| Lanes([(); LANES].map(|()| 1.0 + uniform.next().unwrap()))).collect();
+            let links: Vec<f64> = uniform.take(edges.len()).map(|conductance| -conductance).collect();
+            for (edge, &link) in edges.iter().zip(&links) {
+                edge.iter().for_each(|&node| diagonal[node as usize] -= Lanes::splat(link));
             }
+            let values: Vec<Lanes> = diagonal.iter().copied().chain(links.iter().copied().map(Lanes::splat)).collect();
 
-            let (fronts, mut factor) = (analyse(order, &edges, &terminals), Factor::default());
-            factor.compute(&fronts, &values, true);
+            let (fronts, mut factor) = (analyse(&KERNEL, order, &edges, &terminals), Factor::default());
+            factor.compute(&fronts, &Matrices { diagonal, links }, true);
             let source = seed % terminals.len();
             let mut at_terminals: Vec<Lanes> =
                 (0..terminals.len()).map(|index| Lanes::splat(f64::from(index == source))).collect();

@@ -120,7 +120,12 @@ fn seepage_gradients_are_exact() {
 fn dc_gradients_are_exact_in_sections_and_in_volumes_on_any_group() {
     on_ranks(&[1, 2, 3], |world| {
         let petsc = Petsc::start().unwrap();
-        let solvers = Solvers { petsc: &petsc, algorithm: Algorithm::Direct, group: world, team: world };
+        let solvers = Solvers {
+            petsc: &petsc,
+            algorithm: (world.size() > 1).then_some(Algorithm::Direct),
+            group: world,
+            team: world,
+        };
         let ticks = |steps: i32| {
             (-steps..=steps).map(|step| 2.0 * (2.6 * f64::from(step) / f64::from(steps)).sinh()).collect::<Vec<_>>()
         };
@@ -133,10 +138,10 @@ fn dc_gradients_are_exact_in_sections_and_in_volumes_on_any_group() {
             "kind = 'sphere', x = [-1, 1], y = [-1, 1], z = [-4, -3], radius = [1.8, 2.4]",
             "kind = 'cylinder', x = [-1, 1], y = [-1, 1], radius = [1.8, 2.4], top = [-2, -1], bottom = [-6, -4]",
         ];
-        let (fine, coarse) = (ticks(16), ticks(6));
+        let (fine, coarse) = (ticks(16), ticks(5));
         let sections = if world.size() == 1 { &SECTION_SHAPES[..] } else { &[] };
         for (mesh, shapes) in
-            [(rectangles(&fine, &fine[..=16]), sections), (bricks(&coarse, &coarse, &coarse[..=6]), &volume_shapes)]
+            [(rectangles(&fine, &fine[..=16]), sections), (bricks(&coarse, &coarse, &coarse[..=5]), &volume_shapes)]
         {
             let ground = Ground::new(mesh, &survey.electrodes, &survey.electrodes, DVec3::ZERO).unwrap();
             for shape in &shapes[usize::from(world.size() > 1 && !shapes.is_empty())..] {

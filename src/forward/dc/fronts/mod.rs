@@ -1,0 +1,130 @@
+//! The symbolic half of a multifrontal factorisation: all that depends only on the pattern.
+//!
+//! Some nodes are *terminals*. They are eliminated last, together, in the root front. The inverse between them is then
+//! the inverse of that front alone, so data need no sparse solve at all.
+
+pub mod ordering;
+
+use std::mem::take;
+
+/// A dense symmetric block.
+pub struct Front {
+    /// Its nodes. The first `pivots` of them are eliminated here, which leaves a *remainder* for its parent.
+    pub nodes: Vec<u32>,
+    pub pivots: usize,
+    /// For each edge that enters here: its place in the block, and its index.
+    pub entries: Vec<(u32, u32)>,
+    /// For each child, last first: the row here of each row of its remainder.
+    pub children: Vec<Vec<u32>>,
+    /// Below the root.
+    pub depth: usize,
+}
+
+/// What a numeric kernel asks of its fronts.
+pub struct Kernel {
+    pub ordering: ordering::Ordering,
+    /// Where a row and a column lie in a block of some size.
+    pub place: fn([usize; 2], usize) -> usize,
+    /// In multiplications: the cost of passing on one entry of a remainder, and that of any front at all.
+    pub costs: [usize; 2],
+}
+
+/// A front that may still be joined to its parent. Nodes are known by their steps in the order of elimination.
+#[derive(Default)]
+struct Draft {
+    pivots: Vec<u32>,
+    remainder: Vec<u32>,
+    children: Vec<usize>,
+}
+
+/// The fronts, with each subtree in one run before its parent, so that remainders can wait on a stack.
+pub fn analyse(kernel: &Kernel, order: usize, edges: &[[u32; 2]], terminals: &[u32]) -> Vec<Front> {
+    let sequence = (kernel.ordering)(order, edges, terminals);
+    let mut drafts = drafts(kernel, &later_neighbours(&sequence, edges), order - terminals.len());
+
+    let (mut tour, mut waiting) = (Vec::new(), vec![(drafts.len() - 1, 0)]);
+    while let Some((index, depth)) = waiting.pop() {
+        waiting.extend(drafts[index].children.iter().map(|&child| (child, depth + 1)));
+        tour.push((index, depth));
+    }
+    tour.reverse();
+    let node = |&step: &u32| sequence[step as usize];
+    let sequence: Vec<u32> = tour.iter().flat_map(|&(index, _)| drafts[index].pivots.iter().map(node)).collect();
+    let (later, step_of) = (later_neighbours(&sequence, edges), inverse(&sequence));
+
+    let (mut fronts, mut rows) = (Vec::<Front>::new(), vec![0; order]);
+    let mut waiting: Vec<usize> = Vec::new();
+    for (index, depth) in tour {
+        let Draft { pivots, remainder, children } = take(&mut drafts[index]);
+        let mut nodes: Vec<u32> = pivots.iter().chain(&remainder).map(node).collect();
+        nodes[pivots.len()..].sort_unstable_by_key(|&node| step_of[node as usize]);
+        nodes.iter().zip(0..).for_each(|(&node, row)| rows[node as usize] = row);
+        let mut entries = Vec::new();
+        for (column, &pivot) in nodes[..pivots.len()].iter().enumerate() {
+            let place =
+                |step: u32| (kernel.place)([rows[sequence[step as usize] as usize] as usize, column], nodes.len());
+            entries
+                .extend(later[step_of[pivot as usize] as usize].iter().map(|&(step, edge)| (place(step) as u32, edge)));
+        }
+        let rows_of = |child: usize| {
+            fronts[child].nodes[fronts[child].pivots..].iter().map(|&node| rows[node as usize]).collect()
+        };
+        let children = waiting.drain(waiting.len() - children.len()..).rev().map(rows_of).collect();
+        waiting.push(fronts.len());
+        fronts.push(Front { nodes, pivots: pivots.len(), entries, children, depth });
+    }
+    fronts
+}
+
+/// One for each of the `inner` steps, of which those that were joined to another are empty, and then the root.
+fn drafts(kernel: &Kernel, later: &[Vec<(u32, u32)>], inner: usize) -> Vec<Draft> {
+    let mut drafts: Vec<Draft> = (0..=inner).map(|_| Draft::default()).collect();
+    let mut last_seen = vec![usize::MAX; later.len()];
+    for step in 0..inner {
+        let (mut children, mut draft) = (take(&mut drafts[step].children), Draft::default());
+        last_seen[step] = step;
+        let inherited = children.iter().flat_map(|&child| drafts[child].remainder.iter().copied());
+        let rows = inherited.chain(later[step].iter().map(|edge| edge.0));
+        draft.remainder = rows.filter(|&row| std::mem::replace(&mut last_seen[row as usize], step) != step).collect();
+        draft.pivots.push(step as u32);
+
+        children.sort_by_key(|&child| std::cmp::Reverse(drafts[child].remainder.len()));
+        for child in children {
+            if kernel.should_join(&drafts[child], draft.pivots.len() + draft.remainder.len()) {
+                let Draft { pivots, children, .. } = take(&mut drafts[child]);
+                draft.pivots.splice(..0, pivots);
+                draft.children.extend(children);
+            } else {
+                draft.children.push(child);
+            }
+        }
+        let parent = draft.remainder.iter().fold(inner, |first, &row| first.min(row as usize));
+        drafts[parent].children.push(step);
+        drafts[step] = draft;
+    }
+    drafts[inner].pivots = (inner as u32..later.len() as u32).collect();
+    drafts
+}
+
+impl Kernel {
+    /// Whether the zeros that a `child` would carry through a parent of this `size` cost less than a front of its own.
+    fn should_join(&self, child: &Draft, size: usize) -> bool {
+        let (pivots, rows) = (child.pivots.len(), child.remainder.len());
+        pivots * (size - rows) * (size + rows + pivots) <= self.costs[0] * rows * rows + 2 * self.costs[1]
+    }
+}
+
+fn inverse(sequence: &[u32]) -> Vec<u32> {
+    let mut steps = vec![0; sequence.len()];
+    sequence.iter().zip(0..).for_each(|(&node, step)| steps[node as usize] = step);
+    steps
+}
+
+/// For each step: the later steps that it has an edge to, and those edges.
+fn later_neighbours(sequence: &[u32], edges: &[[u32; 2]]) -> Vec<Vec<(u32, u32)>> {
+    let (step_of, mut later) = (inverse(sequence), vec![Vec::new(); sequence.len()]);
+    for ([a, b], index) in edges.iter().map(|edge| edge.map(|node| step_of[node as usize])).zip(0..) {
+        later[a.min(b) as usize].push((a.max(b), index));
+    }
+    later
+}
