@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Inverts a survey on a SLURM cluster: sbatch jobs/invert.slurm CONFIG FOLDER [--set KEY=VALUE]...
+# Inverts a survey with an ensemble: sbatch jobs/invert.slurm CONFIG FOLDER [--set KEY=VALUE]...
 # Before its time is up the job stops at a checkpoint and requeues itself, until the run is finished.
+# The other scripts here ask for other resources, and then run this one.
 #
 # 300 members divide evenly among 50, 60, 75, 100, 150 or 300 ranks. `ohmen check` estimates the memory.
 #SBATCH --job-name=ohmen
@@ -11,21 +12,30 @@
 #SBATCH --open-mode=append
 set -euo pipefail
 
-config=${1:?usage: sbatch jobs/invert.slurm CONFIG FOLDER}
-out=${2:?usage: sbatch jobs/invert.slurm CONFIG FOLDER}
+config=${1:?usage: sbatch SCRIPT CONFIG FOLDER}
+out=${2:?usage: sbatch SCRIPT CONFIG FOLDER}
 ohmen=${OHMEN:-target/release/ohmen}
+# Seconds that ohmen leaves unused. Halfway through them, a step that overruns is cut off.
+margin=${OHMEN_MARGIN:-60}
 
 # Load here the modules that ohmen was built with.
 
-flags=(--out "$out" --resume)
-time_left=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %L)
-if [[ $time_left == *:* ]]; then
-  flags+=(--walltime "$time_left")
+launch=(srun "$ohmen" invert "$config" --out "$out" --resume "${@:3}")
+if [[ $(squeue --noheader --jobs "$SLURM_JOB_ID" --format %L) =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
+  part=("${BASH_REMATCH[@]}")
+  left=$((((10#0${part[2]} * 24 + 10#0${part[4]}) * 60 + 10#${part[5]}) * 60 + 10#${part[6]}))
+  walltime=$((left > margin ? left - margin : 0))
+  printf -v clock '%d:%02d:%02d' $((walltime / 3600)) $((walltime / 60 % 60)) $((walltime % 60))
+  launch=(timeout $(((left + walltime) / 2)) "${launch[@]}" --walltime "$clock")
 fi
 
+stamp() { stat --format '%i %y' "$out/checkpoint.h5" 2> /dev/null || true; }
+before=$(stamp)
 status=0
-srun "$ohmen" invert "$config" "${flags[@]}" "${@:3}" || status=$?
-if ((status == 75)); then
+"${launch[@]}" || status=$?
+if ((status == 124)) && [[ $(stamp) == "$before" ]]; then
+  echo "error: no step of this run fits in the job's time; raise --time, or add ranks" >&2
+elif ((status == 75 || status == 124)); then
   scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"

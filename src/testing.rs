@@ -1,7 +1,7 @@
 //! Helpers for the unit tests.
 
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Output};
 use std::{env, thread};
 
 use faer::Mat;
@@ -17,9 +17,24 @@ use crate::text::Source;
 
 /// Runs `body` under `mpirun` on each number of ranks, by starting the calling test again in every rank.
 pub fn on_ranks(sizes: &[usize], body: impl FnOnce(&Ranks)) {
+    launch(
+        sizes,
+        |launch| body(&launch.world),
+        |size, run| {
+            let (out, errors) = (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
+            assert!(
+                run.status.success() && out.matches("1 passed").count() == size,
+                "on {size} rank(s):\n{out}{errors}"
+            );
+        },
+    );
+}
+
+/// The same, for a test that will `judge` how each job ended.
+pub fn launch(sizes: &[usize], body: impl FnOnce(&Launch), judge: impl Fn(usize, Output)) {
     const INSIDE: &str = "OHMEN_TEST_INSIDE_MPIRUN";
     if env::var_os(INSIDE).is_some() {
-        return body(&Launch::start().world);
+        return body(&Launch::start());
     }
     let test = thread::current().name().expect("the harness names the thread after the test").to_owned();
     for size in sizes {
@@ -43,8 +58,7 @@ pub fn on_ranks(sizes: &[usize], body: impl FnOnce(&Ranks)) {
             .env("TMPDIR", session.path())
             .output()
             .expect("mpirun is installed");
-        let (out, errors) = (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
-        assert!(run.status.success() && out.matches("1 passed").count() == *size, "on {size} rank(s):\n{out}{errors}");
+        judge(*size, run);
     }
 }
 

@@ -203,10 +203,12 @@ impl Matern {
     fn deviations(&self, lengths: DVec3) -> Vec<f64> {
         let wavenumber =
             |mode: &[u16; 3]| DVec3::from([0, 1, 2].map(|axis| self.axes[axis].wavenumbers[usize::from(mode[axis])]));
-        self.modes
-            .iter()
-            .map(|mode| (1.0 + (lengths * wavenumber(mode)).length_squared()).powf(-self.exponent / 2.0))
-            .collect()
+        // The usual smoothnesses need only roots, which are many times as fast.
+        let quarters = 2.0 * self.exponent;
+        let power = |base: f64| {
+            if quarters.fract() == 0.0 { base.sqrt().sqrt().powi(-quarters as i32) } else { base.powf(-quarters / 4.0) }
+        };
+        self.modes.iter().map(|mode| power(1.0 + (lengths * wavenumber(mode)).length_squared())).collect()
     }
 
     /// Of the series, on the grid.

@@ -92,6 +92,15 @@ impl Settings {
         !matches!(self, Self::Smooth(_) | Self::Kalman(_))
     }
 
+    pub fn needs_derivatives(&self) -> bool {
+        match self {
+            Self::Eki(settings) => settings.refine == eki::Refine::Rml,
+            Self::Pcn(settings) => settings.start.is_some(),
+            Self::Smooth(_) | Self::Kalman(_) | Self::Nuts(_) => true,
+            Self::TransD(_) | Self::Geostatistical(_) => false,
+        }
+    }
+
     pub fn is_prior_only(&self) -> bool {
         self.chains().is_some_and(|chains| chains.prior_only)
     }

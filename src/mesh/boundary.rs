@@ -8,6 +8,7 @@ use super::{Mesh, Region, Simplex};
 
 /// A face whose normal rises by less than this is a side, not ground.
 const UPRIGHT: f64 = 0.05;
+const FACES_AT_ONCE: usize = 1 << 20;
 
 #[derive(Debug, Clone)]
 pub struct Face {
@@ -96,20 +97,27 @@ impl Face {
     }
 }
 
-/// Every face of every cell: its sorted nodes, its cell, and the corner opposite. Equal faces are adjacent.
-pub(super) fn sorted_faces(mesh: &Mesh) -> Vec<([u32; 3], u32, u8)> {
-    let mut faces = Vec::with_capacity(mesh.corners.len());
-    for (cell, corners) in mesh.cells().enumerate() {
-        for opposite in 0..corners.len() {
-            let mut nodes = [u32::MAX; 3];
-            let others = corners.iter().enumerate().filter(|&(corner, _)| corner != opposite);
-            nodes.iter_mut().zip(others).for_each(|(slot, (_, &node))| *slot = node);
-            nodes.sort_unstable();
-            faces.push((nodes, cell as u32, opposite as u8));
+/// Each face once, as the cells that have it: its sorted nodes, the cell, and the corner opposite.
+///
+/// They are sorted a part at a time, since all together take five times the mesh's memory.
+pub(super) fn for_each_face(mesh: &Mesh, mut visit: impl FnMut(&[([u32; 3], u32, u8)])) {
+    let parts = mesh.corners.len().div_ceil(FACES_AT_ONCE).min(8);
+    for part in 0..parts {
+        let mut faces = Vec::new();
+        for (cell, corners) in mesh.cells().enumerate() {
+            for opposite in 0..corners.len() {
+                let mut nodes = [u32::MAX; 3];
+                let others = corners.iter().enumerate().filter(|&(corner, _)| corner != opposite);
+                nodes.iter_mut().zip(others).for_each(|(slot, (_, &node))| *slot = node);
+                if nodes[0].min(nodes[1]).min(nodes[2]) as usize % parts == part {
+                    nodes.sort_unstable();
+                    faces.push((nodes, cell as u32, opposite as u8));
+                }
+            }
         }
+        faces.sort_unstable();
+        faces.chunk_by(|one, other| one.0 == other.0).for_each(&mut visit);
     }
-    faces.sort_unstable();
-    faces
 }
 
 pub(super) fn outer_faces(mesh: &Mesh) -> Vec<Face> {
@@ -118,7 +126,9 @@ pub(super) fn outer_faces(mesh: &Mesh) -> Vec<Face> {
         let area = -simplex.gradients()[usize::from(opposite)] * simplex.volume() * mesh.dimension as f64;
         Face { cell: cell as usize, shape: mesh.simplex(&nodes), nodes, area }
     };
-    sorted_faces(mesh).chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() == 1).map(|same| face(&same[0])).collect()
+    let mut faces = Vec::new();
+    for_each_face(mesh, |same| faces.extend((same.len() == 1).then(|| face(&same[0]))));
+    faces
 }
 
 #[cfg(test)]

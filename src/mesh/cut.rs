@@ -24,7 +24,7 @@ impl Mesh {
                 let node = *crossings.entry(edge).or_insert_with(|| {
                     let [from, to] = edge.map(|node| self.nodes[node as usize]);
                     let point = crossing(from, to, &level).filter(|&point| wanted(point, from.distance(to)))?;
-                    self.nodes.push(point);
+                    self.nodes.to_mut().push(point);
                     Some(self.nodes.len() as u32 - 1)
                 });
                 splits.extend(node.map(|node| (node, edge)));
@@ -33,7 +33,7 @@ impl Mesh {
             splits.sort_unstable();
             split(cell, &splits, &mut corners);
         }
-        self.corners = corners;
+        self.corners = corners.into();
     }
 }
 

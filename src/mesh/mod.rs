@@ -31,6 +31,7 @@ pub use simplex::Simplex;
 pub use terrain::Terrain;
 
 use crate::error::{Error, Result, require, require_positive};
+use crate::parallel::{Pooled, Ranks};
 
 /// The `[mesh]` table.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -81,9 +82,9 @@ pub fn axes(dimension: usize) -> &'static [usize] {
 pub struct Mesh {
     /// The number of axes; a cell has one more corner.
     pub dimension: usize,
-    pub nodes: Vec<DVec3>,
+    pub nodes: Pooled<DVec3>,
     /// The corner nodes of one cell after another.
-    pub corners: Vec<u32>,
+    pub corners: Pooled<u32>,
 }
 
 impl Mesh {
@@ -94,6 +95,12 @@ impl Mesh {
     /// Of one node after another, along each of the axes.
     pub fn coordinates(&self) -> impl Iterator<Item = f64> {
         self.nodes.iter().flat_map(|node| self.axes().iter().map(|&axis| node[axis]))
+    }
+
+    /// Keeps one copy on each node. All `ranks` have the same mesh.
+    pub fn pool(&mut self, ranks: &Ranks) {
+        self.nodes.pool(ranks);
+        self.corners.pool(ranks);
     }
 
     pub fn cell_count(&self) -> usize {

@@ -55,7 +55,7 @@ impl Motion {
 
     /// The nodes after these `amounts` of each drive. None if a cell is inverted.
     pub fn nodes(&self, amounts: &[f64]) -> Option<Vec<DVec3>> {
-        let mut nodes = self.reference.nodes.clone();
+        let mut nodes = self.reference.nodes.to_vec();
         for (mode, &amount) in self.modes.iter().zip(amounts).filter(|&(_, &amount)| amount != 0.0) {
             nodes.iter_mut().zip(mode).for_each(|(node, step)| *node += amount * step);
         }
@@ -124,7 +124,7 @@ mod tests {
         let drive = |pinned: &[usize], step| Motion::new(mesh.clone(), pinned, &middle, &[vec![step; 5]]);
         let nodes = drive(&[], DVec3::Z).unwrap().nodes(&[1.0]).unwrap();
         let expected = |node: &DVec3| *node + DVec3::Z * (1.0 - (node.z + 2.0).abs() / 2.0);
-        assert!(nodes.iter().zip(&mesh.nodes).all(|(found, node)| found.distance(expected(node)) < 1e-12));
+        assert!(nodes.iter().zip(mesh.nodes.iter()).all(|(found, node)| found.distance(expected(node)) < 1e-12));
         assert!(drive(&[], DVec3::X).is_none() && drive(&[12], DVec3::Z).is_none());
     }
 }

@@ -45,7 +45,7 @@ pub fn rectangles(xs: &[f64], zs: &[f64]) -> Mesh {
 /// Six tetrahedra to each brick between the ticks.
 pub fn bricks(xs: &[f64], ys: &[f64], zs: &[f64]) -> Mesh {
     let nodes = zs.iter().flat_map(|&z| ys.iter().flat_map(move |&y| xs.iter().map(move |&x| DVec3::new(x, y, z))));
-    let mut mesh = Mesh { dimension: 3, nodes: nodes.collect(), corners: Vec::new() };
+    let mut mesh = Mesh { dimension: 3, nodes: nodes.collect(), corners: Vec::new().into() };
     let [dx, dy, dz] = [1, xs.len(), xs.len() * ys.len()];
     for first in (0..mesh.nodes.len() - dz).filter(|node| node % dy + 1 < xs.len() && node % dz / dy + 1 < ys.len()) {
         for (one, two) in [(dx, dy), (dx, dz), (dy, dx), (dy, dz), (dz, dx), (dz, dy)] {
@@ -53,7 +53,7 @@ pub fn bricks(xs: &[f64], ys: &[f64], zs: &[f64]) -> Mesh {
             if mesh.simplex(&cell).volume() < 0.0 {
                 cell.swap(0, 1);
             }
-            mesh.corners.extend(cell);
+            mesh.corners.to_mut().extend(cell);
         }
     }
     mesh

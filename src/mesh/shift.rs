@@ -60,7 +60,7 @@ mod tests {
         let elevations: Vec<f64> = mesh.nodes.iter().zip(noise(0)).map(|(node, noise)| node.z + noise).collect();
         let on_top: Vec<bool> = mesh.nodes.iter().map(|node| node.z == 4.0).collect();
         assert_eq!(mesh.shifted(&elevations, &vec![true; on_top.len()]), None);
-        mesh.nodes = mesh.shifted(&elevations, &on_top).unwrap();
+        mesh.nodes = mesh.shifted(&elevations, &on_top).unwrap().into();
         assert!(mesh.cells().all(|cell| mesh.simplex(cell).volume() >= 0.1 / 6.0));
         assert!((0..on_top.len()).all(|node| !on_top[node] || mesh.nodes[node].z == elevations[node]));
     }

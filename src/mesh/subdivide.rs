@@ -32,11 +32,11 @@ impl Mesh {
             split(cell, &splits, &mut corners);
         }
         let added = longest.iter().map(|&[a, b]| self.nodes[a as usize].midpoint(self.nodes[b as usize]));
-        Self { dimension: 3, nodes: self.nodes.iter().copied().chain(added).collect(), corners }
+        Self { dimension: 3, nodes: self.nodes.iter().copied().chain(added).collect(), corners: corners.into() }
     }
 
     fn quartered(&self) -> Self {
-        let (mut nodes, mut middles) = (self.nodes.clone(), HashMap::new());
+        let (mut nodes, mut middles) = (self.nodes.to_vec(), HashMap::new());
         let mut middle = |a: u32, b: u32| {
             *middles.entry([a.min(b), a.max(b)]).or_insert_with(|| {
                 nodes.push(nodes[a as usize].midpoint(nodes[b as usize]));
@@ -48,7 +48,7 @@ impl Mesh {
             [a, ab, ca, ab, b, bc, ca, bc, c, ab, bc, ca]
         };
         let corners = self.corners.as_chunks().0.iter().flat_map(quarters).collect();
-        Self { dimension: 2, nodes, corners }
+        Self { dimension: 2, nodes: nodes.into(), corners }
     }
 }
 

@@ -6,6 +6,7 @@ use super::Ranks;
 
 /// Bits below the bound that each term keeps. The other 31 of an `i128` are room for 2³¹ terms.
 const FRACTION_BITS: i32 = 96;
+const HALF: f64 = (1_u64 << (FRACTION_BITS / 2)) as f64;
 /// A sum travels as three limbs, each with room for the carries of 2²⁰ ranks.
 const LIMB_BITS: u32 = 43;
 
@@ -24,7 +25,10 @@ impl ExactSum {
 
     pub fn add(&mut self, terms: impl IntoIterator<Item = f64>) {
         for (total, term) in self.totals.iter_mut().zip(terms) {
-            *total += (term * self.scale) as i128;
+            // The processor converts each half itself, which it cannot do for the whole.
+            let high = (term * self.scale / HALF) as i64;
+            *total +=
+                (i128::from(high) << (FRACTION_BITS / 2)) + i128::from((term * self.scale - high as f64 * HALF) as i64);
         }
     }
 

@@ -12,7 +12,7 @@ use super::{Ranks, blas};
 use crate::error::{Error, Result};
 
 /// How long a rank that failed waits for the others to fail likewise.
-const PATIENCE: Duration = Duration::from_secs(20);
+const PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 20 });
 
 /// MPI, from its start to its end.
 pub struct Launch {
@@ -81,5 +81,38 @@ impl Launch {
         let mut status = outcome.unwrap_or_else(|error| error.exit_status());
         self.exit.process_at_rank(first_failed as i32 % self.exit.size()).broadcast_into(&mut status);
         status
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Output;
+
+    use super::*;
+    use crate::testing::launch;
+
+    /// The others wait in a collective, which only the end of the job can get them out of.
+    fn assert_ends_the_job(fail: fn(&Launch)) {
+        let judge = |_, run: Output| {
+            let errors = String::from_utf8_lossy(&run.stderr);
+            assert!(run.status.code() == Some(1) && errors.contains("the cause"), "{}: {errors}", run.status);
+        };
+        launch(
+            &[2, 3],
+            |launch| if launch.world.rank() == 1 { fail(launch) } else { _ = launch.world.total(0) },
+            judge,
+        );
+    }
+
+    #[test]
+    fn a_panic_on_one_rank_ends_the_job_with_its_cause() {
+        assert_ends_the_job(|_| panic!("the cause"));
+    }
+
+    #[test]
+    fn an_error_on_one_rank_ends_the_job_with_its_cause() {
+        assert_ends_the_job(|launch| {
+            _ = launch.conclude(Err(Error::Failed("the cause".into())), |error| eprintln!("{error}"))
+        });
     }
 }

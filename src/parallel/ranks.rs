@@ -10,6 +10,7 @@ use mpi::traits::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::Traffic;
 use crate::error::Result;
 
 /// Long messages go in pieces: MPI counts are 32-bit, and a reduction copies what it sends.
@@ -48,6 +49,18 @@ impl Ranks {
         Self::new(self.communicator.split_by_color(color).expect("every rank has a colour"))
     }
 
+    /// Those of its ranks that share this one's memory.
+    pub fn node(&self) -> Self {
+        Self::new(self.communicator.split_shared(0))
+    }
+
+    /// Notes one collective.
+    fn count(&self, bytes: usize) {
+        if self.size() > 1 {
+            Traffic::count(bytes);
+        }
+    }
+
     /// The items, of `total`, that fall to `rank`. Any run of consecutive ranks gets its fair part too.
     pub fn share_of(&self, rank: usize, total: usize) -> Range<usize> {
         (rank * total).div_ceil(self.size())..((rank + 1) * total).div_ceil(self.size())
@@ -64,6 +77,7 @@ impl Ranks {
         let mut length = values.len();
         owner.broadcast_into(&mut length);
         values.resize(length, T::default());
+        [size_of::<usize>(), size_of_val(&values[..])].into_iter().for_each(|bytes| self.count(bytes));
         values.chunks_mut(LONGEST_MESSAGE).for_each(|piece| owner.broadcast_into(piece));
     }
 
@@ -72,6 +86,7 @@ impl Ranks {
         let mine = if value.is_some() { self.rank() } else { self.size() };
         let mut owner = mine;
         self.communicator.all_reduce_into(&mine, &mut owner, SystemOperation::min());
+        self.count(size_of::<usize>());
         if owner == self.size() || self.size() == 1 {
             return value;
         }
@@ -107,6 +122,7 @@ impl Ranks {
         if self.size() > 1 {
             for piece in values.chunks_mut(LONGEST_MESSAGE) {
                 self.communicator.all_reduce_into(&piece.to_vec()[..], piece, SystemOperation::sum());
+                self.count(size_of_val(piece));
             }
         }
     }
@@ -131,6 +147,7 @@ impl Ranks {
     pub fn max(&self, value: f64) -> f64 {
         let mut largest = value;
         self.communicator.all_reduce_into(&value, &mut largest, SystemOperation::max());
+        self.count(size_of::<f64>());
         largest
     }
 
@@ -141,6 +158,7 @@ impl Ranks {
         let mut all = vec![0.0; lengths.iter().sum()];
         let (counts, offsets) = counts_and_offsets(&lengths);
         self.communicator.all_gather_varcount_into(values, &mut PartitionMut::new(&mut all[..], counts, offsets));
+        [size_of_val(&lengths[..]), size_of_val(&all[..])].into_iter().for_each(|bytes| self.count(bytes));
         all
     }
 
@@ -148,6 +166,7 @@ impl Ranks {
     pub(super) fn deliver(&self, parcels: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let (sent, mut received): (Vec<usize>, _) = (parcels.iter().map(Vec::len).collect(), vec![0; self.size()]);
         self.communicator.all_to_all_into(&sent[..], &mut received[..]);
+        self.count(size_of_val(&sent[..]));
         let mut values = self.exchange(&parcels.concat(), &sent, &received).into_iter();
         received.iter().map(|&length| values.by_ref().take(length).collect()).collect()
     }
@@ -160,6 +179,7 @@ impl Ranks {
             &Partition::new(values, sent.0, sent.1),
             &mut PartitionMut::new(&mut incoming[..], received.0, received.1),
         );
+        self.count(size_of_val(values).max(size_of_val(&incoming[..])));
         incoming
     }
 }

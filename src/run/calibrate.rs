@@ -8,7 +8,7 @@ use serde_json::json;
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
 use super::study::Study;
-use super::{Config, Context, Progress, figure, folder, methods, roughly, simulate};
+use super::{Config, Context, Progress, figure, folder, layout, methods, roughly, simulate};
 use crate::error::{Error, Result, require};
 use crate::infer::calibration::{Calibration, Class};
 use crate::infer::eki::{self, MeshError};
@@ -27,6 +27,7 @@ type Scored<'a> = (&'a [String], &'a [(String, usize)]);
 pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize) -> Result<()> {
     let Context { world, log } = context;
     let started = Instant::now();
+    config.parallel.validate(world.size())?;
     methods::require_prior(&config)?;
     let zoneless = "has no zones, whose intervals are what is counted; calibrate a level set";
     require(config.prior.iter().all(|prior| !prior.zones().is_empty()), "prior.kind", zoneless)?;
@@ -41,8 +42,8 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
         settings.mesh_error = MeshError::Ignore;
     }
     let study = Study::read(context, config)?;
-    let (config, machine) = (study.config(), Machine::start(world, &study.config().parallel)?);
-    let scene = study.scene(context, None)?;
+    let (config, scene) = (study.config(), study.scene(context, None)?);
+    let machine = Machine::start(world, layout::choose(context, &scene, Some(&config.method), world.size())?)?;
     let any_prior = methods::prior(context, &study, &scene)?.expect("an ensemble has a prior");
     let (prior, mut physics) = (any_prior.as_prior(), scene.physics(&machine, Team::Group)?);
     world.on_root(|| folder::create(out))?;

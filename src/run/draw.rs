@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::machine::{Machine, Team};
 use super::study::Study;
-use super::{Config, Context, Progress, diagnose, figure, folder, methods, results};
+use super::{Config, Context, Progress, diagnose, figure, folder, layout, methods, results};
 use crate::error::Result;
 use crate::infer::{Ensemble, Problem, Settings};
 use crate::random::Purpose;
@@ -23,11 +23,13 @@ const DRAWS: usize = 300;
 pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     let started = std::time::Instant::now();
+    config.parallel.validate(world.size())?;
     methods::require_prior(&config)?;
     world.on_root(|| folder::spare_inputs(out, &[ENSEMBLE, PICTURE, TABLE], &mut config))?;
     let study = Study::read(context, config)?;
     let (config, data) = (study.config(), study.data(context)?);
-    let (machine, scene) = (Machine::start(world, &config.parallel)?, study.scene(context, None)?);
+    let scene = study.scene(context, None)?;
+    let machine = Machine::start(world, layout::choose(context, &scene, None, world.size())?)?;
     let any_prior = methods::prior(context, &study, &scene)?.expect("it was required");
     let (prior, mut physics) = (any_prior.as_prior(), scene.physics(&machine, Team::Group)?);
     world.on_root(|| folder::create(out))?;

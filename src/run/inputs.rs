@@ -45,7 +45,8 @@ impl Inputs {
         let mut checksums = recording.checksums.clone();
         let (site, mesh) = match &config.mesh.file {
             Some(path) => {
-                let (mesh, of_mesh) = world.on_root(|| mesh::formats::read(path))?;
+                let (mut mesh, of_mesh) = world.on_root(|| mesh::formats::read(path))?;
+                mesh.pool(world);
                 checksums.extend(of_mesh);
                 let other = format!("mesh.file has {} dimensions; remove this key", mesh.dimension);
                 require(config.mesh.dimension.is_none_or(|given| given == mesh.dimension), "mesh.dimension", other)?;

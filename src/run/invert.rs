@@ -9,7 +9,7 @@ use super::machine::Machine;
 use super::pace::{Pace, name};
 use super::results::{self, Run};
 use super::study::Study;
-use super::{Config, Context, Ending, Existing, lapse, methods, resume};
+use super::{Config, Context, Ending, Existing, lapse, layout, methods, resume};
 use crate::error::Result;
 use crate::infer::Problem;
 use crate::store::PROGRAM_VERSION;
@@ -25,7 +25,7 @@ pub fn invert(
 ) -> Result<Ending> {
     let Context { world, log } = context;
     let started = Instant::now();
-    let groups = config.parallel.groups(world.size())?;
+    config.parallel.validate(world.size())?;
     let checkpoint_path = out.join(CHECKPOINT);
     let mut stored = world
         .on_root(|| folder::inspect(out, existing)?.then(|| checkpoint::read_journal(&checkpoint_path)).transpose())?;
@@ -66,11 +66,12 @@ pub fn invert(
 
     let scene = study.scene(context, mesh)?;
     let prior = methods::prior(context, &study, &scene)?;
-    let machine = Machine::start(world, &config.parallel)?;
+    let machine = Machine::start(world, layout::choose(context, &scene, Some(&config.method), world.size())?)?;
+    let groups = world.size() / machine.group.size();
     log.line(format!(
         "layout: ohmen {PROGRAM_VERSION} on {} rank(s) in {groups} group(s), with {}",
         world.size(),
-        scene.solver()
+        scene.solver(machine.layout)
     ));
     let job =
         Job { context, out, existing, deadline, found: found.as_ref(), resumed_from, started, pace: &Pace::default() };

@@ -15,6 +15,7 @@ mod init;
 mod inputs;
 mod invert;
 mod lapse;
+mod layout;
 mod log;
 mod machine;
 mod mesh_error;

@@ -15,7 +15,7 @@ use crate::infer::statistics::{Interval, Statistics, Tally};
 use crate::infer::{Answer, Ensemble, Problem, Status};
 use crate::mesh::Mesh;
 use crate::numeric::quantile;
-use crate::parallel::peak_memory;
+use crate::parallel::{Traffic, peak_memory};
 use crate::prior::{self, Prior};
 use crate::random::Purpose;
 use crate::stopwatch::{self, Phase, time};
@@ -127,7 +127,12 @@ pub fn fit<'a>(run: Run, history: &'a [Status], measured: &Data, outcome: &'a Ou
 }
 
 /// Writes the summary, which marks the run as finished, and names it after the `others` of its files.
-pub fn finish(Run { job, scene, .. }: Run, fit: impl Serialize, model_evaluations: usize, others: &str) -> Result<()> {
+pub fn finish(
+    Run { job, scene, machine, .. }: Run,
+    fit: impl Serialize,
+    model_evaluations: usize,
+    others: &str,
+) -> Result<()> {
     let Context { world, log } = job.context;
     let summary = Summary {
         program_version: PROGRAM_VERSION,
@@ -137,6 +142,8 @@ pub fn finish(Run { job, scene, .. }: Run, fit: impl Serialize, model_evaluation
         cells: scene.mesh().cell_count(),
         warnings: log.warnings(),
         ranks: world.size(),
+        layout: machine.layout,
+        traffic: Traffic::so_far(),
         peak_memory_bytes: world.max(peak_memory()) as u64,
         seconds: job.started.elapsed().as_secs_f64(),
         seconds_by_phase: stopwatch::take(),

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::machine::{Machine, Team};
 use super::study::{Scene, Study};
-use super::{Config, Context, folder};
+use super::{Config, Context, folder, layout};
 use crate::error::Result;
 use crate::forward::dc::Ground;
 use crate::random::{Purpose, normals, seed_of};
@@ -22,7 +22,7 @@ fn names(config: &Config, number: Option<usize>) -> [String; 3] {
 
 pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
-    config.parallel.groups(world.size())?;
+    config.parallel.validate(world.size())?;
     let surveys: Vec<(Option<usize>, f64)> = match &config.survey.times {
         Some(Times::List(times)) => (0..).map(Some).zip(times.clone()).collect(),
         _ => vec![(None, 0.0)],
@@ -30,8 +30,15 @@ pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let outputs: Vec<String> = surveys.iter().flat_map(|&(number, _)| names(&config, number)).collect();
     world.on_root(|| folder::spare_inputs(out, &outputs, &mut config))?;
     let study = Study::read(context, config.without_evidence())?;
-    let machine = Machine::start(world, &study.config().parallel)?;
-    surveys.iter().try_for_each(|&survey| simulate(context, &study, &machine, survey, out))?;
+    let mut machine = None;
+    for &(number, time) in &surveys {
+        let (scene, model) = study.known_model(context, time)?;
+        let machine = match &machine {
+            Some(machine) => machine,
+            None => machine.insert(Machine::start(world, layout::choose(context, &scene, None, world.size())?)?),
+        };
+        simulate(context, (&study, &scene), machine, (number, &model), out)?;
+    }
 
     let (config, more) = (study.config(), surveys.len() - 1);
     let [_, stale, _] = names(config, Some(surveys.len()));
@@ -52,13 +59,13 @@ pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
 
 fn simulate(
     context: Context,
-    study: &Study,
+    (study, scene): (&Study, &Scene),
     machine: &Machine,
-    (number, time): (Option<usize>, f64),
+    (number, model): (Option<usize>, &[f64]),
     out: &Path,
 ) -> Result<()> {
-    let (world, config, (scene, model)) = (context.world, study.config(), study.known_model(context, time)?);
-    let exact = world.agree(scene.physics(machine, Team::World)?.predict(&model))?;
+    let (world, config) = (context.world, study.config());
+    let exact = world.agree(scene.physics(machine, Team::World)?.predict(model))?;
 
     let width = if let Study::Tabular(tabular) = study { tabular.sheet.width() } else { 1 };
     let noise = config.model.as_ref().and_then(|model| model.noise);
@@ -68,7 +75,7 @@ fn simulate(
     let [table, simulated, picture] = names(config, number).map(|name| out.join(name));
     world.on_root(|| {
         folder::create(out)?;
-        atomic::write(&table, |out| match &scene {
+        atomic::write(&table, |out| match scene {
             Scene::Dc(inputs, ground) => write_table(out, &inputs.recording.survey, ground, &exact),
             Scene::Tabular(tabular, _) => tabular.sheet.write(out, &exact, None),
         })?;
@@ -76,7 +83,7 @@ fn simulate(
             Study::Dc(inputs) => unified::write(out, &inputs.recording.survey, measured, sigma, &[]),
             Study::Tabular(tabular) => tabular.sheet.write(out, measured, sigma),
         })?;
-        vtu::write(&picture, scene.mesh(), &[("log10_resistivity".into(), &model)])
+        vtu::write(&picture, scene.mesh(), &[("log10_resistivity".into(), model)])
     })
 }
 

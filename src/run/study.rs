@@ -5,14 +5,14 @@ use std::path::Path;
 use glam::DVec3;
 
 use super::inputs::Inputs;
-use super::machine::{Machine, Team, solver_name};
+use super::machine::{Machine, Team};
 use super::tabular::Tabular;
 use super::{Config, Context};
 use crate::error::{Error, Result};
 use crate::forward::dc::Ground;
 use crate::forward::{self, Movable, Physics};
 use crate::mesh::{Mesh, Region};
-use crate::parallel::Ranks;
+use crate::parallel::{Layout, Ranks};
 use crate::store::Provenance;
 use crate::store::posterior::PosteriorFile;
 use crate::survey::Data;
@@ -70,7 +70,8 @@ impl Study {
     pub fn scene(&self, context: Context, given: Option<Mesh>) -> Result<Scene<'_>> {
         match self {
             Self::Dc(inputs) => {
-                let mesh = given.map_or_else(|| inputs.mesh(context), Ok)?;
+                let mut mesh = given.map_or_else(|| inputs.mesh(context), Ok)?;
+                mesh.pool(context.world);
                 Ok(Scene::Dc(inputs, Box::new(inputs.ground(context, mesh)?)))
             }
             Self::Tabular(tabular) => {
@@ -138,9 +139,12 @@ impl Scene<'_> {
     }
 
     /// What solves a model, in words.
-    pub fn solver(&self) -> &'static str {
+    pub fn solver(&self, layout: Layout) -> &'static str {
         match self {
-            Self::Dc(inputs, ground) => solver_name(ground.mesh.dimension, &inputs.config.parallel),
+            Self::Dc(_, ground) if ground.mesh.dimension == 2 => "wavenumbers in SIMD lanes",
+            Self::Dc(..) => layout
+                .algorithm()
+                .map_or("the electrodes eliminated last", |algorithm| algorithm.name(layout.ranks_per_solve)),
             Self::Tabular(tabular, _) if tabular.config.physics.is_seepage() => "sparse Cholesky",
             Self::Tabular(..) => "no system to solve",
         }

@@ -10,9 +10,10 @@ use crate::forward::seepage::{Gauge, Seepage};
 use crate::forward::{self, Physics};
 use crate::infer::eki::MeshError;
 use crate::mesh::{AXES, Mesh, Region, regular};
+use crate::parallel::Layout;
 use crate::store::Provenance;
 use crate::survey::{Sheet, Subject};
-use crate::{infer, model, parallel};
+use crate::{infer, model};
 
 /// Cells along each axis, in one, two and three dimensions.
 const CELLS: [f64; 3] = [100.0, 128.0, 20.0];
@@ -170,7 +171,7 @@ fn refuse_dc_keys(Config { survey, mesh, parallel, .. }: &Config) -> Result<()> 
         ("mesh.file", mesh.file.is_some()),
         ("mesh.dimension", mesh.dimension.is_some()),
         ("mesh.surface", mesh.surface.is_some()),
-        ("parallel", *parallel != parallel::Settings::default()),
+        ("parallel", !parallel.allows(Layout::ALONE)),
     ];
     given
         .into_iter()

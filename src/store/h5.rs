@@ -236,7 +236,7 @@ impl Reader {
             [_, 2] => (2, coordinates.chunks_exact(2).map(|node| DVec3::new(node[0], 0.0, node[1])).collect()),
             _ => (3, coordinates.chunks_exact(3).map(DVec3::from_slice).collect()),
         };
-        Ok(Mesh { dimension, nodes, corners: self.all("mesh/cells")? })
+        Ok(Mesh { dimension, nodes, corners: self.all("mesh/cells")?.into() })
     }
 }
 

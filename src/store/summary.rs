@@ -11,6 +11,7 @@ use crate::infer::Status;
 use crate::infer::chains::Record;
 use crate::infer::lapse::Extent;
 use crate::infer::statistics::Interval;
+use crate::parallel::{Layout, Traffic};
 use crate::stopwatch::Phase;
 
 /// A job, and the [`Fit`] that it reached.
@@ -24,6 +25,8 @@ pub struct Summary<F> {
     pub cells: usize,
     pub warnings: Vec<String>,
     pub ranks: usize,
+    pub layout: Layout,
+    pub traffic: Traffic,
     pub peak_memory_bytes: u64,
     pub seconds: f64,
     pub seconds_by_phase: BTreeMap<Phase, f64>,

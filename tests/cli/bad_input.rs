@@ -61,6 +61,9 @@ fn a_wrong_launch_is_explained_and_leaves_no_folder() {
     let site = Site::new();
     site.run(3, &format!("{QUICK} --out run --set parallel.ranks_per_solve=2"))
         .assert_error(2, "does not divide the 3 rank(s)");
+    site.run(2, &format!("{QUICK} --out run --set parallel.memory=20")).assert_error(2, "put fewer ranks on a node");
+    Outcome::of(site.command(1, &format!("{QUICK} --out run")).env("SLURM_MEM_PER_NODE", "30"))
+        .assert_error(2, "SLURM gives it 30");
     site.run(2, &format!("{QUICK} --out run --walltime soon")).assert_error(2, "write HH:MM:SS");
     site.run(2, &format!("{QUICK} --out site.ohm/run")).assert_error(2, "cannot be used as the output folder");
     Outcome::of(site.command(1, &format!("{QUICK} --out run")).env("SLURM_STEP_NUM_TASKS", "8"))

@@ -42,6 +42,13 @@ impl Site {
         site
     }
 
+    /// Also a copy of one stored `format`: its small inputs, and its runs in folders of their own.
+    pub fn stored(format: &str) -> Self {
+        let (site, stored) = (Self::new(), repository(&format!("tests/stored/{format}/.")));
+        assert!(site.program("cp").arg("-r").arg(stored).arg(".").status().unwrap().success());
+        site
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }

@@ -3,6 +3,7 @@
 mod bad_input;
 mod chains;
 mod commands;
+mod faults;
 mod geometry;
 mod geostatistical;
 mod harness;
@@ -11,4 +12,5 @@ mod lapse;
 mod lines;
 mod refine;
 mod resume;
+mod slurm;
 mod stored;

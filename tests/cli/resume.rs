@@ -1,9 +1,8 @@
 use std::fs;
 use std::io::{BufRead, BufReader};
-use std::os::unix::fs::PermissionsExt;
 use std::process::Stdio;
 
-use crate::harness::{OHMEN, Outcome, QUICK, Site, repository};
+use crate::harness::{QUICK, Site};
 
 fn answer(site: &Site, out: &str) -> Vec<f64> {
     [site.dataset(out, "ensemble/predicted").0, site.dataset(out, "summary/mean").0].concat()
@@ -83,20 +82,4 @@ fn a_damaged_checkpoint_is_refused() {
         fs::write(site.path("run/checkpoint.h5"), damaged).unwrap();
         site.run(2, &format!("{QUICK} --out run --resume")).assert_error(2, "checkpoint.h5: is damaged");
     }
-}
-
-/// SLURM's commands are stand-ins here, which say that no time is left.
-#[test]
-fn the_job_script_requeues_until_the_run_is_finished() {
-    let site = Site::new();
-    for (name, body) in [("squeue", "echo 0:00"), ("srun", "exec \"$@\""), ("scontrol", "echo \"$@\" >> requeued")] {
-        site.write(name, &format!("#!/bin/sh\n{body}\n"));
-        fs::set_permissions(site.path(name), fs::Permissions::from_mode(0o755)).unwrap();
-    }
-    let mut job = site.program(repository("jobs/invert.slurm"));
-    job.args(["site.toml", "run", "--set", "method.members=3", "--set", "method.max_iterations=1"]);
-    job.env("PATH", format!("{}:{}", site.path("").display(), std::env::var("PATH").unwrap()));
-    job.envs([("OHMEN", OHMEN), ("SLURM_JOB_ID", "42")]);
-    assert_eq!([Outcome::of(&mut job).status, Outcome::of(&mut job).status], [75, 0]);
-    assert_eq!(site.read("requeued"), "requeue 42\n");
 }

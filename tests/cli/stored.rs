@@ -2,19 +2,11 @@
 
 use std::fs;
 
-use crate::harness::{Site, difference, repository};
-
-/// A copy of one stored format: its inputs, and its runs in folders of their own.
-fn copy(format: &str) -> Site {
-    let site = Site::new();
-    let stored = repository(&format!("tests/stored/{format}/."));
-    assert!(site.program("cp").arg("-r").arg(stored).arg(".").status().unwrap().success());
-    site
-}
+use crate::harness::{Site, difference};
 
 /// Each run's checkpoint gives its stored result again. Each run comes with the arguments that made it.
 fn assert_resumes(format: &str, runs: &[(&str, &str)]) {
-    let site = copy(format);
+    let site = Site::stored(format);
     for (run, arguments) in runs {
         let names = ["summary/mean", "summary/predicted", "data/observed", "mesh/nodes"];
         let stored = names.map(|name| site.dataset(run, name).0);
@@ -48,10 +40,15 @@ fn format_2_runs_with_logs_resume_to_the_stored_results() {
     assert_resumes("2", &[("logged", "logged.toml"), ("geostatistical", search)]);
 }
 
+#[test]
+fn format_2_runs_with_a_shape_resume_to_the_stored_results() {
+    assert_resumes("2", &[("nuts", "shaped.toml")]);
+}
+
 /// A survey that is measured again must find the stored state where it was.
 #[test]
 fn format_2_series_go_on_from_their_stored_state() {
-    let site = copy("2");
+    let site = Site::stored("2");
     let filter = "--set method={kind='kalman',covariance='laplacian',max_rank=20}";
     for (run, method) in [("kalman", filter), ("zones", "")] {
         let stored = site.dataset(run, "steps/0001/summary/change").0;

@@ -23,6 +23,7 @@ use super::fem::{conductivity_slope, number_nodes};
 use super::{Basis, Movable, Physics, Rows, conductivities};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
+use crate::parallel::Ranks;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
 use correction::Combination;
@@ -46,6 +47,9 @@ trait Engine {
         self.move_nodes(&mesh.nodes);
         green
     }
+
+    /// See [`Dc::pool`]. A section is too small to gain by it.
+    fn pool(&mut self, _ranks: &Ranks) {}
 
     /// Finishes what `green` put off of the kept potentials.
     fn complete_potentials(&mut self) {}
@@ -86,6 +90,11 @@ impl<'a> Dc<'a> {
         };
         let pairs = correction::pairs(&readings).into_iter().map(Combination::of_pair).collect();
         Ok(Self { ground, engine, readings, pairs, kept: None, tour: OnceCell::new() })
+    }
+
+    /// Keeps one copy on each node of what all models share. Each of the `ranks` is a group of its own.
+    pub fn pool(&mut self, ranks: &Ranks) {
+        self.engine.pool(ranks);
     }
 
     fn rows(&self, rows: Rows) -> &[Combination] {

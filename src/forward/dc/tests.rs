@@ -167,6 +167,24 @@ fn every_solver_and_group_gives_one_answer_which_is_reciprocal() {
 }
 
 #[test]
+fn a_group_gives_the_shape_gradient_that_one_rank_gives() {
+    on_ranks(&[2, 3], |world| {
+        let (petsc, alone, survey) = (Petsc::start().unwrap(), world.split(1), scattered_survey());
+        let ground = ground(graded_mesh(4), &survey);
+        let model: Vec<f64> = noise(0).take(ground.mesh.cell_count()).collect();
+        let moved: Vec<DVec3> =
+            ground.mesh.nodes.iter().zip(noise(1)).map(|(node, noise)| node + 0.03 * noise).collect();
+        let [found, expected] = [(world, Some(Algorithm::Direct)), (&alone, None)].map(|(group, algorithm)| {
+            let mut dc = Dc::new(Solvers { petsc: &petsc, algorithm, group, team: group }, &ground, &survey).unwrap();
+            dc.move_nodes(&moved);
+            let (by_cell, by_node) = dc.shape_gradient(&model, &[1.0, -2.0, 0.5, 3.0, 1.0]).unwrap();
+            [&by_cell[..], bytemuck::cast_slice(&by_node)].concat()
+        });
+        assert!(crate::numeric::squared_distance(&found, &expected) < 1e-20 * dot(&expected, &expected));
+    });
+}
+
+#[test]
 fn a_tilted_half_space_keeps_its_closed_form() {
     on_ranks(&[1], |world| {
         let (petsc, mut survey) = (Petsc::start().unwrap(), line_survey());

@@ -7,6 +7,7 @@ use std::ops::Range;
 use glam::DVec3;
 
 use crate::mesh::{Mesh, Region, Simplex};
+use crate::parallel::{Pooled, Ranks};
 
 /// The corners of a tetrahedron's edges. Those of a triangle and of a layer come first.
 const SIDES: [[usize; 2]; 6] = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
@@ -44,19 +45,27 @@ fn corner_pairs(corners: usize) -> &'static [[usize; 2]] {
     &SIDES[..corners * (corners - 1) / 2]
 }
 
+fn weights(mesh: &Mesh, cells: &[u32], positions: &[DVec3]) -> Pooled<f64> {
+    let mut weights = Vec::with_capacity(cells.len() * corner_pairs(mesh.dimension + 1).len());
+    for &cell in cells {
+        weights.extend(sides(Mesh::simplex_at(positions, mesh.cell(cell as usize))).map(|side| side.1));
+    }
+    weights.into()
+}
+
 /// The part of the matrix that comes from the cells that touch some rows.
 pub struct Stiffness<'a> {
     mesh: &'a Mesh,
     /// Where the mesh's nodes are now.
-    nodes: Vec<DVec3>,
+    nodes: Pooled<DVec3>,
     /// The two rows of each, in order.
-    pub edges: Vec<[u32; 2]>,
+    pub edges: Pooled<[u32; 2]>,
     /// Neighbours together. The first so many are this rank's to answer for.
-    cells: Vec<u32>,
+    cells: Pooled<u32>,
     owned: usize,
     /// For each side of one cell after another: its edge, and its link for a conductivity of 1.
-    slots: Vec<u32>,
-    weights: Vec<f64>,
+    slots: Pooled<u32>,
+    weights: Pooled<f64>,
 }
 
 impl<'a> Stiffness<'a> {
@@ -78,17 +87,21 @@ impl<'a> Stiffness<'a> {
         edges.shrink_to_fit();
         let slots = ends.map(|ends| edges.partition_point(|edge| *edge < ends) as u32).collect();
         let owned = cells.partition_point(|&cell| is_own(&corners(cell)[0]));
-        let mut stiffness = Self { mesh, nodes: mesh.nodes.clone(), edges, cells, owned, slots, weights: Vec::new() };
-        stiffness.move_nodes(&mesh.nodes);
-        stiffness
+        let weights = weights(mesh, &cells, &mesh.nodes);
+        Self { mesh, nodes: mesh.nodes.clone(), edges: edges.into(), cells: cells.into(), owned, slots, weights }
+    }
+
+    /// Keeps one copy on each node. All `ranks` have the same rows.
+    pub fn pool(&mut self, ranks: &Ranks) {
+        self.edges.pool(ranks);
+        self.cells.pool(ranks);
+        self.slots.pool(ranks);
+        self.weights.pool(ranks);
     }
 
     pub fn move_nodes(&mut self, positions: &[DVec3]) {
-        self.nodes.copy_from_slice(positions);
-        self.weights.clear();
-        self.weights.reserve_exact(self.slots.len());
-        for &cell in &self.cells {
-            self.weights.extend(sides(Mesh::simplex_at(positions, self.mesh.cell(cell as usize))).map(|side| side.1));
+        if *self.nodes != *positions {
+            (self.nodes, self.weights) = (positions.to_vec().into(), weights(self.mesh, &self.cells, positions));
         }
     }
 

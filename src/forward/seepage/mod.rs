@@ -73,7 +73,7 @@ impl<'a> Seepage<'a> {
         let stiffness = Stiffness::new(mesh, &(0..order as u32).collect::<Vec<_>>(), 0..order);
         Ok(Self {
             mesh,
-            system: System::new(stiffness.edges.clone(), counts.iter().map(|&count| count > 0.0).collect()),
+            system: System::new(stiffness.edges.to_vec(), counts.iter().map(|&count| count > 0.0).collect()),
             stiffness,
             unit_heads,
             sides,

@@ -68,7 +68,7 @@ impl<'a> Follower<'a> {
             let mut drift = |scout: &Vec<f64>| {
                 let Some(moved) = moving.moved(scout) else { return Ok(f64::INFINITY) };
                 let uniform = vec![median(moved.model.iter().copied()); moved.model.len()];
-                let [before, after] = [&moving.mesh().nodes, &moved.nodes].map(|nodes| {
+                let [before, after] = [&moving.mesh().nodes[..], &moved.nodes].map(|nodes| {
                     physics.move_nodes(nodes);
                     physics.predict(&uniform)
                 });

@@ -50,7 +50,7 @@ pub fn build(dimension: usize, layout: &Layout, terrain: &Terrain, region: Regio
     let pinned: Vec<bool> = mesh.nodes.iter().map(|&node| node.z == 0.0 || is_electrode(node)).collect();
     mesh.nodes.iter_mut().for_each(|node| *node += origin);
     let elevations: Vec<f64> = mesh.nodes.iter().map(|&node| node.z + terrain.elevation(node)).collect();
-    mesh.nodes = mesh.shifted(&elevations, &pinned).ok_or_else(|| {
+    mesh.nodes = mesh.shifted(&elevations, &pinned).map(Into::into).ok_or_else(|| {
         Error::setting(
             "mesh.surface",
             "the ground is too rough to mesh; \

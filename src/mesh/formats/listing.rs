@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use glam::DVec3;
 
 use crate::error::{Error, Result};
-use crate::mesh::boundary::sorted_faces;
+use crate::mesh::boundary::for_each_face;
 use crate::mesh::{Mesh, Region};
 use crate::text::{Row, Source};
 
@@ -91,7 +91,7 @@ fn without_unused_nodes(dimension: usize, nodes: &[DVec3], mut corners: Vec<u32>
     Mesh {
         dimension,
         nodes: nodes.iter().zip(used).filter(|(_, used)| *used).map(|(&node, _)| node).collect(),
-        corners,
+        corners: corners.into(),
     }
 }
 
@@ -131,21 +131,21 @@ fn require_one_piece(mesh: &Mesh) -> Result<(), Fault> {
         }
         cell
     }
-    for same in sorted_faces(mesh).chunk_by(|a, b| a.0 == b.0) {
-        match *same {
-            [(_, a, corner), (_, b, other)] => {
-                // Neighbours lie on either side of their face, unless the mesh is folded over there.
-                let beyond = mesh.nodes[mesh.cell(b as usize)[usize::from(other)] as usize];
-                if mesh.simplex(mesh.cell(a as usize)).barycentric(beyond)[usize::from(corner)] > 0.0 {
-                    return Err((b as usize, "is inverted, or overlaps its neighbour; mesh again"));
-                }
-                let (a, b) = (root(&mut parents, a as usize), root(&mut parents, b as usize));
-                parents[a.max(b)] = a.min(b);
+    let mut fault = None;
+    for_each_face(mesh, |same| match *same {
+        [(_, a, corner), (_, b, other)] => {
+            // Neighbours lie on either side of their face, unless the mesh is folded over there.
+            let beyond = mesh.nodes[mesh.cell(b as usize)[usize::from(other)] as usize];
+            if mesh.simplex(mesh.cell(a as usize)).barycentric(beyond)[usize::from(corner)] > 0.0 {
+                fault.get_or_insert((b as usize, "is inverted, or overlaps its neighbour; mesh again"));
             }
-            [_, _, .., (_, last, _)] => return Err((last as usize, "overlaps another; list each cell once")),
-            _ => {}
+            let (a, b) = (root(&mut parents, a as usize), root(&mut parents, b as usize));
+            parents[a.max(b)] = a.min(b);
         }
-    }
+        [_, _, .., (_, last, _)] => fault = fault.or(Some((last as usize, "overlaps another; list each cell once"))),
+        _ => {}
+    });
+    fault.map_or(Ok(()), Err)?;
     let apart = (0..parents.len()).find(|&cell| root(&mut parents, cell) != 0);
     apart.map_or(Ok(()), |cell| {
         Err((cell, "is not joined to the first one; merge the mesh's coincident nodes (in Gmsh: Coherence)"))

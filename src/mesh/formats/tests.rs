@@ -29,7 +29,7 @@ fn version_2(mesh: &Mesh) -> String {
 #[test]
 fn all_formats_give_one_mesh_without_the_unused_node() {
     let nodes = vec![DVec3::ZERO, DVec3::X, DVec3::Y, DVec3::Z, DVec3::NEG_Z];
-    let mesh = Mesh { dimension: 3, nodes, corners: vec![0, 1, 2, 3, 1, 0, 2, 4] };
+    let mesh = Mesh { dimension: 3, nodes: nodes.into(), corners: vec![0, 1, 2, 3, 1, 0, 2, 4].into() };
     assert_eq!(tetgen(NODES, CELLS).unwrap(), mesh);
     assert_eq!(vtk::parse(&source("a.vtk", VTK)).unwrap(), mesh);
     assert_eq!(tetgen(NODES, "2 4 0\n1 2 1 3 5\n2 1 2 3 6\n").unwrap(), mesh);
@@ -76,7 +76,7 @@ fn faults_are_named_with_their_line() {
     assert!(fault(&VERSION_4.replace("4.1 0", "4 0")).contains("-format msh41"));
 
     let mut apart = bricks(&[0.0, 1.0, 2.0, 3.0], &[0.0, 1.0], &[0.0, 1.0]);
-    apart.corners.drain(24..48);
+    apart.corners.to_mut().drain(24..48);
     assert!(fault(&version_2(&apart)).contains("is not joined"));
 }
 

@@ -173,12 +173,13 @@ impl Ground<'_> {
     /// Softness spreads the corners' levels apart, which blurs an interface as if the cell were larger.
     fn corners(&self, cell: &[u32]) -> Corners {
         let mut corners = Corners { levels: [0.0; 4], nodes: [0; 4], count: cell.len() };
-        let nodes = &mut corners.nodes[..cell.len()];
-        nodes.copy_from_slice(cell);
-        nodes.sort_unstable_by(|&a, &b| self.levels[a as usize].total_cmp(&self.levels[b as usize]));
-        for (rank, &node) in nodes.iter().enumerate() {
-            let spread = 2.0 * rank as f64 / (cell.len() - 1) as f64 - 1.0;
-            corners.levels[rank] = self.levels[node as usize] + self.softness * spread;
+        let (mut levels, step) = ([f64::INFINITY; 4], 2.0 / (cell.len() - 1) as f64);
+        levels.iter_mut().zip(cell).for_each(|(level, &node)| *level = self.levels[node as usize]);
+        for (corner, (&node, &level)) in cell.iter().zip(&levels).enumerate() {
+            // Counting takes no branch, which a sort would mostly mispredict.
+            let is_before = |other: usize| (levels[other] < level) | ((levels[other] == level) & (other < corner));
+            let rank = (0..4).map(|other| usize::from(is_before(other))).sum::<usize>();
+            (corners.nodes[rank], corners.levels[rank]) = (node, level + self.softness * (step * rank as f64 - 1.0));
         }
         corners
     }
@@ -197,6 +198,7 @@ impl Ground<'_> {
     }
 
     /// The log10 resistivity that `zone` has in `cell`.
+    #[inline]
     fn value(&self, zone: usize, cell: &[u32]) -> f64 {
         let Fill { mean, trend, texture } = &self.fills[zone];
         let texture =
@@ -206,6 +208,9 @@ impl Ground<'_> {
 
     /// A cell's log10 resistivity and its largest zone. Zones count by volume, so the model is continuous in the field.
     fn mix(&self, cell: &[u32]) -> (f64, u8) {
+        if let Some(zone) = Some(self.zones(cell)).filter(|zones| zones.len() == 1).map(|zones| zones.start) {
+            return (self.value(zone, cell), zone as u8);
+        }
         let (mut mixed, mut largest) = (0.0, (0.0, 0));
         self.fractions(cell, |zone, fraction| {
             mixed += fraction * self.value(zone, cell);

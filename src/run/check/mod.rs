@@ -9,11 +9,11 @@ use super::lapse::{self, Visit};
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
-use super::{Config, Context, figure, methods, roughly};
+use super::{Config, Context, figure, layout, methods, roughly};
 use crate::error::Result;
 use crate::mesh::AXES;
 use crate::numeric::quantile;
-use crate::parallel::{self, peak_memory};
+use crate::parallel::{Layout, peak_memory};
 use crate::prior::Prior;
 use crate::random::Purpose;
 use crate::survey::{Data, doubts};
@@ -22,7 +22,7 @@ use cost::{Cost, Trial};
 /// Says what an inversion on `ranks` would take.
 pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     let Context { world, log } = context;
-    let groups = config.parallel.groups(ranks)?;
+    config.parallel.validate(ranks)?;
     let study = Study::read(context, config)?;
     let (config, region) = (study.config(), study.region());
     let range = |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], region.low[axis], region.high[axis]);
@@ -46,12 +46,13 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     }
     let any_prior = methods::prior(context, &study, &scene)?;
     let prior = any_prior.as_ref().map(AnyPrior::as_prior);
-    let size = config.parallel.ranks_per_solve;
-    log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", scene.solver()));
+    let layout = layout::choose(context, &scene, Some(&config.method), ranks)?;
+    let (size, groups) = (layout.ranks_per_solve, ranks / layout.ranks_per_solve);
+    log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", scene.solver(layout)));
 
     // Without a whole group at hand, one rank's figures bound the group's.
     let here = if world.size().is_multiple_of(size) { size } else { 1 };
-    let machine = Machine::start(world, &parallel::Settings { ranks_per_solve: here, ..config.parallel })?;
+    let machine = Machine::start(world, Layout { ranks_per_solve: here, ..layout })?;
     let mut physics = scene.physics(&machine, Team::Group)?;
     let begun = Instant::now();
     let draw = |prior: &dyn Prior| prior.realise(&prior.draw(config.seed, Purpose::PriorDraw, 0)).model;
@@ -68,7 +69,7 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
 /// For a run with so many `later` surveys.
 fn describe_cost(Context { world, log }: Context, trial: &Trial, cost: &Cost, later: usize) {
     let (config, groups) = (trial.study.config(), trial.groups);
-    let (here, size) = (trial.machine.group.size(), config.parallel.ranks_per_solve);
+    let (here, size) = (trial.machine.group.size(), trial.ranks / groups);
     let mebibytes = (world.max(peak_memory()) + cost.bytes as f64) / f64::from(1 << 20);
     log.line(format!("memory: {} {mebibytes:.0} MiB a rank", if here == size { "about" } else { "at most about" }));
     let steps = config.method.usual_iterations();

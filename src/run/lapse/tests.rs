@@ -29,7 +29,7 @@ fn the_papers_plume_is_followed_as_by_the_dense_filter() {
     else {
         panic!("the cookbook has changed")
     };
-    let (machine, mesh) = (Machine::start(world, &config.parallel).unwrap(), scene.mesh());
+    let (machine, mesh) = (Machine::start(world, crate::parallel::Layout::ALONE).unwrap(), scene.mesh());
     let mut physics = scene.physics(&machine, Team::World).unwrap();
 
     let papers = |tolerance| {

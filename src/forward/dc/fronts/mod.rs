@@ -3,7 +3,7 @@
 //! Some nodes are *terminals*. They are eliminated last, together, in the root front. The inverse between them is then
 //! the inverse of that front alone, so data need no sparse solve at all.
 
-pub mod ordering;
+mod ordering;
 
 use std::mem::take;
 
@@ -22,7 +22,6 @@ pub struct Front {
 
 /// What a numeric kernel asks of its fronts.
 pub struct Kernel {
-    pub ordering: ordering::Ordering,
     /// Where a row and a column lie in a block of some size.
     pub place: fn([usize; 2], usize) -> usize,
     /// In multiplications: the cost of passing on one entry of a remainder, and that of any front at all.
@@ -39,7 +38,7 @@ struct Draft {
 
 /// The fronts, with each subtree in one run before its parent, so that remainders can wait on a stack.
 pub fn analyse(kernel: &Kernel, order: usize, edges: &[[u32; 2]], terminals: &[u32]) -> Vec<Front> {
-    let sequence = (kernel.ordering)(order, edges, terminals);
+    let sequence = ordering::nested_dissection(order, edges, terminals);
     let mut drafts = drafts(kernel, &later_neighbours(&sequence, edges), order - terminals.len());
 
     let (mut tour, mut waiting) = (Vec::new(), vec![(drafts.len() - 1, 0)]);
@@ -48,6 +47,13 @@ pub fn analyse(kernel: &Kernel, order: usize, edges: &[[u32; 2]], terminals: &[u
         tour.push((index, depth));
     }
     tour.reverse();
+    // Pivots that one subtree meets first stand together, so that its remainder lands in long runs.
+    let mut first_met = vec![usize::MAX; order];
+    for (turn, &(index, _)) in tour[..tour.len() - 1].iter().enumerate() {
+        let Draft { pivots, remainder, .. } = &mut drafts[index];
+        pivots.sort_by_key(|&step| first_met[step as usize]);
+        remainder.iter().for_each(|&step| first_met[step as usize] = first_met[step as usize].min(turn));
+    }
     let node = |&step: &u32| sequence[step as usize];
     let sequence: Vec<u32> = tour.iter().flat_map(|&(index, _)| drafts[index].pivots.iter().map(node)).collect();
     let (later, step_of) = (later_neighbours(&sequence, edges), inverse(&sequence));

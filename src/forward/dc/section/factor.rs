@@ -2,15 +2,11 @@
 //!
 //! A front is stored as its lower triangle, column after column.
 
-use crate::forward::dc::fronts::{Front, Kernel, ordering};
+use crate::forward::dc::fronts::{Front, Kernel};
 use crate::forward::lanes::Lanes;
 use crate::numeric::vectorised;
 
-pub const KERNEL: Kernel = Kernel {
-    ordering: ordering::minimum_degree,
-    place: |[row, column], size| start(column, size) + row - column,
-    costs: [2, 30],
-};
+pub const KERNEL: Kernel = Kernel { place: |[row, column], size| start(column, size) + row - column, costs: [3, 100] };
 
 /// Where `column` starts, at its diagonal.
 #[inline(always)]

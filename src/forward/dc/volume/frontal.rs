@@ -11,13 +11,9 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
-use crate::forward::dc::fronts::{Front, Kernel, analyse, ordering};
+use crate::forward::dc::fronts::{Front, Kernel, analyse};
 
-const KERNEL: Kernel = Kernel {
-    ordering: ordering::nested_dissection,
-    place: |[row, column], size| column * size + row,
-    costs: [10, 10_000],
-};
+const KERNEL: Kernel = Kernel { place: |[row, column], size| column * size + row, costs: [10, 10_000] };
 
 pub struct Frontal {
     fronts: Vec<Front>,

@@ -108,6 +108,10 @@ impl Engine for Volume<'_> {
         }
     }
 
+    fn pool(&mut self, ranks: &Ranks) {
+        self.stiffness.pool(ranks);
+    }
+
     fn complete_potentials(&mut self) {
         if let Solver::Alone(solver) = &mut self.solver {
             solver.complete(&mut self.potentials, self.row_of.len());

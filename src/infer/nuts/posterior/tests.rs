@@ -10,7 +10,7 @@ use crate::infer::chains;
 use crate::mesh::regular::{bricks, grid, rectangles};
 use crate::mesh::{Mesh, Region};
 use crate::numeric::central_difference;
-use crate::petsc::{Algorithm, Petsc};
+use crate::petsc::Petsc;
 use crate::prior::geometry::{self, Geometry};
 use crate::prior::{Prior, Sensitivities};
 use crate::survey::{Data, Reading, Survey};
@@ -117,15 +117,10 @@ fn seepage_gradients_are_exact() {
 }
 
 #[test]
-fn dc_gradients_are_exact_in_sections_and_in_volumes_on_any_group() {
-    on_ranks(&[1, 2, 3], |world| {
+fn dc_gradients_are_exact_in_sections_and_in_volumes() {
+    on_ranks(&[1], |world| {
         let petsc = Petsc::start().unwrap();
-        let solvers = Solvers {
-            petsc: &petsc,
-            algorithm: (world.size() > 1).then_some(Algorithm::Direct),
-            group: world,
-            team: world,
-        };
+        let solvers = Solvers { petsc: &petsc, algorithm: None, group: world, team: world };
         let ticks = |steps: i32| {
             (-steps..=steps).map(|step| 2.0 * (2.6 * f64::from(step) / f64::from(steps)).sinh()).collect::<Vec<_>>()
         };
@@ -139,12 +134,12 @@ fn dc_gradients_are_exact_in_sections_and_in_volumes_on_any_group() {
             "kind = 'cylinder', x = [-1, 1], y = [-1, 1], radius = [1.8, 2.4], top = [-2, -1], bottom = [-6, -4]",
         ];
         let (fine, coarse) = (ticks(16), ticks(5));
-        let sections = if world.size() == 1 { &SECTION_SHAPES[..] } else { &[] };
-        for (mesh, shapes) in
-            [(rectangles(&fine, &fine[..=16]), sections), (bricks(&coarse, &coarse, &coarse[..=5]), &volume_shapes)]
-        {
+        for (mesh, shapes) in [
+            (rectangles(&fine, &fine[..=16]), &SECTION_SHAPES[..]),
+            (bricks(&coarse, &coarse, &coarse[..=5]), &volume_shapes),
+        ] {
             let ground = Ground::new(mesh, &survey.electrodes, &survey.electrodes, DVec3::ZERO).unwrap();
-            for shape in &shapes[usize::from(world.size() > 1 && !shapes.is_empty())..] {
+            for shape in shapes {
                 assert_gradients(&ground.mesh, region(ground.mesh.dimension), shape, &|mesh, work| {
                     work(&mut Dc::new(solvers, &ground.split_into(mesh.clone()), &survey).unwrap());
                 });

@@ -1,0 +1,63 @@
+//! What more ranks cost EKI, and a projection to 10,000 of them: `cargo bench --bench ranks`.
+
+mod grid;
+
+use std::thread;
+
+use grid::{Grid, Result, number};
+use serde_json::Value;
+
+/// A modest network: the seconds for each doubling of a collective's ranks, and bytes a second for each rank.
+const LATENCY: f64 = 5e-6;
+const BANDWIDTH: f64 = 1e8;
+
+fn throughput(summary: &Value) -> f64 {
+    number(&summary["model_evaluations"]) / number(&summary["seconds"])
+}
+
+/// The collectives of one iteration, rank 0's bytes, and its seconds in the update.
+fn iteration(grid: &Grid, ranks: usize, members: usize) -> Result<[f64; 3]> {
+    let run = |count| {
+        grid.invert(
+            ranks,
+            "run",
+            &format!("mesh.refinement=0.3 method.members={members} method.max_iterations={count}"),
+        )
+    };
+    let (one, two) = (run(1)?, run(2)?);
+    let figures = ["/traffic/collectives", "/traffic/bytes", "/seconds_by_phase/update"];
+    Ok(figures.map(|path| [&two, &one].map(|run| run.pointer(path).map_or(0.0, number))).map(|[two, one]| two - one))
+}
+
+fn main() -> Result<()> {
+    let grid = Grid::new(7, 1)?;
+    grid.run(1, "mesh --out mesh")?;
+    let keys = "mesh.file=mesh/mesh.msh method.members=300 method.max_iterations=4";
+    let apart = thread::scope(|scope| {
+        let runs = ["one", "other"].map(|out| scope.spawn(|| grid.invert(1, out, keys).ok()));
+        runs.into_iter().map(|run| run.join().ok()?).collect::<Option<Vec<_>>>()
+    });
+    let (apart, together) = (apart.ok_or("a run failed")?, grid.invert(2, "both", keys)?);
+    let share = throughput(&together) / apart.iter().map(throughput).sum::<f64>();
+    println!("two ranks: {:.1}% of two runs side by side, on {} cells", 100.0 * share, together["cells"]);
+
+    let small = "mesh.refinement=0.3 method.members=100 method.max_iterations=2";
+    let [one, many] = [1, 32]
+        .map(|ranks| grid.invert(ranks, "run", small).map(|run| [&run["history"], &run["zones"]].map(Value::clone)));
+    println!("32 ranks give the figures of one, to the last bit: {}", one? == many?);
+
+    for members in [300, 1000] {
+        let ([collectives, bytes, _], [.., update]) = (iteration(&grid, 32, members)?, iteration(&grid, 2, members)?);
+        println!(
+            "{members} members on 32 ranks: {collectives} collectives and {:.1} MB an iteration; update {update:.2} s",
+            bytes / 1e6
+        );
+        // A reduction sends twice its size, and the update's algebra is counted as if no more ranks shared it.
+        let overhead = collectives * LATENCY * 1e4f64.log2() + 2.0 * bytes / BANDWIDTH + update;
+        for solve in [0.1, 10.0, 100.0] {
+            let efficiency = 100.0 * solve / (solve + overhead);
+            println!("  projected for 10,000 ranks, one group a member, and a solve of {solve} s: {efficiency:.0}%");
+        }
+    }
+    Ok(())
+}

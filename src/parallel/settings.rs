@@ -1,0 +1,70 @@
+//! The `[parallel]` table.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, require, require_positive};
+use crate::petsc::Algorithm;
+
+/// What it leaves open is chosen for each job, from the memory there is.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub ranks_per_solve: Option<usize>,
+    pub solver: Option<Solver>,
+    /// In MiB for each rank, in place of what the system says.
+    pub memory: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Solver {
+    /// Our own factorisation on one rank, and PETSc's on several.
+    Direct,
+    /// PETSc's on one rank too.
+    Petsc,
+    Multigrid,
+}
+
+/// How a job solves its models.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct Layout {
+    pub ranks_per_solve: usize,
+    pub solver: Solver,
+}
+
+impl Layout {
+    /// The fastest, and the only one for a mesh of under three dimensions.
+    pub const ALONE: Self = Self { ranks_per_solve: 1, solver: Solver::Direct };
+
+    /// What PETSc is to do, if anything.
+    pub fn algorithm(self) -> Option<Algorithm> {
+        (self != Self::ALONE).then_some(if self.solver == Solver::Multigrid {
+            Algorithm::Multigrid
+        } else {
+            Algorithm::Direct
+        })
+    }
+}
+
+impl Settings {
+    pub fn allows(&self, layout: Layout) -> bool {
+        self.ranks_per_solve.is_none_or(|size| size == layout.ranks_per_solve)
+            && self.solver.is_none_or(|solver| solver == layout.solver)
+    }
+
+    /// A section is small, and each rank factors its own.
+    pub fn require_dimension(&self, dimension: usize) -> Result<()> {
+        let (message, is_free) = ("applies to 3D only, and this survey is a line; remove it", dimension == 3);
+        require(is_free || self.ranks_per_solve.is_none_or(|size| size == 1), "parallel.ranks_per_solve", message)?;
+        require(is_free || self.allows(Layout::ALONE), "parallel.solver", message)
+    }
+
+    /// For a world of so many `ranks`.
+    pub fn validate(&self, ranks: usize) -> Result<()> {
+        self.memory.iter().try_for_each(|&memory| require_positive(memory, "parallel.memory"))?;
+        let size = self.ranks_per_solve.unwrap_or(1);
+        let message =
+            format!("is {size}, which does not divide the {ranks} rank(s); change it, or the number of ranks");
+        require(size > 0 && ranks.is_multiple_of(size), "parallel.ranks_per_solve", message)
+    }
+}
