@@ -3,6 +3,7 @@
 mod alone;
 mod frontal;
 mod grouped;
+mod tiles;
 
 use faer::{Mat, MatRef};
 use glam::DVec3;

@@ -1,0 +1,247 @@
+//! A dense front, and its partial Cholesky factorisation.
+//!
+//! The lower triangle is stored in *strips* of eight rows, each column by column up to the end of its diagonal *tile*.
+//! Both factors of every product then lie in order, so nothing is packed, which is what small fronts cannot afford.
+
+use std::array::from_fn;
+
+use bytemuck::{Pod, Zeroable, cast, cast_slice, cast_slice_mut};
+use pulp::{Arch, Simd, WithSimd};
+
+const SIDE: usize = 8;
+/// Pivots at a time, so that a strip's share of them stays in the first cache.
+const PASS: usize = 128;
+/// Strips at a time, which stay in the second.
+const BAND: usize = 24;
+
+/// One column of a strip, on one cache line.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Column([f64; SIDE]);
+
+type Tile = [Column; SIDE];
+
+/// The columns before a `strip`.
+#[inline(always)]
+const fn start(strip: usize) -> usize {
+    SIDE * strip * (strip + 1) / 2
+}
+
+/// The columns of a front of this `size`.
+pub const fn length(size: usize) -> usize {
+    start(size.div_ceil(SIDE))
+}
+
+/// Where an entry lies among a front's numbers.
+#[inline(always)]
+pub const fn place(row: usize, column: usize) -> usize {
+    SIDE * (start(row / SIDE) + column) + row % SIDE
+}
+
+/// Appends L's columns in full, from a front whose `pivots` are eliminated.
+pub fn unpack(front: &[Column], size: usize, pivots: usize, panel: &mut Vec<f64>) {
+    let values: &[f64] = cast_slice(front);
+    for column in 0..pivots {
+        panel.resize(panel.len() + column, 0.0);
+        panel.push(values[place(column, column)].recip());
+        panel.extend((column + 1..size).map(|row| values[place(row, column)]));
+    }
+}
+
+/// Adds the remainder that follows a `child`'s `pivots` to these `rows` of its `parent`.
+pub fn extend_add(child: &[Column], pivots: usize, rows: &[u32], parent: &mut [Column]) {
+    let (parent, size): (&mut [f64], _) = (cast_slice_mut(parent), pivots + rows.len());
+    for strip in pivots / SIDE..size.div_ceil(SIDE) {
+        let (first, end) = (pivots.max(SIDE * strip), size.min(SIDE * (strip + 1)));
+        let columns = child[start(strip) + pivots..].iter().zip(rows);
+        // Left of its diagonal tile, a full strip needs no test of which rows there are.
+        let plain = if end - first == SIDE { first - pivots } else { 0 };
+        if plain > 0 {
+            let targets: [usize; SIDE] = from_fn(|lane| place(rows[plain + lane] as usize, 0));
+            for (values, &column) in columns.clone().take(plain) {
+                for (target, value) in targets.into_iter().zip(values.0) {
+                    parent[target + SIDE * column as usize] += value;
+                }
+            }
+        }
+        for row in first..end {
+            let target = place(rows[row - pivots] as usize, 0);
+            for (values, &column) in columns.clone().take(row + 1 - pivots).skip(plain) {
+                parent[target + SIDE * column as usize] += values.0[row % SIDE];
+            }
+        }
+    }
+}
+
+/// Leaves L in the first `pivots` columns, with reciprocals on its diagonal, and the remainder in the others.
+///
+/// None if a pivot is not positive.
+pub fn eliminate(front: &mut [Column], size: usize, pivots: usize) -> Option<()> {
+    Arch::new().dispatch(Elimination { front, strips: size.div_ceil(SIDE), pivots })
+}
+
+struct Elimination<'a> {
+    front: &'a mut [Column],
+    strips: usize,
+    pivots: usize,
+}
+
+impl WithSimd for Elimination<'_> {
+    type Output = Option<()>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Option<()> {
+        match S::F64_LANES {
+            8 => self.run::<S, 1, 8>(simd),
+            4 => self.run::<S, 2, 4>(simd),
+            2 => self.run::<S, 4, 4>(simd),
+            _ => self.run::<S, 8, 1>(simd),
+        }
+    }
+}
+
+impl Elimination<'_> {
+    /// A column is `V` vectors, and the registers hold the sums of `W` columns.
+    #[inline(always)]
+    fn run<S: Simd, const V: usize, const W: usize>(self, simd: S) -> Option<()> {
+        for first in (0..self.pivots).step_by(PASS) {
+            let end = self.pivots.min(first + PASS);
+            for band in (first / SIDE..self.strips).step_by(BAND) {
+                let band_end = self.strips.min(band + BAND);
+                for across in first / SIDE..band_end {
+                    let left = SIDE * across;
+                    let (earlier, own_pivots) = (first..end.min(left), end.saturating_sub(left).min(SIDE));
+                    for down in across.max(band)..band_end {
+                        let (above, strip) = self.front.split_at_mut(start(down));
+                        let (done, rest) = strip.split_at_mut(left);
+                        let tile = rest.first_chunk_mut().expect("a strip ends with its diagonal tile");
+                        let mirror = if down == across { &*done } else { &above[start(across)..] };
+                        subtract::<S, V, W>(simd, tile, &done[earlier.clone()], &mirror[earlier.clone()]);
+                        for pivot in 0..own_pivots {
+                            let factor = if down == across { pivot_column(tile, pivot)? } else { mirror[left + pivot] };
+                            take_out::<S, V>(simd, tile, pivot, &factor);
+                            if down == across {
+                                tile[pivot] = factor;
+                            }
+                        }
+                    }
+                }
+            }
+        }
+        Some(())
+    }
+}
+
+/// `tile` −= `rows` × `columns`ᵀ.
+#[inline(always)]
+fn subtract<S: Simd, const V: usize, const W: usize>(simd: S, tile: &mut Tile, rows: &[Column], columns: &[Column]) {
+    for part in 0..SIDE / W {
+        let mut sums = [[simd.splat_f64s(0.0); V]; W];
+        for (&row, column) in rows.iter().zip(columns) {
+            let row: [S::f64s; V] = cast(row);
+            for (sum, &weight) in sums.iter_mut().zip(&column.0[W * part..]) {
+                for (sum, row) in sum.iter_mut().zip(row) {
+                    *sum = simd.mul_add_e_f64s(row, simd.splat_f64s(weight), *sum);
+                }
+            }
+        }
+        for (target, sum) in tile[W * part..].iter_mut().zip(sums) {
+            let mut values: [S::f64s; V] = cast(*target);
+            for (value, sum) in values.iter_mut().zip(sum) {
+                *value = simd.sub_f64s(*value, sum);
+            }
+            *target = cast(values);
+        }
+    }
+}
+
+/// L's column in a diagonal `tile`.
+#[inline(always)]
+fn pivot_column(tile: &Tile, pivot: usize) -> Option<Column> {
+    let Column(mut values) = tile[pivot];
+    let scale = values[pivot].sqrt().recip();
+    for value in &mut values {
+        *value *= scale;
+    }
+    values[pivot] = scale;
+    (scale > 0.0 && scale.is_finite()).then_some(Column(values))
+}
+
+/// Scales a `pivot`'s column, and takes it out of the later ones. The `factor` is that column in the diagonal tile.
+#[inline(always)]
+fn take_out<S: Simd, const V: usize>(simd: S, tile: &mut Tile, pivot: usize, factor: &Column) {
+    let mut scaled: [S::f64s; V] = cast(tile[pivot]);
+    for value in &mut scaled {
+        *value = simd.mul_f64s(*value, simd.splat_f64s(factor.0[pivot]));
+    }
+    tile[pivot] = cast(scaled);
+    for (target, &weight) in tile.iter_mut().zip(&factor.0).skip(pivot + 1) {
+        let mut values: [S::f64s; V] = cast(*target);
+        for (value, scaled) in values.iter_mut().zip(scaled) {
+            *value = simd.mul_add_e_f64s(scaled, simd.splat_f64s(-weight), *value);
+        }
+        *target = cast(values);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::{Mat, MatRef, Side};
+
+    use super::*;
+    use crate::testing::noise;
+
+    fn packed(matrix: &Mat<f64>) -> Vec<Column> {
+        let mut front = vec![Column::zeroed(); length(matrix.nrows())];
+        for row in 0..matrix.nrows() {
+            (0..=row).for_each(|column| cast_slice_mut(&mut front)[place(row, column)] = matrix[(row, column)]);
+        }
+        front
+    }
+
+    #[test]
+    fn every_width_of_vector_gives_the_dense_factor_and_passes_on_the_schur_complement() {
+        for (size, pivots) in [(1, 1), (8, 8), (9, 3), (30, 16), (43, 21), (SIDE * BAND + 37, PASS + 11)] {
+            let mut noise = noise(size);
+            let root = Mat::from_fn(size, 2 * size, |_, _| noise.next().unwrap());
+            let matrix = &root * root.transpose();
+            let factor = matrix.llt(Side::Lower).unwrap().L().to_owned();
+            let complement = factor.get(pivots.., pivots..) * factor.get(pivots.., pivots..).transpose();
+            let rows: Vec<u32> = (0..(size - pivots) as u32).map(|row| 1 + row + row / 3).collect();
+
+            for width in [1, 2, 4, 8] {
+                let mut front = packed(&matrix);
+                let job = Elimination { front: &mut front, strips: size.div_ceil(SIDE), pivots };
+                match width {
+                    1 => pulp::Scalar.vectorize(job),
+                    2 => pulp::Scalar128b.vectorize(job),
+                    4 => Arch::new().dispatch(job),
+                    _ => pulp::Scalar512b.vectorize(job),
+                }
+                .unwrap();
+                let (mut panel, mut parent) = (Vec::new(), vec![Column::zeroed(); length(2 * size)]);
+                unpack(&front, size, pivots, &mut panel);
+                assert!(
+                    (MatRef::from_column_major_slice(&panel, size, pivots) - factor.get(.., ..pivots)).norm_max()
+                        < 1e-11
+                );
+
+                let mut expected = Mat::zeros(2 * size, 2 * size);
+                for (one, other) in (0..rows.len()).flat_map(|one| (0..=one).map(move |other| (one, other))) {
+                    expected[(rows[one] as usize, rows[other] as usize)] = complement[(one, other)];
+                }
+                extend_add(&front, pivots, &rows, &mut parent);
+                let expected = packed(&expected);
+                let mut pairs = cast_slice::<_, f64>(&parent).iter().zip(cast_slice::<_, f64>(&expected));
+                assert!(pairs.all(|(found, expected)| (found - expected).abs() < 1e-10), "{size}, {width}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_matrix_that_is_not_positive_definite_is_refused() {
+        for corner in [1.0, 0.5, f64::NAN, f64::INFINITY] {
+            assert!(eliminate(&mut packed(&faer::mat![[1.0, 1.0], [1.0, corner]]), 2, 2).is_none());
+        }
+    }
+}
