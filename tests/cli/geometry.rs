@@ -71,13 +71,19 @@ fn a_cavity_is_found_by_nuts_and_by_eki() {
 }
 
 #[test]
-fn a_fault_has_one_posterior_on_a_moving_mesh_and_on_a_fixed_one() {
+fn a_moving_mesh_finds_a_fault_and_a_fixed_one_agrees_to_part_of_a_cell() {
     let site = simulated("fault-nuts", "fault.ohm");
     let invert = "invert fault-nuts.toml --set mesh.refinement=0.4 --set prior.field.terms=2";
     for (out, moves) in [("moving", true), ("fixed", false)] {
         site.ok(2, &format!("{invert} --out {out} --set method={{kind='nuts',chains=2,steps=80,moving_mesh={moves}}}"));
-        assert_found(&site, out, &[("x", 24.0), ("left_depth", 7.0), ("right_depth", 5.0)], 1.0);
         assert_eq!(site.summary(out)["chains"]["moving_mesh"], moves);
+    }
+    let truths = [("x", 24.0), ("left_depth", 7.0), ("right_depth", 5.0)];
+    assert_found(&site, "moving", &truths, 1.0);
+    for (name, _) in truths {
+        let [moving, fixed] = ["moving", "fixed"].map(|out| moments(&site, out, name));
+        let is_as_wide = (0.5..2.0).contains(&(fixed[1] / moving[1]));
+        assert!((fixed[0] - moving[0]).abs() < 0.6 && is_as_wide, "{name}: {fixed:?} for {moving:?}");
     }
     assert!(
         difference(&site.dataset("moving", "summary/predicted").0, &site.dataset("fixed", "summary/predicted").0)
