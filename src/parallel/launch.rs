@@ -1,5 +1,6 @@
 //! Starting and ending MPI so that no failure leaves a rank waiting.
 
+use std::ffi::OsStr;
 use std::time::{Duration, Instant};
 use std::{env, panic, thread};
 
@@ -14,6 +15,8 @@ use crate::error::{Error, Result};
 /// How long a rank that failed waits for the others to fail likewise.
 const PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 20 });
 
+const USE_PMI: &str = "use `srun --mpi=pmix`, or another from `srun --mpi=list`";
+
 /// MPI, from its start to its end.
 pub struct Launch {
     pub world: Ranks,
@@ -27,6 +30,13 @@ impl Launch {
     /// Starts MPI. A process may do so once.
     pub fn start() -> Self {
         blas::use_fitting_kernels();
+        // Some MPIs abort as they start, and others need no such variable, so this can be neither later nor an error.
+        let is_of_pmi = |name: &OsStr| name.as_encoded_bytes().starts_with(b"PMI");
+        let is_first_task =
+            env::var_os("SLURM_STEP_NUM_TASKS").is_some() && env::var("SLURM_PROCID").is_ok_and(|task| task == "0");
+        if is_first_task && !env::vars_os().any(|(name, _)| is_of_pmi(&name)) {
+            eprintln!("warning: srun offers no PMI; if MPI fails to start, {USE_PMI}");
+        }
         let universe = mpi::initialize().expect("MPI is started once");
         blas::use_one_thread();
         super::memory::keep_freed_memory();
@@ -47,10 +57,7 @@ impl Launch {
     pub fn check_launcher(&self) -> Result<()> {
         match env::var("SLURM_STEP_NUM_TASKS").ok().and_then(|tasks| tasks.parse::<usize>().ok()) {
             Some(tasks) if tasks > 1 && self.world.size() == 1 && env::var_os("OMPI_COMM_WORLD_SIZE").is_none() => {
-                Err(Error::Input(format!(
-                    "srun started {tasks} tasks, but MPI sees one rank; use `srun --mpi=pmix`, \
-                     or another from `srun --mpi=list`"
-                )))
+                Err(Error::Input(format!("srun started {tasks} tasks, but MPI sees one rank; {USE_PMI}")))
             }
             _ => Ok(()),
         }

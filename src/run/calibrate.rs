@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
+use super::footprint::Work;
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
 use super::study::Study;
@@ -43,8 +44,9 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
     }
     let study = Study::read(context, config)?;
     let (config, scene) = (study.config(), study.scene(context, None)?);
-    let machine = Machine::start(world, layout::choose(context, &scene, Some(&config.method), world.size())?)?;
     let any_prior = methods::prior(context, &study, &scene)?.expect("an ensemble has a prior");
+    let work = Work { method: &config.method, prior: Some(&any_prior) };
+    let machine = Machine::start(world, layout::choose(context, &scene, Some(work), world.size())?)?;
     let (prior, mut physics) = (any_prior.as_prior(), scene.physics(&machine, Team::Group)?);
     world.on_root(|| folder::create(out))?;
 

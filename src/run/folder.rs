@@ -73,6 +73,8 @@ pub fn inspect(folder: &Path, existing: Existing) -> Result<bool> {
 /// Keeps other jobs out of the folder until it is dropped, or its process dies.
 pub struct Claim {
     log: File,
+    /// Some cluster file systems have no locks.
+    pub is_locked: bool,
 }
 
 impl Claim {
@@ -85,8 +87,7 @@ impl Claim {
             Err(TryLockError::WouldBlock) => {
                 Err(Error::file(folder, "is in use by another job; wait for it, or choose another --out"))
             }
-            // Some cluster file systems have no locks.
-            Ok(()) | Err(TryLockError::Error(_)) => Ok(Self { log }),
+            locked => Ok(Self { log, is_locked: locked.is_ok() }),
         }
     }
 

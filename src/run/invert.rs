@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::driver::{Driver, Job, Saved};
 use super::folder::{self, CHECKPOINT};
+use super::footprint::Work;
 use super::machine::Machine;
 use super::pace::{Pace, name};
 use super::results::{self, Run};
@@ -66,7 +67,8 @@ pub fn invert(
 
     let scene = study.scene(context, mesh)?;
     let prior = methods::prior(context, &study, &scene)?;
-    let machine = Machine::start(world, layout::choose(context, &scene, Some(&config.method), world.size())?)?;
+    let work = Work { method: &config.method, prior: prior.as_ref() };
+    let machine = Machine::start(world, layout::choose(context, &scene, Some(work), world.size())?)?;
     let groups = world.size() / machine.group.size();
     log.line(format!(
         "layout: ohmen {PROGRAM_VERSION} on {} rank(s) in {groups} group(s), with {}",

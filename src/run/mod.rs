@@ -11,6 +11,7 @@ mod evidence;
 mod export_mesh;
 mod files;
 mod folder;
+mod footprint;
 mod init;
 mod inputs;
 mod invert;

@@ -105,6 +105,20 @@ impl Study {
 }
 
 impl Scene<'_> {
+    pub fn config(&self) -> &Config {
+        match self {
+            Self::Dc(inputs, _) => &inputs.config,
+            Self::Tabular(tabular, _) => &tabular.config,
+        }
+    }
+
+    pub fn readings(&self) -> usize {
+        match self {
+            Self::Dc(inputs, _) => inputs.recording.survey.readings.len(),
+            Self::Tabular(tabular, _) => tabular.sheet.rows() * tabular.sheet.width(),
+        }
+    }
+
     pub fn mesh(&self) -> &Mesh {
         match self {
             Self::Dc(_, ground) => &ground.mesh,

@@ -64,6 +64,8 @@ fn a_wrong_launch_is_explained_and_leaves_no_folder() {
     site.run(2, &format!("{QUICK} --out run --set parallel.memory=20")).assert_error(2, "put fewer ranks on a node");
     Outcome::of(site.command(1, &format!("{QUICK} --out run")).env("SLURM_MEM_PER_NODE", "30"))
         .assert_error(2, "SLURM gives it 30");
+    site.run(1, "invert site.toml --out run --set method.members=20000 --set parallel.memory=1000")
+        .assert_error(2, "fewer members");
     site.run(2, &format!("{QUICK} --out run --walltime soon")).assert_error(2, "write HH:MM:SS");
     site.run(2, &format!("{QUICK} --out site.ohm/run")).assert_error(2, "cannot be used as the output folder");
     Outcome::of(site.command(1, &format!("{QUICK} --out run")).env("SLURM_STEP_NUM_TASKS", "8"))

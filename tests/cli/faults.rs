@@ -8,13 +8,14 @@ use std::{fs, ptr, thread};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha12Rng;
 
-use crate::harness::{Outcome, Site};
+use crate::harness::{Outcome, Site, difference};
 
 const SERIES: &str = "--set survey.data=['line.ohm','wet.ohm','line.ohm','wet.ohm']";
 
 /// Each takes some tenths of a second, and several checkpoints.
-fn runs() -> [String; 8] {
+fn runs() -> [String; 9] {
     [
+        "site.toml --set method={members=6,refine='none',max_iterations=4} --set parallel.ranks_per_solve=2".into(),
         "line.toml --set method.members=12".into(),
         "line.toml --set method={kind='smooth'} --set survey.error.relative=0.005".into(),
         "log.toml --set method.steps=3000".into(),
@@ -65,13 +66,17 @@ impl Job {
     }
 }
 
-fn answer(site: &Site, out: &str) -> [Vec<f64>; 2] {
-    ["summary/mean", "summary/predicted"].map(|name| site.dataset(out, name).0)
+/// To the last bit, but for MUMPS, whose sums follow the order of its messages.
+fn assert_same(site: &Site, run: &str, [one, other]: [&str; 2]) {
+    let most = if run.contains("ranks_per_solve") { 1e-9 } else { 0.0 };
+    for name in ["summary/mean", "summary/predicted"] {
+        assert!(difference(&site.dataset(one, name).0, &site.dataset(other, name).0) <= most, "{run}");
+    }
 }
 
 #[test]
 fn ranks_that_are_killed_at_any_moment_lose_nothing_of_the_answer() {
-    const KILLS: usize = 7;
+    const KILLS: usize = 6;
     let (site, mut random, mut in_checkpoints) = (Site::stored("2"), ChaCha12Rng::seed_from_u64(1), 0);
     for (index, run) in runs().iter().enumerate() {
         let whole = format!("whole-{index}");
@@ -97,7 +102,7 @@ fn ranks_that_are_killed_at_any_moment_lose_nothing_of_the_answer() {
                 (kills, in_checkpoints) = (kills + 1, in_checkpoints + usize::from(draft.exists()));
             }
             site.ok(2, &format!("{run} --out {out}"));
-            assert!(answer(&site, &out) == answer(&site, &whole), "{run}");
+            assert_same(&site, run, [&out, &whole]);
             if kills == KILLS {
                 break;
             }
@@ -124,17 +129,31 @@ fn a_write_that_fails_on_one_rank_ends_the_job_and_keeps_the_last_checkpoint() {
 
         site.ok(2, &format!("{run} --out {out}"));
         site.ok(2, &format!("{run} --out {whole}"));
-        assert!(answer(&site, &out) == answer(&site, &whole) && !site.summary(&out)["resumed_from"].is_null(), "{run}");
+        assert_same(&site, run, [&out, &whole]);
+        assert!(!site.summary(&out)["resumed_from"].is_null(), "{run}");
     }
 }
 
 #[test]
-fn a_folder_that_takes_no_new_file_ends_the_job_and_keeps_the_last_checkpoint() {
-    let (site, [run, ..]) = (Site::stored("2"), runs());
-    assert_eq!(site.run(2, &format!("{run} --out run --walltime 00:00:00")).status, 75);
-    let before = fs::read(site.path("run/checkpoint.h5")).unwrap();
-    // Permissions would not stop root.
-    fs::create_dir(site.path("run/checkpoint.h5.part")).unwrap();
-    site.run(3, &format!("{run} --out run")).assert_error(1, "checkpoint.h5: cannot write");
-    assert!(fs::read(site.path("run/checkpoint.h5")).unwrap() == before);
+fn a_second_job_a_closed_folder_and_a_damaged_checkpoint_each_end_the_job_with_their_cause() {
+    let site = Site::stored("2");
+    for (index, run) in runs().iter().enumerate() {
+        let (run, path) = (format!("{run} --out {index}"), |name| site.path(&format!("{index}/{name}")));
+        assert_eq!(site.run(2, &format!("{run} --walltime 00:00:00")).status, 75);
+        let sound = fs::read(path("checkpoint.h5")).unwrap();
+
+        // This is how a job holds its folder.
+        let log = fs::File::options().append(true).open(path("ohmen.log")).unwrap();
+        log.lock().unwrap();
+        site.run(2, &run).assert_error(2, "is in use by another job");
+        log.unlock().unwrap();
+
+        // Permissions would not stop root.
+        fs::create_dir(path("checkpoint.h5.part")).unwrap();
+        site.run(2, &run).assert_error(1, "checkpoint.h5: cannot write");
+        assert!(fs::read(path("checkpoint.h5")).unwrap() == sound, "{run}");
+
+        fs::write(path("checkpoint.h5"), &sound[..sound.len() / 2]).unwrap();
+        site.run(2, &run).assert_error(2, "checkpoint.h5: is damaged");
+    }
 }

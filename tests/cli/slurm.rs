@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
@@ -37,7 +38,7 @@ impl<'a> Cluster<'a> {
 
     /// For one minute, on two tasks. The job's log is `NAME.log`.
     fn submit(&self, name: &str, script: &str, arguments: &str, variables: &[(&str, &str)]) {
-        let tasks = if script == "large-mesh" { "--nodes=1 --ntasks-per-node=2" } else { "--ntasks=2" };
+        let tasks = if script == "large-mesh" { "--nodes=1 --ntasks-per-node=2" } else { "--ntasks=2 --array=3" };
         let (script, (config, flags)) =
             (repository(&format!("jobs/{script}.slurm")), arguments.split_once(' ').unwrap());
         let arguments = format!("--time=1 {tasks} --output={name}.log {} {config} {name} {flags}", script.display());
@@ -74,6 +75,13 @@ fn jobs_that_run_out_of_time_requeue_themselves_and_give_the_unbroken_answer() {
         ("large-mesh", format!("site.toml {few} --set parallel.ranks_per_solve=2"), "60"),
         ("series", "line.toml --set method={kind='kalman'} --set survey.data=['line.ohm','wet.ohm']".into(), "10"),
     ];
+    // Its first job hangs after a step, and must be cut off.
+    site.write(
+        "stall",
+        &format!("#!/bin/sh\n'{OHMEN}' \"$@\"\nstatus=$?\n[ \"$SLURM_RESTART_COUNT\" ] || sleep 99\nexit $status\n"),
+    );
+    fs::set_permissions(site.path("stall"), PermissionsExt::from_mode(0o755)).unwrap();
+    cluster.submit("stalled", "invert", &jobs[0].1, &[("OHMEN_MARGIN", "60"), ("OHMEN", "./stall")]);
     for (script, arguments, margin) in &jobs {
         cluster.submit(&format!("job-{script}"), script, arguments, &[("OHMEN_MARGIN", margin)]);
     }
@@ -85,6 +93,7 @@ fn jobs_that_run_out_of_time_requeue_themselves_and_give_the_unbroken_answer() {
         site.ok(1, &format!("invert {arguments} --out whole --force --set parallel.ranks_per_solve=1"));
         assert!(difference(&site.dataset("whole", "summary/mean").0, &site.dataset(&out, "summary/mean").0) < 1e-6);
     }
+    assert_eq!(site.dataset("stalled", "summary/mean"), site.dataset("job-invert", "summary/mean"));
 
     let outcome = cluster.run("srun", &format!("--mpi=none --ntasks=2 {OHMEN} invert line.toml --out lost"), &[]);
     assert!(outcome.status != 0 && outcome.stderr.contains("srun --mpi=pmix"), "{}", outcome.stderr);

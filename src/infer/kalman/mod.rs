@@ -17,7 +17,7 @@ use std::borrow::Cow;
 
 use faer::{Col, Mat, MatMut, MatRef};
 
-pub use cost::trial;
+pub use cost::{trial, words};
 pub use settings::Settings;
 
 use super::{State, nodal};

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::error::Result;
 use crate::forward::{Physics, Rows};
 use crate::infer::nuts::Posterior;
-use crate::infer::{Settings, chains, eki, kalman, nuts, pcn, refine};
+use crate::infer::{Settings, chains, eki, kalman, nuts, refine};
 use crate::mesh::Mesh;
 use crate::prior::Prior;
 use crate::random::Purpose;
@@ -16,10 +16,13 @@ use crate::run::study::{Scene, Study};
 use crate::run::{Context, roughly, start};
 use crate::survey::Data;
 
+/// Of the maps' exact sums.
+const BYTES_PER_CELL: usize = 128;
+
 /// What a method adds to the cost of its forward solves.
 #[derive(Default)]
 pub struct Cost {
-    /// On a rank, beyond what the trial has used.
+    /// On a rank, beyond the method's own arrays and what the trial has used.
     pub bytes: usize,
     pub per_step: Duration,
     /// The members that are refined, and the time for each.
@@ -53,11 +56,7 @@ impl Trial<'_> {
                 let baseline = smooth_cost(context, physics, self)?;
                 let update = kalman::trial(&self.machine.alone, settings, self.mesh(), self.readings(), self.ranks)?;
                 // The sensitivities are half of a smooth step, and a survey may take two linearisations.
-                Ok(Cost {
-                    bytes: baseline.bytes.max(update.bytes),
-                    per_survey: baseline.per_step + update.time,
-                    ..baseline
-                })
+                Ok(Cost { per_survey: baseline.per_step + update, ..baseline })
             }
             Settings::Nuts(settings) => nuts_cost(context, settings, prior(), physics, self),
             Settings::TransD(settings) | Settings::Pcn(settings) => {
@@ -110,11 +109,8 @@ fn ensemble_cost(Context { log, .. }: Context, members: usize, prior: &dyn Prior
     if trial.groups > members {
         log.warning(format!("{} group(s) would have no member; use fewer ranks", trial.groups - members));
     }
-    // Each member's normals and three sets of data; the update's square matrices; the maps' exact sums.
-    let words = members.div_ceil(trial.ranks) * (prior.dimension() + 3 * trial.readings())
-        + 10 * members * members
-        + 16 * trial.mesh().cell_count();
-    Cost { bytes: 8 * words, per_step: trial.per_model.mul_f64(per_group as f64), ..Cost::default() }
+    let (bytes, per_step) = (BYTES_PER_CELL * trial.mesh().cell_count(), trial.per_model.mul_f64(per_group as f64));
+    Cost { bytes, per_step, ..Cost::default() }
 }
 
 fn chains_cost(Context { log, .. }: Context, settings: &chains::Settings, prior: &AnyPrior, trial: &Trial) -> Cost {
@@ -123,12 +119,10 @@ fn chains_cost(Context { log, .. }: Context, settings: &chains::Settings, prior:
     if trial.groups > chains {
         log.warning(format!("{} group(s) would have no chain; add chains, or use fewer ranks", trial.groups - chains));
     }
-    // A chain's model, and a column for each nucleus; the samples; pCN's directions; the maps.
-    let (cells, row) = (trial.mesh().cell_count(), prior.as_prior().dimension() + trial.readings());
-    let columns = if let AnyPrior::Nuclei(nuclei) = prior { nuclei.counts[1] } else { 0 };
-    let rows = settings.samples().div_ceil(trial.ranks) + if settings.start.is_some() { 3 * pcn::PROBES } else { 0 };
-    let words = per_group * (cells * (1 + columns / 2) + row) + rows * row + 16 * cells;
-    Cost { bytes: 8 * words, per_step: trial.per_model.mul_f64(per_group as f64), ..Cost::default() }
+    // Each further nucleus has a column in single precision.
+    let further = if let AnyPrior::Nuclei(nuclei) = prior { nuclei.counts[1] - nuclei.counts[0] } else { 0 };
+    let bytes = (BYTES_PER_CELL + 4 * per_group * further) * trial.mesh().cell_count();
+    Cost { bytes, per_step: trial.per_model.mul_f64(per_group as f64), ..Cost::default() }
 }
 
 fn nuts_cost(
@@ -166,24 +160,15 @@ fn nuts_cost(
         roughly(per_leap),
         normals.len()
     ));
-    // Each chain's mass and draws, and their copies for a checkpoint.
-    let per_group = settings.chains.div_ceil(trial.groups);
-    let words = 3 * per_group * normals.len() * (normals.len() + settings.steps);
-    Ok(Cost { bytes: cost.bytes + 8 * words, per_step: per_leap * (USUAL_LEAPS * per_group) as u32, ..cost })
+    Ok(Cost { per_step: per_leap * (USUAL_LEAPS * settings.chains.div_ceil(trial.groups)) as u32, ..cost })
 }
 
 fn smooth_cost(context: Context, physics: &mut dyn Physics, trial: &Trial) -> Result<Cost> {
     /// The linear step takes about as long as the sensitivities.
     const WITH_LINEAR_STEP: u32 = 2;
-    /// Of the roughness's factor, and the Lanczos basis.
-    const BYTES_PER_NODE_OR_READING: usize = 3200;
     let (nodes, rows) = (trial.mesh().nodes.len(), trial.readings().div_ceil(trial.ranks));
     context.log.line(format!("model: {nodes} unknowns, with up to {rows} readings' sensitivities on a rank"));
     let begun = Instant::now();
     context.world.agree(physics.sensitivities(trial.model, Rows::Data(0..rows), &|_| true, &mut |_, _| ()))?;
-    Ok(Cost {
-        bytes: 4 * nodes * rows + BYTES_PER_NODE_OR_READING * (nodes + trial.readings()),
-        per_step: begun.elapsed() * WITH_LINEAR_STEP,
-        ..Cost::default()
-    })
+    Ok(Cost { per_step: begun.elapsed() * WITH_LINEAR_STEP, ..Cost::default() })
 }

@@ -4,8 +4,10 @@ mod cost;
 
 use std::time::Instant;
 
+use super::footprint::{Footprint, MEBIBYTE, Work};
 use super::inputs::Inputs;
 use super::lapse::{self, Visit};
+use super::layout::Allowance;
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
@@ -13,7 +15,7 @@ use super::{Config, Context, figure, layout, methods, roughly};
 use crate::error::Result;
 use crate::mesh::AXES;
 use crate::numeric::quantile;
-use crate::parallel::{Layout, peak_memory};
+use crate::parallel::{Layout, Solver, peak_memory};
 use crate::prior::Prior;
 use crate::random::Purpose;
 use crate::survey::{Data, doubts};
@@ -46,13 +48,15 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     }
     let any_prior = methods::prior(context, &study, &scene)?;
     let prior = any_prior.as_ref().map(AnyPrior::as_prior);
-    let layout = layout::choose(context, &scene, Some(&config.method), ranks)?;
+    let work = Work { method: &config.method, prior: any_prior.as_ref() };
+    let layout = layout::choose(context, &scene, Some(work), ranks)?;
     let (size, groups) = (layout.ranks_per_solve, ranks / layout.ranks_per_solve);
     log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", scene.solver(layout)));
 
-    // Without a whole group at hand, one rank's figures bound the group's.
-    let here = if world.size().is_multiple_of(size) { size } else { 1 };
-    let machine = Machine::start(world, Layout { ranks_per_solve: here, ..layout })?;
+    // Without a whole group at hand, PETSc on one rank is the most like it.
+    let solver = if layout.solver == Solver::Direct { Solver::Petsc } else { layout.solver };
+    let here = if world.size().is_multiple_of(size) { layout } else { Layout { ranks_per_solve: 1, solver } };
+    let machine = Machine::start(world, here)?;
     let mut physics = scene.physics(&machine, Team::Group)?;
     let begun = Instant::now();
     let draw = |prior: &dyn Prior| prior.realise(&prior.draw(config.seed, Purpose::PriorDraw, 0)).model;
@@ -62,16 +66,21 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     let trial =
         Trial { study: &study, scene: &scene, machine: &machine, data: &data, model: &model, per_model, ranks, groups };
     let cost = trial.cost(context, any_prior.as_ref(), physics.as_mut())?;
+    let footprint = Footprint::new(&scene, Some(work), ranks);
+    let untried = work.bytes(&scene, ranks, groups) + footprint.solver_bytes(layout) - footprint.solver_bytes(here);
+    let bytes = world.max(peak_memory()) + cost.bytes as f64 + untried;
+    log.line(format!("memory: about {:.0} MiB a rank", bytes / MEBIBYTE));
+    let allowance = Allowance::new(world, &config.parallel, ranks);
+    if bytes > allowance.bytes {
+        log.warning(allowance.shortfall(bytes, "put fewer ranks on a node"));
+    }
     describe_cost(context, &trial, &cost, later);
     Ok(())
 }
 
 /// For a run with so many `later` surveys.
-fn describe_cost(Context { world, log }: Context, trial: &Trial, cost: &Cost, later: usize) {
-    let (config, groups) = (trial.study.config(), trial.groups);
-    let (here, size) = (trial.machine.group.size(), trial.ranks / groups);
-    let mebibytes = (world.max(peak_memory()) + cost.bytes as f64) / f64::from(1 << 20);
-    log.line(format!("memory: {} {mebibytes:.0} MiB a rank", if here == size { "about" } else { "at most about" }));
+fn describe_cost(Context { log, .. }: Context, trial: &Trial, cost: &Cost, later: usize) {
+    let (config, groups, here) = (trial.study.config(), trial.groups, trial.machine.group.size());
     let steps = config.method.usual_iterations();
     let [per_model, per_step, total] =
         [trial.per_model, cost.per_step, cost.per_step.mul_f64((steps + 1) as f64)].map(roughly);
