@@ -1,6 +1,6 @@
 //! EKI's time and memory by cells, members, readings and groups, with 256 electrodes: `cargo bench --bench scaling`.
 //!
-//! It takes about half an hour, and 8 GiB.
+//! It takes about 20 minutes, and 8 GiB.
 
 mod grid;
 
@@ -27,7 +27,7 @@ fn measure(grid: &Grid, ranks: usize, keys: &str) -> Result<()> {
 
 fn main() -> Result<()> {
     let grid = Grid::new(16, 1)?;
-    for (name, refinement) in [("small", 1.0), ("medium", 2.2), ("large", 2.85)] {
+    for (name, refinement) in [("small", 1.0), ("fair", 1.6), ("medium", 2.2), ("large", 2.85)] {
         grid.run(1, &format!("mesh --out {name} --set mesh.refinement={refinement}"))?;
         measure(&grid, 1, &format!("mesh.file={name}/mesh.msh"))?;
     }
@@ -35,7 +35,8 @@ fn main() -> Result<()> {
         .iter()
         .try_for_each(|members| measure(&grid, 1, &format!("mesh.file=small/mesh.msh method.members={members}")))?;
     measure(&Grid::new(16, 10)?, 1, "method.members=20")?;
-    [2, 4].iter().try_for_each(|&ranks| {
-        measure(&grid, ranks, &format!("mesh.file=large/mesh.msh parallel.ranks_per_solve={ranks}"))
+    measure(&grid, 1, "mesh.file=fair/mesh.msh parallel.solver=petsc")?;
+    [("fair", 2), ("fair", 4), ("large", 2)].iter().try_for_each(|&(name, ranks)| {
+        measure(&grid, ranks, &format!("mesh.file={name}/mesh.msh parallel.ranks_per_solve={ranks}"))
     })
 }

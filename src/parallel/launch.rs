@@ -1,6 +1,7 @@
 //! Starting and ending MPI so that no failure leaves a rank waiting.
 
 use std::ffi::OsStr;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 use std::{env, panic, thread};
 
@@ -16,6 +17,19 @@ use crate::error::{Error, Result};
 const PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 20 });
 
 const USE_PMI: &str = "use `srun --mpi=pmix`, or another from `srun --mpi=list`";
+
+static IS_WEDGED: AtomicBool = AtomicBool::new(false);
+
+/// Has [`Launch::conclude`] end the process, since a library could no longer be shut down.
+pub fn forgo_finalising() {
+    IS_WEDGED.store(true, Ordering::Relaxed);
+}
+
+/// Without the libraries' handlers. The launcher then ends the other ranks.
+pub fn exit_at_once(status: u8) -> ! {
+    // SAFETY: it takes any status, from any thread.
+    unsafe { libc::_exit(status.into()) }
+}
 
 /// MPI, from its start to its end.
 pub struct Launch {
@@ -87,6 +101,9 @@ impl Launch {
         }
         let mut status = outcome.unwrap_or_else(|error| error.exit_status());
         self.exit.process_at_rank(first_failed as i32 % self.exit.size()).broadcast_into(&mut status);
+        if IS_WEDGED.load(Ordering::Relaxed) {
+            exit_at_once(status);
+        }
         status
     }
 }

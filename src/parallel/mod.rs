@@ -16,7 +16,7 @@ mod transpose;
 pub use allowance::node_allowance;
 pub use dealer::deal;
 pub use exact_sum::ExactSum;
-pub use launch::Launch;
+pub use launch::{Launch, exit_at_once, forgo_finalising};
 pub use memory::peak_memory;
 pub use pooled::Pooled;
 pub use ranks::Ranks;

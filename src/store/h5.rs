@@ -12,17 +12,20 @@ use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, Dataspace, File, H5Type, Hyperslab, Location, Selection, SliceOrIndex, h5check};
 use hdf5_sys::h5a::H5Awrite;
 use hdf5_sys::h5d::{H5Dread, H5Dwrite};
-use hdf5_sys::h5p::{H5FD_mpio_xfer_t, H5P_DEFAULT, H5Pclose, H5Pcreate, H5Pset_dxpl_mpio};
-use hdf5_sys::h5s::{H5S_ALL, H5Sselect_none};
+use hdf5_sys::h5p::H5P_DEFAULT;
+use hdf5_sys::h5s::H5S_ALL;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::AsRaw;
 
+use super::watch::watched;
 use super::{PROGRAM_VERSION, atomic};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::parallel::Ranks;
 
 const OHM_METRE: &str = "ohm m";
+/// Bytes. Ranks that wrote less would contend for one stripe of a parallel file system.
+const PIECE: usize = if cfg!(test) { 64 } else { 1 << 22 };
 
 pub struct Writer<'a> {
     ranks: &'a Ranks,
@@ -40,90 +43,82 @@ impl<'a> Writer<'a> {
             .create(atomic::draft(path));
         let file = ranks.agree(file.map_err(|cause| Error::writing(path, cause)))?;
         let writer = Self { ranks, path: path.to_owned(), file, resistivity_unit: OHM_METRE };
-        writer.agree(
+        writer.call(|| {
             writer
                 .file
                 .new_attr::<u32>()
                 .create("format_version")
-                .and_then(|attribute| attribute.write_scalar(&version)),
-        )?;
+                .and_then(|attribute| attribute.write_scalar(&version))
+        })?;
         writer.attribute(&writer.file, "format", format)?;
         writer.attribute(&writer.file, "program_version", PROGRAM_VERSION)?;
         Ok(writer)
     }
 
-    fn agree<T>(&self, outcome: hdf5::Result<T>) -> Result<T> {
-        self.ranks.agree(outcome.map_err(|cause| Error::writing(&self.path, cause)))
+    /// After a failure the file stays open, since HDF5 would hang or crash in closing it.
+    fn call<T>(&self, call: impl FnOnce() -> hdf5::Result<T>) -> Result<T> {
+        watched(self.ranks, &self.path, call).inspect_err(|_| std::mem::forget(self.file.clone()))
     }
 
     fn attribute(&self, owner: &Location, name: &str, text: &str) -> Result<()> {
-        self.agree(owner.new_attr_builder().empty_as(TypeDescriptor::FixedUnicode(text.len())).create(name).and_then(
-            |attribute| {
-                let kind = attribute.dtype()?;
-                // SAFETY: the attribute is one string of exactly this length.
-                h5check(unsafe { H5Awrite(attribute.id(), kind.id(), text.as_ptr().cast()) }).map(drop)
-            },
-        ))
+        self.call(|| {
+            owner.new_attr_builder().empty_as(TypeDescriptor::FixedUnicode(text.len())).create(name).and_then(
+                |attribute| {
+                    let kind = attribute.dtype()?;
+                    // SAFETY: the attribute is one string of exactly this length.
+                    h5check(unsafe { H5Awrite(attribute.id(), kind.id(), text.as_ptr().cast()) }).map(drop)
+                },
+            )
+        })
     }
 
     /// An array whose rows are written later. Groups in `name` are created as needed.
     pub fn array<T: H5Type>(&self, name: &str, shape: &[usize], units: &str) -> Result<Dataset> {
-        let dataset = self.agree(self.file.new_dataset::<T>().shape(shape).create(name))?;
+        let dataset = self.call(|| self.file.new_dataset::<T>().shape(shape).create(name))?;
         self.attribute(&dataset, "units", &units.replace(OHM_METRE, self.resistivity_unit))?;
         Ok(dataset)
     }
 
-    /// Writes this rank's rows, which may be none, from row `first` on, in one collective transfer.
+    /// Writes this rank's rows, which may be none, from row `first` on.
+    ///
+    /// The transfer is independent, since Open MPI 4.1 can report a collective one as done when the disk is full.
     pub fn write_rows<T: H5Type>(&self, dataset: &Dataset, first: usize, values: &[T]) -> Result<()> {
-        let write = || {
+        self.call(|| {
             let rows = values.len() / dataset.shape()[1..].iter().product::<usize>().max(1);
-            let in_file = if rows > 0 {
-                dataset.space()?.select(row_selection(dataset, first..first + rows))?
-            } else {
-                dataset.space()?
+            if rows == 0 {
+                return Ok(());
+            }
+            let in_file = dataset.space()?.select(row_selection(dataset, first..first + rows))?;
+            let (in_memory, kind) = (Dataspace::try_new(values.len())?, hdf5::Datatype::from_type::<T>()?);
+            // SAFETY: the identifiers are live, and the memory space has the length of `values`.
+            let status = unsafe {
+                H5Dwrite(dataset.id(), kind.id(), in_memory.id(), in_file.id(), H5P_DEFAULT, values.as_ptr().cast())
             };
-            let (in_memory, kind) = (Dataspace::try_new(values.len().max(1))?, hdf5::Datatype::from_type::<T>()?);
-            // SAFETY: the identifiers are live, and the memory space selects no more than `values`.
-            hdf5::sync::sync(|| unsafe {
-                if rows == 0 {
-                    h5check(H5Sselect_none(in_file.id()))?;
-                    h5check(H5Sselect_none(in_memory.id()))?;
-                }
-                let transfer = h5check(H5Pcreate(*hdf5::globals::H5P_DATASET_XFER))?;
-                let written =
-                    h5check(H5Pset_dxpl_mpio(transfer, H5FD_mpio_xfer_t::H5FD_MPIO_COLLECTIVE)).and_then(|_| {
-                        h5check(H5Dwrite(
-                            dataset.id(),
-                            kind.id(),
-                            in_memory.id(),
-                            in_file.id(),
-                            transfer,
-                            values.as_ptr().cast(),
-                        ))
-                    });
-                H5Pclose(transfer);
-                written.map(drop)
-            })
-        };
-        self.agree(write())
+            h5check(status).map(drop)
+        })
     }
 
     /// Lets every rank read what the others wrote: MPI-IO asks for a sync, a barrier, and a sync.
     pub fn sync(&self) -> Result<()> {
-        (0..2).try_for_each(|_| self.agree(self.file.flush()))
+        (0..2).try_for_each(|_| self.call(|| self.file.flush()))
     }
 
     /// All rows of this rank's `columns`, which may be none, of a matrix that was written and synced.
     pub fn read_columns<T: H5Type + Default + Clone>(&self, name: &str, columns: Range<usize>) -> Result<Vec<T>> {
-        self.agree(self.file.dataset(name).and_then(|dataset| match dataset.shape()[0] * columns.len() {
-            0 => Ok(Vec::new()),
-            length => read(&dataset, Hyperslab::from(vec![SliceOrIndex::from(..), columns.into()]).into(), length),
-        }))
+        self.call(|| {
+            self.file.dataset(name).and_then(|dataset| match dataset.shape()[0] * columns.len() {
+                0 => Ok(Vec::new()),
+                length => read(&dataset, Hyperslab::from(vec![SliceOrIndex::from(..), columns.into()]).into(), length),
+            })
+        })
     }
 
-    /// An array that every rank holds. Each writes a share of its rows.
+    /// An array that every rank holds. Some of them each write a piece.
     pub fn put<T: H5Type>(&self, name: &str, shape: &[usize], units: &str, values: &[T]) -> Result<()> {
-        let (rows, width) = (self.ranks.share(shape[0]), shape[1..].iter().product::<usize>());
+        let writers = size_of_val(values).div_ceil(PIECE).clamp(1, self.ranks.size());
+        let edge = |writer: usize| writer.min(writers) * shape[0] / writers;
+        let (rows, width) =
+            (edge(self.ranks.rank())..edge(self.ranks.rank() + 1), shape[1..].iter().product::<usize>());
         self.write_rows(
             &self.array::<T>(name, shape, units)?,
             rows.start,
@@ -136,16 +131,16 @@ impl<'a> Writer<'a> {
         let length = texts.iter().map(|text| text.len()).fold(1, usize::max);
         let padded: Vec<u8> =
             texts.iter().flat_map(|text| text.bytes().chain(std::iter::repeat(0)).take(length)).collect();
-        let dataset = self.agree(
-            self.file.new_dataset_builder().empty_as(TypeDescriptor::FixedUnicode(length)).shape(shape).create(name),
-        )?;
+        let dataset = self.call(|| {
+            self.file.new_dataset_builder().empty_as(TypeDescriptor::FixedUnicode(length)).shape(shape).create(name)
+        })?;
         assert_eq!(dataset.size(), texts.len());
         let write = |kind: hdf5::Datatype| {
             // SAFETY: `padded` holds as many strings as the dataset, each of its length.
             h5check(unsafe { H5Dwrite(dataset.id(), kind.id(), H5S_ALL, H5S_ALL, H5P_DEFAULT, padded.as_ptr().cast()) })
                 .map(drop)
         };
-        self.agree(if self.ranks.is_root() { dataset.dtype().and_then(write) } else { Ok(()) })
+        self.call(|| if self.ranks.is_root() { dataset.dtype().and_then(write) } else { Ok(()) })
     }
 
     pub fn put_mesh(&self, mesh: &Mesh) -> Result<()> {
@@ -157,22 +152,22 @@ impl<'a> Writer<'a> {
     /// Makes the whole of another file the group `name`. Only a writer of one rank can.
     pub fn copy(&self, other: &Reader, name: &str) -> Result<()> {
         let links = LinkCreate::build().create_intermediate_group(true).finish();
-        self.agree(
-            links.and_then(|links| other.file.group("/")?.copy_to_with_props(&self.file, name, None, Some(&links))),
-        )
+        self.call(|| {
+            links.and_then(|links| other.file.group("/")?.copy_to_with_props(&self.file, name, None, Some(&links)))
+        })
     }
 
     /// Gives all that is in a group a second name, at the root.
     pub fn link_to_root(&self, group: &str) -> Result<()> {
-        let names = self.agree(self.file.group(group).and_then(|group| group.member_names()))?;
-        self.agree(names.iter().try_for_each(|name| self.file.link_hard(&format!("{group}/{name}"), name)))
+        let names = self.call(|| self.file.group(group).and_then(|group| group.member_names()))?;
+        self.call(|| names.iter().try_for_each(|name| self.file.link_hard(&format!("{group}/{name}"), name)))
     }
 
     /// Syncs the draft and gives it its name. All of its datasets must have been dropped.
     pub fn commit(self) -> Result<()> {
-        self.agree(self.file.flush())?;
+        self.call(|| self.file.flush())?;
         let Self { ranks, path, file, .. } = self;
-        ranks.agree(file.close().map_err(|cause| Error::writing(&path, cause)))?;
+        watched(ranks, &path, || file.close())?;
         ranks.on_root(|| atomic::publish(&path))
     }
 }

@@ -6,6 +6,7 @@ mod h5;
 pub mod posterior;
 pub mod summary;
 pub mod vtu;
+mod watch;
 
 use std::collections::BTreeMap;
 

@@ -118,9 +118,14 @@ fn a_write_that_fails_on_one_rank_ends_the_job_and_keeps_the_last_checkpoint() {
     for (index, run) in runs().iter().enumerate() {
         let (out, whole) = (format!("full-{index}"), format!("whole-{index}"));
         assert_eq!(site.run(2, &format!("{run} --out {out} --walltime 00:00:00")).status, 75);
-        let mut job = Job::start(&site, &format!("{run} --out {out}"));
-        // To this rank, the disk is now full.
-        let (rank, limit) = (job.rank(index % 2).unwrap(), libc::rlimit { rlim_cur: 8192, rlim_max: 8192 });
+        let stamp = || fs::metadata(site.path(&format!("{out}/checkpoint.h5"))).unwrap().modified().unwrap();
+        let (before, mut job) = (stamp(), Job::start(&site, &format!("{run} --out {out}")));
+        // To this rank, the disk is now full: between two checkpoints, or inside one, where even HDF5's header may fail.
+        let (rank, bytes) = (job.rank(index % 2).unwrap(), [8192, 2000, 100][index % 3]);
+        job.wait_until(|| {
+            index % 3 == 0 || site.path(&format!("{out}/checkpoint.h5.part")).exists() || stamp() != before
+        });
+        let limit = libc::rlimit { rlim_cur: bytes, rlim_max: bytes };
         // SAFETY: it limits our own launcher's child, and reads only `limit`.
         assert_eq!(unsafe { libc::prlimit(rank, libc::RLIMIT_FSIZE, &raw const limit, ptr::null_mut()) }, 0);
         let begun = Instant::now();
