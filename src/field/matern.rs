@@ -228,6 +228,7 @@ impl Matern {
     }
 
     /// Trilinear.
+    #[inline(always)]
     fn interpolate(&self, grid: &[f64], &(first, beyond): &(usize, DVec3)) -> f64 {
         let (row, slice) = (self.axes[0].cosines.nrows(), self.axes[0].cosines.nrows() * self.axes[1].cosines.nrows());
         let along_x = |start: usize| lerp(grid[start], grid[start + 1], beyond.x);

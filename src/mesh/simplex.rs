@@ -55,6 +55,7 @@ impl Simplex {
 }
 
 /// The fraction of a cell in which a linear field, given at the corners in rising order, is below `level`.
+#[inline]
 pub fn fraction_below(rising: &[f64], level: f64) -> f64 {
     match *rising {
         [first, ..] if level <= first => 0.0,

@@ -90,7 +90,7 @@ impl Footprint {
         let of_group = match (solver, ranks_per_solve) {
             (Solver::Direct, 1) => 900.0 * nodes + fill * if self.kept > 0.0 { 90.0 } else { 14.0 },
             (Solver::Petsc, 1) => 2200.0 * nodes + 65.0 * fill,
-            (Solver::Direct | Solver::Petsc, _) => 7000.0 * nodes + 80.0 * fill,
+            (Solver::Direct | Solver::Petsc, _) => 5400.0 * nodes + 115.0 * fill,
             (Solver::Multigrid, _) => 2100.0 * nodes,
         };
         of_group / ranks_per_solve as f64

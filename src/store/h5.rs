@@ -251,3 +251,25 @@ fn row_selection(dataset: &Dataset, rows: Range<usize>) -> Selection {
         .map(|axis| if axis == 0 { SliceOrIndex::from(rows.clone()) } else { SliceOrIndex::from(..) });
     Hyperslab::from(slices.collect::<Vec<_>>()).into()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::on_ranks;
+
+    #[test]
+    fn an_array_is_whole_however_many_ranks_write_a_piece() {
+        on_ranks(&[1, 2, 3], |world| {
+            let folder = world.is_root().then(|| tempfile::tempdir().unwrap());
+            let path = world.first(folder.as_ref().map(|folder| folder.path().join("file.h5"))).unwrap();
+            let arrays = [0, 1, 13, 50].map(|rows| (format!("of_{rows}"), (0..2 * rows).collect::<Vec<u32>>()));
+            let file = Writer::create(world, &path, "test", 1).unwrap();
+            arrays.iter().for_each(|(name, values)| file.put(name, &[values.len() / 2, 2], "m", values).unwrap());
+            file.commit().unwrap();
+            if world.is_root() {
+                let file = Reader::open(&path).unwrap();
+                arrays.iter().for_each(|(name, values)| assert_eq!(file.all::<u32>(name).unwrap(), *values));
+            }
+        });
+    }
+}

@@ -120,8 +120,10 @@ impl<'a> Stiffness<'a> {
     /// The diagonal, by row, and each edge's link. They are whole for its own rows.
     pub fn assemble(&self, conductivity: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (mut diagonal, mut links) = (vec![0.0; self.nodes.len()], vec![0.0; self.edges.len()]);
-        for (cell, slots, weights) in self.elements() {
-            slots.iter().zip(weights).for_each(|(&edge, weight)| links[edge as usize] += conductivity[cell] * weight);
+        // Gathered first, the scattered reads overlap.
+        let in_turn: Vec<f64> = self.cells.iter().map(|&cell| conductivity[cell as usize]).collect();
+        for ((_, slots, weights), conductivity) in self.elements().zip(in_turn) {
+            slots.iter().zip(weights).for_each(|(&edge, weight)| links[edge as usize] += conductivity * weight);
         }
         for (edge, link) in self.edges.iter().zip(&links) {
             edge.iter().for_each(|&row| diagonal[row as usize] -= link);

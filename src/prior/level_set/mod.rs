@@ -164,6 +164,7 @@ impl<'a> LevelSet<'a> {
 
 impl Ground<'_> {
     /// The zones that may have a part in `cell`.
+    #[inline(always)]
     fn zones(&self, cell: &[u32]) -> Range<usize> {
         let reach = cell.iter().map(|&node| self.reach[node as usize]);
         let [first, last] = reach.fold([u8::MAX, 0], |[first, last], [low, high]| [first.min(low), last.max(high)]);
@@ -171,6 +172,7 @@ impl Ground<'_> {
     }
 
     /// Softness spreads the corners' levels apart, which blurs an interface as if the cell were larger.
+    #[inline(always)]
     fn corners(&self, cell: &[u32]) -> Corners {
         let mut corners = Corners { levels: [0.0; 4], nodes: [0; 4], count: cell.len() };
         let (mut levels, step) = ([f64::INFINITY; 4], 2.0 / (cell.len() - 1) as f64);
@@ -185,6 +187,7 @@ impl Ground<'_> {
     }
 
     /// Shows `visit` each zone that has a part in `cell`, and the fraction of the cell that it fills.
+    #[inline(always)]
     fn fractions(&self, cell: &[u32], mut visit: impl FnMut(usize, f64)) {
         let (zones, mut below) = (self.zones(cell), 0.0);
         if zones.len() > 1 {
@@ -198,7 +201,7 @@ impl Ground<'_> {
     }
 
     /// The log10 resistivity that `zone` has in `cell`.
-    #[inline]
+    #[inline(always)]
     fn value(&self, zone: usize, cell: &[u32]) -> f64 {
         let Fill { mean, trend, texture } = &self.fills[zone];
         let texture =
@@ -207,6 +210,7 @@ impl Ground<'_> {
     }
 
     /// A cell's log10 resistivity and its largest zone. Zones count by volume, so the model is continuous in the field.
+    #[inline(always)]
     fn mix(&self, cell: &[u32]) -> (f64, u8) {
         if let Some(zone) = Some(self.zones(cell)).filter(|zones| zones.len() == 1).map(|zones| zones.start) {
             return (self.value(zone, cell), zone as u8);
@@ -219,6 +223,15 @@ impl Ground<'_> {
             }
         });
         (mixed, largest.1)
+    }
+
+    /// [`Self::mix`] of every cell. Loops over a known number of corners are unrolled.
+    fn mixed(&self) -> (Vec<f64>, Vec<u8>) {
+        let mesh = self.prior.mesh;
+        match mesh.dimension {
+            3 => mesh.corners.as_chunks::<4>().0.iter().map(|cell| self.mix(cell)).unzip(),
+            _ => mesh.cells().map(|cell| self.mix(cell)).unzip(),
+        }
     }
 }
 
@@ -239,7 +252,7 @@ impl Prior for LevelSet<'_> {
 
     fn realise(&self, normals: &[f64]) -> Realisation {
         let ground = self.ground(normals, 0.0);
-        let (model, zone) = self.mesh.cells().map(|cell| ground.mix(cell)).unzip();
+        let (model, zone) = ground.mixed();
         let mut parameters = ground.field.lengths.clone();
         for (fill, (zone, _)) in ground.fills.iter().zip(&self.zones) {
             parameters.extend(zone.trend.map(|_| fill.trend));
@@ -267,8 +280,7 @@ impl Prior for LevelSet<'_> {
 
 impl Whitened for LevelSet<'_> {
     fn softened(&self, normals: &[f64], softness: f64) -> Vec<f64> {
-        let ground = self.ground(normals, softness);
-        self.mesh.cells().map(|cell| ground.mix(cell).0).collect()
+        self.ground(normals, softness).mixed().0
     }
 
     fn jacobian(&self, normals: &[f64], softness: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {

@@ -1,11 +1,13 @@
 //! The numeric half for one large matrix: L Lᵀ by dense blocks.
 
+use std::ops::Range;
+
 use bytemuck::{Zeroable, cast_slice_mut};
 use faer::linalg::matmul::matmul;
 use faer::reborrow::ReborrowMut;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
-use super::tiles::{Column, eliminate, extend_add, length, place, unpack};
+use super::tiles::{Column, clear, eliminate, extend_add, length, place, unpack};
 use crate::forward::dc::fronts::{Front, Kernel, analyse};
 
 const KERNEL: Kernel = Kernel { place: |[row, column], _| place(row, column), costs: [20, 10_000] };
@@ -45,17 +47,22 @@ impl Frontal {
             let (size, side) = (front.nodes.len(), front.depth % 2);
             let [own, theirs] = self.stacks.get_disjoint_mut([side, 1 - side]).expect("they differ");
             let block = &mut own[start..][..length(size)];
+            let width = clear(block, size, front.pivots);
             let values: &mut [f64] = cast_slice_mut(block);
-            values.fill(0.0);
             for (pivot, &node) in front.nodes[..front.pivots].iter().enumerate() {
                 values[place(pivot, pivot)] = diagonal[node as usize];
             }
             front.entries.iter().for_each(|&(place, edge)| values[place as usize] = links[edge as usize]);
-            for rows in &front.children {
-                let (start, pivots) = waiting.pop().expect("children come first");
-                extend_add(&theirs[start..], pivots, rows, block);
-            }
+            let children = waiting.split_off(waiting.len() - front.children.len());
+            let add_children = |block: &mut [Column], within: Range<usize>| {
+                for (rows, &(start, pivots)) in front.children.iter().zip(children.iter().rev()) {
+                    extend_add(&theirs[start..], pivots, rows, block, within.clone());
+                }
+            };
+            // The other columns wait, so that they need not be zeroed.
+            add_children(block, 0..width);
             eliminate(block, size, front.pivots)?;
+            add_children(block, width..size.max(width));
             waiting.push((start, front.pivots));
             if keep || front.depth == 0 {
                 unpack(block, size, front.pivots, &mut self.panels);

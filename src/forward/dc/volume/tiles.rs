@@ -4,6 +4,7 @@
 //! Both factors of every product then lie in order, so nothing is packed, which is what small fronts cannot afford.
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable, cast, cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
@@ -48,34 +49,45 @@ pub fn unpack(front: &[Column], size: usize, pivots: usize, panel: &mut Vec<f64>
     }
 }
 
-/// Adds the remainder that follows a `child`'s `pivots` to these `rows` of its `parent`.
-pub fn extend_add(child: &[Column], pivots: usize, rows: &[u32], parent: &mut [Column]) {
+/// Zeroes the tiles that hold a front's `pivots`, and returns how many columns they span.
+pub fn clear(front: &mut [Column], size: usize, pivots: usize) -> usize {
+    let width = pivots.next_multiple_of(SIDE);
+    for strip in 0..size.div_ceil(SIDE) {
+        front[start(strip)..][..width.min(SIDE * (strip + 1))].fill(Column::zeroed());
+    }
+    width
+}
+
+/// Adds the remainder that follows a `child`'s `pivots` to these `rows` of its `parent`, `within` some columns there.
+pub fn extend_add(child: &[Column], pivots: usize, rows: &[u32], parent: &mut [Column], within: Range<usize>) {
     let (parent, size): (&mut [f64], _) = (cast_slice_mut(parent), pivots + rows.len());
-    for strip in pivots / SIDE..size.div_ceil(SIDE) {
-        let (first, end) = (pivots.max(SIDE * strip), size.min(SIDE * (strip + 1)));
-        let columns = child[start(strip) + pivots..].iter().zip(rows);
+    let [left, right] = [within.start, within.end].map(|limit| rows.partition_point(|&row| (row as usize) < limit));
+    let from = pivots + left;
+    for strip in from / SIDE..size.div_ceil(SIDE) {
+        let (first, end) = (from.max(SIDE * strip), size.min(SIDE * (strip + 1)));
+        let columns = child[start(strip) + from..].iter().zip(&rows[left..right]);
         // Left of its diagonal tile, a full strip needs no test of which rows there are.
-        let plain = if end - first == SIDE { first - pivots } else { 0 };
+        let plain = if end - first == SIDE { first - from } else { 0 };
         if plain > 0 {
-            let targets: [usize; SIDE] = from_fn(|lane| place(rows[plain + lane] as usize, 0));
+            let targets: [usize; SIDE] = from_fn(|lane| place(rows[first - pivots + lane] as usize, 0));
             for (values, &column) in columns.clone().take(plain) {
                 for (target, value) in targets.into_iter().zip(values.0) {
                     parent[target + SIDE * column as usize] += value;
                 }
             }
         }
-        for row in first..end {
+        for row in (first..end).filter(|_| plain < right - left) {
             let target = place(rows[row - pivots] as usize, 0);
-            for (values, &column) in columns.clone().take(row + 1 - pivots).skip(plain) {
+            for (values, &column) in columns.clone().take(row + 1 - from).skip(plain) {
                 parent[target + SIDE * column as usize] += values.0[row % SIDE];
             }
         }
     }
 }
 
-/// Leaves L in the first `pivots` columns, with reciprocals on its diagonal, and the remainder in the others.
+/// Leaves L in the first `pivots` columns, with reciprocals on its diagonal, and takes L Lᵀ from the others.
 ///
-/// None if a pivot is not positive.
+/// The tiles that [`clear`] spares count as zero. None if a pivot is not positive.
 pub fn eliminate(front: &mut [Column], size: usize, pivots: usize) -> Option<()> {
     Arch::new().dispatch(Elimination { front, strips: size.div_ceil(SIDE), pivots })
 }
@@ -116,7 +128,8 @@ impl Elimination<'_> {
                         let (done, rest) = strip.split_at_mut(left);
                         let tile = rest.first_chunk_mut().expect("a strip ends with its diagonal tile");
                         let mirror = if down == across { &*done } else { &above[start(across)..] };
-                        subtract::<S, V, W>(simd, tile, &done[earlier.clone()], &mirror[earlier.clone()]);
+                        let is_fresh = first == 0 && left >= self.pivots;
+                        subtract::<S, V, W>(simd, tile, is_fresh, &done[earlier.clone()], &mirror[earlier.clone()]);
                         for pivot in 0..own_pivots {
                             let factor = if down == across { pivot_column(tile, pivot)? } else { mirror[left + pivot] };
                             take_out::<S, V>(simd, tile, pivot, &factor);
@@ -134,7 +147,13 @@ impl Elimination<'_> {
 
 /// `tile` −= `rows` × `columns`ᵀ.
 #[inline(always)]
-fn subtract<S: Simd, const V: usize, const W: usize>(simd: S, tile: &mut Tile, rows: &[Column], columns: &[Column]) {
+fn subtract<S: Simd, const V: usize, const W: usize>(
+    simd: S,
+    tile: &mut Tile,
+    is_fresh: bool,
+    rows: &[Column],
+    columns: &[Column],
+) {
     for part in 0..SIDE / W {
         let mut sums = [[simd.splat_f64s(0.0); V]; W];
         for (&row, column) in rows.iter().zip(columns) {
@@ -146,7 +165,7 @@ fn subtract<S: Simd, const V: usize, const W: usize>(simd: S, tile: &mut Tile, r
             }
         }
         for (target, sum) in tile[W * part..].iter_mut().zip(sums) {
-            let mut values: [S::f64s; V] = cast(*target);
+            let mut values: [S::f64s; V] = cast(if is_fresh { Column::zeroed() } else { *target });
             for (value, sum) in values.iter_mut().zip(sum) {
                 *value = simd.sub_f64s(*value, sum);
             }
@@ -206,7 +225,11 @@ mod tests {
             let root = Mat::from_fn(size, 2 * size, |_, _| noise.next().unwrap());
             let matrix = &root * root.transpose();
             let factor = matrix.llt(Side::Lower).unwrap().L().to_owned();
-            let complement = factor.get(pivots.., pivots..) * factor.get(pivots.., pivots..).transpose();
+            let mut complement = factor.get(pivots.., pivots..) * factor.get(pivots.., pivots..).transpose();
+            // What lies beyond the pivots' tiles counts as zero.
+            let spared = pivots.next_multiple_of(SIDE).min(size);
+            let mut beyond = complement.get_mut(spared - pivots.., spared - pivots..);
+            beyond -= matrix.get(spared.., spared..);
             let rows: Vec<u32> = (0..(size - pivots) as u32).map(|row| 1 + row + row / 3).collect();
 
             for width in [1, 2, 4, 8] {
@@ -230,7 +253,9 @@ mod tests {
                 for (one, other) in (0..rows.len()).flat_map(|one| (0..=one).map(move |other| (one, other))) {
                     expected[(rows[one] as usize, rows[other] as usize)] = complement[(one, other)];
                 }
-                extend_add(&front, pivots, &rows, &mut parent);
+                for within in [0..size / 2, size / 2..2 * size] {
+                    extend_add(&front, pivots, &rows, &mut parent, within);
+                }
                 let expected = packed(&expected);
                 let mut pairs = cast_slice::<_, f64>(&parent).iter().zip(cast_slice::<_, f64>(&expected));
                 assert!(pairs.all(|(found, expected)| (found - expected).abs() < 1e-10), "{size}, {width}");
