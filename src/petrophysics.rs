@@ -1,27 +1,37 @@
 //! The `[petrophysics]` table: what a change of resistivity means.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// For a series: [what a change of resistivity means](time-lapse.md#petrophysics).
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
+#[schemars(tag = "kind")]
 pub enum Law {
     /// σ = σ₀ + β c (Saibaba et al. 2014), where σ₀ is the baseline's and β the `slope`.
     Linear {
+        /// The S/m that one unit of concentration adds.
         slope: f64,
     },
+    /// Saturation, by Archie's law.
     Archie(Archie),
 }
 
 /// ρ = ρ_w φ^−m S^−n. Where the baseline's saturation is known, all but n cancels.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Archie {
+    /// The same everywhere.
     baseline_saturation: Option<f64>,
+    /// In its place, with `water_resistivity`.
     porosity: Option<f64>,
+    /// In Ωm.
     water_resistivity: Option<f64>,
+    /// m.
     cementation_exponent: f64,
+    /// n.
     saturation_exponent: f64,
 }
 

@@ -3,18 +3,25 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use clap::{Args, Parser};
+use clap::{Args, Parser, Subcommand};
 
+use super::about::About;
 use crate::run::{Command, Existing, Files, Task};
+
+pub const EXIT_STATUS: &str = "0 finished, 1 failed, 2 bad input, 75 stopped for the wall time.";
 
 /// Bayesian electrical resistivity tomography. Every command works alone, and under mpirun or srun.
 #[derive(Parser)]
-#[command(
-    name = "ohmen",
-    version,
-    after_help = "Exit status: 0 finished, 1 failed, 2 bad input, 75 stopped for the wall time."
-)]
+#[command(name = "ohmen", version, after_help = format!("Exit status: {EXIT_STATUS}"))]
 pub enum Arguments {
+    #[command(flatten)]
+    Work(Work),
+    #[command(flatten)]
+    About(About),
+}
+
+#[derive(Subcommand)]
+pub enum Work {
     /// Write a config for a survey file, with zones proposed from its data
     Init(Survey),
     /// Convert a survey file to the unified format
@@ -36,6 +43,18 @@ pub enum Arguments {
         #[arg(long, value_name = "HH:MM:SS", value_parser = wall_time)]
         walltime: Option<Duration>,
     },
+    /// Redraw a run's report and its tables of answers, from posterior.h5
+    Report {
+        /// The folder of a finished run
+        #[arg(value_name = "DIR")]
+        run: PathBuf,
+        /// Give the chance and the volume of ground below this resistivity; may repeat [default: the run's]
+        #[arg(long, value_name = "OHM_M", allow_negative_numbers = true)]
+        threshold: Vec<f64>,
+        /// The folder for report.html and the tables [default: the run's]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+    },
     /// Simulate the survey over the config's model
     Forward {
         #[command(flatten)]
@@ -56,7 +75,7 @@ pub enum Arguments {
     Prior {
         #[command(flatten)]
         settings: Settings,
-        /// The folder for prior.h5, prior.vtu and prior.csv
+        /// The folder for prior.html, prior.h5, prior.vtu and prior.csv
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
     },
@@ -64,7 +83,7 @@ pub enum Arguments {
     Calibrate {
         #[command(flatten)]
         settings: Settings,
-        /// The folder for calibration.json
+        /// The folder for calibration.html and calibration.json
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
         /// How many truths; each costs one inversion
@@ -78,6 +97,9 @@ pub enum Arguments {
         /// The ranks to plan for [default: those running]
         #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
         ranks: Option<u32>,
+        /// Also draw the data and the mesh, as check.html in this folder
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
     },
 }
 
@@ -117,11 +139,14 @@ impl From<Survey> for Files {
     }
 }
 
-impl Arguments {
+impl Work {
     pub fn into_command(self, started: Instant) -> Command {
         let (task, Settings { config, set: overrides }) = match self {
             Self::Init(survey) => return Command::Init(survey.into()),
             Self::Convert(survey) => return Command::Convert(survey.into()),
+            Self::Report { run, threshold, out } => {
+                return Command::Report { out: out.unwrap_or(run.clone()), run, thresholds: threshold };
+            }
             Self::Invert { settings, out, resume, force, walltime } => {
                 let existing = match (resume, force) {
                     (true, _) => Existing::Resume,
@@ -134,7 +159,9 @@ impl Arguments {
             Self::Mesh { settings, out } => (Task::Mesh { out }, settings),
             Self::Prior { settings, out } => (Task::Prior { out }, settings),
             Self::Calibrate { settings, out, truths } => (Task::Calibrate { out, truths: truths as usize }, settings),
-            Self::Check { settings, ranks } => (Task::Check { ranks: ranks.map(|ranks| ranks as usize) }, settings),
+            Self::Check { settings, ranks, out } => {
+                (Task::Check { ranks: ranks.map(|ranks| ranks as usize), out }, settings)
+            }
         };
         Command::Configured { task, config, overrides }
     }

@@ -1,6 +1,7 @@
 //! From a model to data. Nothing here knows a prior or a method.
 
 pub mod csem;
+pub mod custom;
 pub mod dc;
 mod fem;
 mod lanes;
@@ -11,6 +12,7 @@ use std::f64::consts::{LN_2, LOG2_10};
 use std::ops::Range;
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
@@ -19,14 +21,21 @@ use crate::numeric::vectorised;
 /// No rock or metal has a resistivity beyond 10 to this power, or to its negative.
 const LOG10_LIMIT: f64 = 20.0;
 
-/// The `[physics]` table.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// What was measured.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
+#[schemars(tag = "kind")]
 pub enum Settings {
+    /// Direct-current resistivity.
     Dc {},
+    /// [Marine CSEM](trans-d.md#marine-csem) over layers, for `trans-d`.
     Csem(csem::Settings),
+    /// The model's own [values at points](trans-d.md#regression), for `trans-d`.
     Regression {},
+    /// Heads and flows of [steady seepage](geometry.md#seepage).
     Seepage(seepage::Settings),
+    /// A [physics of your own](library.md), in a program that you build on the crate.
+    Custom(custom::Settings),
 }
 
 impl Settings {
@@ -36,6 +45,10 @@ impl Settings {
 
     pub fn is_seepage(&self) -> bool {
         matches!(self, Self::Seepage(_))
+    }
+
+    pub fn is_custom(&self) -> bool {
+        matches!(self, Self::Custom(_))
     }
 
     /// Of resistivity, for people. In seepage that is 1 / hydraulic conductivity.

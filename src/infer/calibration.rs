@@ -1,5 +1,7 @@
 //! Scores posteriors against the truths that their data came from.
 
+use std::fmt;
+
 use serde::Serialize;
 
 use super::statistics::Statistics;
@@ -27,6 +29,45 @@ pub struct Class {
     pub probability: f64,
     /// How often the cell was in the zone.
     pub frequency: f64,
+}
+
+pub fn largest_gap(classes: &[Class]) -> f64 {
+    classes.iter().map(|class| (class.probability - class.frequency).abs()).fold(0.0, f64::max)
+}
+
+/// How often the 90% interval of one quantity held.
+pub struct Score {
+    pub name: String,
+    /// Whether it is a zone's resistivity, or a shape's parameter.
+    pub is_zone: bool,
+    /// As a share of the `truths`.
+    pub held: f64,
+    pub truths: usize,
+}
+
+impl Score {
+    /// Two standard deviations of the share that sound intervals hold.
+    pub fn margin(truths: usize) -> f64 {
+        2.0 * (0.9 * 0.1 / truths as f64).sqrt()
+    }
+
+    pub fn is_narrow(&self) -> bool {
+        self.held < 0.9 - Self::margin(self.truths)
+    }
+}
+
+impl fmt::Display for Score {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let Self { name, is_zone, held, truths } = self;
+        let verdict = match *held > 0.9 + Self::margin(*truths) {
+            _ if self.is_narrow() => "too narrow",
+            true => "too wide",
+            false => "within chance of 90%",
+        };
+        let (kind, interval) =
+            if *is_zone { ("zone", "the 90% interval of its resistivity") } else { ("shape", "its 90% interval") };
+        write!(out, "{kind} {name}: {interval} held in {:.0}% of the truths: {verdict}", 100.0 * held)
+    }
 }
 
 impl Calibration {

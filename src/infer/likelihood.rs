@@ -2,6 +2,7 @@
 //!
 //! Student's t is a normal whose precision varies from reading to reading. So every method sees either one as weights.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::numeric::mean;
@@ -10,14 +11,14 @@ use crate::numeric::mean;
 const SMALLEST_SCALE: f64 = 0.1;
 const SCALE_ITERATIONS: usize = 30;
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Family {
     Gaussian,
     StudentT,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum ErrorScale {
     Fixed,

@@ -23,6 +23,7 @@ pub mod trans_d;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use problem::Problem;
@@ -33,16 +34,28 @@ use crate::numeric::squared_distance;
 use crate::parallel::{Ranks, Shared};
 use crate::prior::Prior;
 
-/// The `[method]` table.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// A misfit outside this range is far from 1.
+pub const FIT: [f64; 2] = [0.5, 2.0];
+
+/// How to invert. See [which method](methods.md). Reaching `max_iterations` or `steps` ends a run with full output and
+/// exit status 0.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[schemars(tag = "kind")]
 pub enum Settings {
+    /// [Ensemble Kalman inversion](eki.md), and its [refinement](refinement.md).
     Eki(eki::Settings),
+    /// One [smooth model](smooth.md).
     Smooth(smooth::Settings),
+    /// [Trans-dimensional MCMC](trans-d.md), in [tempered chains](chains.md).
     TransD(chains::Settings),
+    /// [Preconditioned Crank–Nicolson](chains.md#pcn), in tempered chains.
     Pcn(chains::Settings),
+    /// The [Kalman filter](kalman.md), for a series.
     Kalman(kalman::Settings),
+    /// The [geostatistical loop](geostatistics.md#the-loop).
     Geostatistical(geostatistical::Settings),
+    /// The [No-U-Turn sampler](geometry.md#nuts), for a shape.
     Nuts(nuts::Settings),
 }
 
@@ -53,6 +66,19 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// For people.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Eki(_) => "Ensemble Kalman inversion",
+            Self::Smooth(_) => "Smooth inversion",
+            Self::TransD(_) => "Trans-dimensional MCMC",
+            Self::Pcn(_) => "Tempered pCN chains",
+            Self::Kalman(_) => "Kalman filter",
+            Self::Geostatistical(_) => "Geostatistical inversion",
+            Self::Nuts(_) => "No-U-Turn sampler",
+        }
+    }
+
     pub fn validate(&self) -> Result<()> {
         match self {
             Self::Eki(settings) => settings.validate(),

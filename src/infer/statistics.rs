@@ -33,6 +33,9 @@ pub struct Statistics {
     /// Of the domain.
     pub zone_share: Vec<Interval>,
     pub parameters: Vec<Interval>,
+    /// What those intervals are of: every member's, for each zone and for each parameter.
+    pub zone_resistivities: Vec<Vec<f64>>,
+    pub parameter_values: Vec<Vec<f64>>,
 }
 
 /// The median of a scalar, and the range that would hold 90% of further members.
@@ -110,14 +113,19 @@ impl<'a> Tally<'a> {
             world.sum(&mut votes);
             votes.into_iter().map(|votes| f64::from(votes) / count).collect()
         };
-        let interval = |own: &Vec<f64>| Interval::of(world.concatenate(own));
+        let [zone_resistivities, shares, parameter_values] =
+            [&self.zone_resistivity, &self.zone_share, &self.parameters]
+                .map(|scalars| scalars.iter().map(|own| world.concatenate(own)).collect::<Vec<_>>());
+        let intervals = |scalars: &[Vec<f64>]| scalars.iter().map(|all| Interval::of(all.iter().copied())).collect();
         Statistics {
             mean,
             std,
             zone_probability: self.votes.into_iter().map(probability).collect(),
-            zone_resistivity: self.zone_resistivity.iter().map(interval).collect(),
-            zone_share: self.zone_share.iter().map(interval).collect(),
-            parameters: self.parameters.iter().map(interval).collect(),
+            zone_resistivity: intervals(&zone_resistivities),
+            zone_share: intervals(&shares),
+            parameters: intervals(&parameter_values),
+            zone_resistivities,
+            parameter_values,
         }
     }
 }

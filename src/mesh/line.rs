@@ -18,6 +18,11 @@ pub struct Line {
 }
 
 impl Line {
+    /// From its [`Self::bearing`].
+    pub fn new(origin: DVec2, bearing: f64) -> Self {
+        Self { origin, direction: bearing.to_radians().sin_cos().into() }
+    }
+
     /// The line that best fits the electrodes that are not remote, and whether all of them lie on it.
     pub fn through(electrodes: &[DVec3], layout: &Layout) -> (Self, bool) {
         let plan: Vec<DVec2> =

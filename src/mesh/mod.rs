@@ -2,6 +2,7 @@
 
 mod boundary;
 pub mod build;
+mod column;
 mod cut;
 pub mod formats;
 mod layout;
@@ -19,9 +20,11 @@ mod terrain;
 use std::path::PathBuf;
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use boundary::{Boundary, Face};
+pub use column::Span;
 pub use layout::Layout;
 pub use line::Line;
 pub use locate::Location;
@@ -33,19 +36,29 @@ pub use terrain::Terrain;
 use crate::error::{Error, Result, require, require_positive};
 use crate::parallel::{Pooled, Ranks};
 
-/// The `[mesh]` table.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+/// The [mesh](meshes.md). A physics other than `dc` takes only `refinement`.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// A Gmsh, TetGen, E4D or VTK mesh.
+    ///
+    /// Default: One is built
     pub file: Option<PathBuf>,
-    /// 2 for a section, or 3. The survey's shape decides where it is not given.
+    /// 2 for a 2.5D section, or 3.
+    ///
+    /// Default: From the survey
     pub dimension: Option<usize>,
+    /// The ground's elevation, or a topography file. Built meshes only.
+    ///
+    /// Default: Through the electrodes
     pub surface: Option<Surface>,
-    /// Divides every cell size of a built mesh.
+    /// Divides every cell size; 0.25 to 8. Built meshes only.
+    ///
+    /// Default: 1
     pub refinement: Option<f64>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected an elevation, or the path of a topography file")]
 pub enum Surface {
     Elevation(f64),
@@ -115,10 +128,15 @@ impl Mesh {
         self.corners.chunks_exact(self.dimension + 1)
     }
 
-    /// Each cell's share of the ground in `region`. A cell counts where its centre lies.
-    pub fn shares_of(&self, region: Region) -> Vec<f64> {
+    /// Each cell's volume, or 0 outside `region`. A cell counts where its centre lies.
+    pub fn volumes_in(&self, region: Region) -> Vec<f64> {
         let inside = |cell: Simplex| if region.distance(cell.centre()) == 0.0 { cell.volume() } else { 0.0 };
-        let volumes: Vec<f64> = self.cells().map(|cell| inside(self.simplex(cell))).collect();
+        self.cells().map(|cell| inside(self.simplex(cell))).collect()
+    }
+
+    /// Each cell's share of the ground in `region`.
+    pub fn shares_of(&self, region: Region) -> Vec<f64> {
+        let volumes = self.volumes_in(region);
         let total = volumes.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         volumes.iter().map(|volume| volume / total).collect()
     }

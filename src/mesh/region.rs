@@ -1,6 +1,7 @@
 //! The region of interest: where the mesh is fine and the prior varies.
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
@@ -40,16 +41,31 @@ impl Region {
     }
 }
 
-/// The `[domain]` table.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+/// The region of interest, where the mesh is fine and the prior varies. Beyond it the model continues outward. By
+/// default it reaches a tenth of the survey's length past the electrodes, and at least a third of that length below the
+/// ground.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Domain {
+    /// `[low, high]`, in survey coordinates.
     pub x: Option<[f64; 2]>,
+    /// The same. A section has none.
     pub y: Option<[f64; 2]>,
+    /// The same, as elevations.
     pub z: Option<[f64; 2]>,
 }
 
 impl Domain {
+    pub fn ranges(&self) -> [Option<[f64; 2]>; 3] {
+        [self.x, self.y, self.z]
+    }
+
+    /// Once it is resolved.
+    pub fn region(&self) -> Region {
+        let [low, high] = [0, 1].map(|end| self.ranges().map(|range| range.unwrap_or_default()[end]).into());
+        Region { low, high }
+    }
+
     /// Fills in the missing axes from the box around the electrodes and the `ground`'s range above them.
     ///
     /// A survey sees about a tenth of its length to each side, and a third of it down.

@@ -1,31 +1,40 @@
 //! A box, an upright cylinder, a circle or a sphere in a known model.
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
 use crate::field::require_spread;
 use crate::mesh::{AXES, Region};
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Body {
+    /// A box takes `x`, `y` and `z`; the others `centre` and `radius`, and a cylinder `z` too.
     pub(super) shape: Shape,
+    /// In Ωm.
     pub(super) resistivity: f64,
+    /// The standard deviation of log10 resistivity inside it.
     #[serde(default)]
     pub(super) heterogeneity: f64,
+    /// `[low, high]`. A missing or `inf` bound is open.
     pub(super) x: Option<[f64; 2]>,
+    /// The same.
     pub(super) y: Option<[f64; 2]>,
+    /// The same.
     pub(super) z: Option<[f64; 2]>,
+    /// `[x, y]` of a cylinder, `[x, z]` of a circle, or `[x, y, z]` of a sphere.
     centre: Option<Vec<f64>>,
+    /// In metres.
     radius: Option<f64>,
-    /// Along each axis of the model. The other keys give its place at time 0.
+    /// Along each axis, in a unit of time. The other keys give its place at time 0.
     pub(super) velocity: Option<Vec<f64>>,
     /// The time at which it appears.
     pub(super) from: Option<f64>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Shape {
     Box,

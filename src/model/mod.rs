@@ -6,6 +6,7 @@ mod plume;
 use std::path::{Path, PathBuf};
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
@@ -22,18 +23,23 @@ use plume::Plume;
 const SMOOTHNESS: f64 = 2.0;
 const LENGTH: f64 = 0.1;
 
-/// The `[model]` table.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+/// A known model, for `ohmen forward`. `invert` ignores it.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// Of the background, in Ωm.
     pub resistivity: Option<f64>,
-    /// The standard deviation of log10 resistivity in the background.
+    /// The standard deviation of log10 resistivity in the background. The field follows `seed`.
     pub heterogeneity: f64,
     /// Of all heterogeneity.
+    ///
+    /// Default: ν = 2, with lengths of a tenth of the domain
     field: Option<expansion::Settings>,
+    /// Later ones lie on top.
     pub bodies: Vec<Body>,
+    /// In place of all these: one resistivity a line for each cell of `mesh.file`, or E4D's `.sig` in S/m.
     pub file: Option<PathBuf>,
-    /// It adds to the conductivity of all the rest.
+    /// A Gaussian pulse, which adds to the conductivity of all the rest.
     plume: Option<Plume>,
     /// Gaussian noise to add to the simulated survey.
     pub noise: Option<ErrorModel>,

@@ -3,17 +3,20 @@
 use std::f64::consts::PI;
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, require_positive};
 
 /// Its vectors have an entry for each axis of the model.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Plume {
     /// Where it is released, at time 0.
     source: Vec<f64>,
+    /// Along each axis, in a unit of time.
     velocity: Vec<f64>,
+    /// Along each axis, in m² in a unit of time.
     dispersion: Vec<f64>,
     /// In a section, for each metre across it.
     mass: f64,

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::{env, fs};
 
-const MEBIBYTE: f64 = (1 << 20) as f64;
+use crate::units::MEBIBYTE;
 
 /// In bytes, with the name of what sets it: the least that the machine, the control groups and SLURM allow.
 ///

@@ -1,27 +1,37 @@
 //! The `[parallel]` table.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, require_positive};
 use crate::petsc::Algorithm;
 
-/// What it leaves open is chosen for each job, from the memory there is.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+/// How ranks share the work in 3D. See [clusters](cluster.md#ranks-and-memory).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// Ranks that share one forward solve. It must divide the number of ranks.
+    ///
+    /// Default: As few as memory allows
     pub ranks_per_solve: Option<usize>,
+    /// Of each model's system.
+    ///
+    /// Default: `"direct"`, if it fits
     pub solver: Option<Solver>,
-    /// In MiB for each rank, in place of what the system says.
+    /// MiB for each rank.
+    ///
+    /// Default: What the machine, the control group and SLURM allow
     pub memory: Option<f64>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Solver {
-    /// Our own factorisation on one rank, and PETSc's on several.
+    /// ohmen's own factorisation on one rank, and MUMPS on several.
     Direct,
-    /// PETSc's on one rank too.
+    /// CHOLMOD on one rank.
     Petsc,
+    /// CG with PETSc's GAMG.
     Multigrid,
 }
 

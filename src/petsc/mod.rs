@@ -45,6 +45,14 @@ impl Drop for Petsc {
     }
 }
 
+/// Of the library that was loaded.
+pub fn version() -> String {
+    let [mut major, mut minor, mut patch] = [0; 3];
+    // SAFETY: it only writes the numbers that it has a place for, and needs no running PETSc.
+    unsafe { sys::PetscGetVersionNumber(&raw mut major, &raw mut minor, &raw mut patch, null_mut()) };
+    format!("{major}.{minor}.{patch}, with {}-bit indices", sys::PetscInt::BITS)
+}
+
 /// Turns a PETSc error code into our error, with PETSc's own words.
 fn check(code: sys::PetscErrorCode) -> Result<()> {
     if code == 0 {

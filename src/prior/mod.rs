@@ -10,6 +10,7 @@ use std::ops::Range;
 
 use faer::Mat;
 use glam::DMat3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use zones::Zone;
@@ -18,13 +19,20 @@ use crate::error::Result;
 use crate::mesh::Region;
 use crate::random::{Purpose, normals};
 
-/// The `[prior]` table.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// What is known before the data. `ohmen prior` shows its draws.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[schemars(tag = "kind")]
 pub enum Settings {
+    /// [Zones of any shape](prior.md), for `eki` and `pcn`.
     LevelSet(level_set::Settings),
+    /// A [Gaussian process through nuclei](trans-d.md#the-prior), for `trans-d`. Places and lengths are `[z]`, `[x, z]`
+    /// or `[x, y, z]`, as the model has axes.
     GpNuclei(nuclei::Settings),
+    /// [Boreholes and a variogram](geostatistics.md), for `geostatistical`, `eki` and `pcn`. It needs `boreholes`,
+    /// `histogram` or `smooth`.
     Variogram(variogram::Settings),
+    /// A [shape](geometry.md) of a known kind, for `nuts`, `eki` and `pcn`.
     Geometry(Box<geometry::Settings>),
 }
 

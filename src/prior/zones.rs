@@ -1,5 +1,6 @@
 //! Zones, as a user describes them.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
@@ -8,11 +9,12 @@ use crate::numeric::like_uniform;
 
 const MOST_ZONES: usize = 32;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Zone {
+    /// For the results.
     pub name: String,
-    /// A guess in Ωm, not a bound.
+    /// `[low, high]`: a guess in Ωm, not a bound.
     pub resistivity: [f64; 2],
     /// Marks the host.
     #[serde(default)]
@@ -20,9 +22,10 @@ pub struct Zone {
     /// The standard deviation of log10 resistivity inside the zone.
     #[serde(default)]
     pub heterogeneity: f64,
-    /// A guess at the rise of log10 resistivity per metre of depth. `resistivity` then holds at the ground.
+    /// Of a level set's zone: a guess at the rise of log10 resistivity per metre of depth. `resistivity` then holds at
+    /// the ground.
     pub trend: Option<[f64; 2]>,
-    /// Its share of the ground is inferred, and may be next to nothing.
+    /// Of a level set's zone: its share of the ground is inferred, and may be next to nothing.
     #[serde(default)]
     pub optional: bool,
 }

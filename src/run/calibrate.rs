@@ -9,26 +9,24 @@ use super::footprint::Work;
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
 use super::study::Study;
-use super::{Config, Context, Progress, figure, folder, layout, methods, roughly, simulate};
+use super::{Config, Context, Progress, folder, layout, methods, publish, simulate};
 use crate::error::{Error, Result, require};
-use crate::infer::calibration::{Calibration, Class};
+use crate::infer::calibration::{Calibration, Class, Score, largest_gap};
 use crate::infer::eki::{self, MeshError};
 use crate::infer::statistics::Statistics;
 use crate::infer::{Answer, Problem, Settings, Status};
 use crate::numeric::{mean, median};
 use crate::random::{self, Purpose};
+use crate::report::{self, calibration::PAGE};
 use crate::store::{PROGRAM_VERSION, atomic};
 use crate::survey::Data;
+use crate::units::{figure, roughly};
 
 const REPORT: &str = "calibration.json";
-
-/// The zones' names, and each of a shape's parameters with the truths that its interval held.
-type Scored<'a> = (&'a [String], &'a [(String, usize)]);
 
 pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize) -> Result<()> {
     let Context { world, log } = context;
     let started = Instant::now();
-    config.parallel.validate(world.size())?;
     methods::require_prior(&config)?;
     let zoneless = "has no zones, whose intervals are what is counted; calibrate a level set";
     require(config.prior.iter().all(|prior| !prior.zones().is_empty()), "prior.kind", zoneless)?;
@@ -51,7 +49,7 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
     world.on_root(|| folder::create(out))?;
 
     let (weights, names) = (scene.mesh().shares_of(study.region()), prior.zone_names());
-    let (mut calibration, mut fits) = (Calibration::new(names.len()), Vec::new());
+    let (mut calibration, mut fits, mut scores) = (Calibration::new(names.len()), Vec::new(), Vec::new());
     // Of a shape: how many truths each one's interval held.
     let of_shape = prior.parameter_names().into_iter().filter(|_| matches!(any_prior, AnyPrior::Geometry(_)));
     let mut parameters: Vec<(String, usize)> = of_shape.map(|(name, _)| (name, 0)).collect();
@@ -97,71 +95,48 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
         ));
         log.progress(Some(Progress::new("truths", (index + 1) as f64 / truths as f64, started, 1)));
         // After every truth, so that a job that is cut short leaves what it found.
-        world.on_root(|| write(&out.join(REPORT), config, (&names, &parameters), &calibration, &fits))?;
+        let zones = names.iter().zip(calibration.coverage()).map(|(name, held)| (name, true, held));
+        let shape = parameters.iter().map(|(name, held)| (name, false, *held as f64 / fits.len() as f64));
+        let score =
+            |(name, is_zone, held): (&String, _, _)| Score { name: name.clone(), is_zone, held, truths: fits.len() };
+        scores = zones.chain(shape).map(score).collect();
+        world.on_root(|| write(out, config, &scores, &calibration.classes(), &fits))?;
     }
     log.progress(None);
-    conclude(context, (&names, &parameters), &calibration, truths);
-    log.line(format!("{REPORT} is in {}", out.display()));
+    conclude(context, &scores, &calibration.classes());
+    log.line(format!("{PAGE} and {REPORT} are in {}", out.display()));
     Ok(())
 }
 
-fn largest_gap(classes: &[Class]) -> f64 {
-    classes.iter().map(|class| (class.probability - class.frequency).abs()).fold(0.0, f64::max)
-}
-
-fn write(
-    path: &Path,
-    config: &Config,
-    (names, parameters): Scored,
-    calibration: &Calibration,
-    fits: &[f64],
-) -> Result<()> {
-    let (coverage, classes) = (calibration.coverage(), calibration.classes());
-    let zones: Vec<_> =
-        names.iter().zip(&coverage).map(|(name, held)| json!({ "name": name, "coverage": held })).collect();
-    let coverage_of =
-        |(name, held): &(String, usize)| json!({ "name": name, "coverage": *held as f64 / fits.len() as f64 });
+fn write(out: &Path, config: &Config, scores: &[Score], classes: &[Class], fits: &[f64]) -> Result<()> {
+    let (zones, parameters): (Vec<&Score>, Vec<&Score>) = scores.iter().partition(|score| score.is_zone);
+    let list = |scores: &[&Score]| {
+        scores.iter().map(|score| json!({ "name": score.name, "coverage": score.held })).collect::<Vec<_>>()
+    };
     let report = json!({
         "program_version": PROGRAM_VERSION,
         "config": config.to_toml(),
         "truths": fits.len(),
-        "coverage": mean(&coverage),
-        "zones": zones,
-        "parameters": parameters.iter().map(coverage_of).collect::<Vec<_>>(),
-        "largest_gap": largest_gap(&classes),
+        "coverage": mean(&zones.iter().map(|score| score.held).collect::<Vec<_>>()),
+        "zones": list(&zones),
+        "parameters": list(&parameters),
+        "largest_gap": largest_gap(classes),
         "classes": classes,
         "median_wrms": median(fits.iter().copied()),
         "wrms": fits,
     });
-    atomic::write(path, |out| writeln!(out, "{report:#}"))
+    atomic::write(&out.join(REPORT), |out| writeln!(out, "{report:#}"))?;
+    report::calibration::write(scores, classes, fits, &publish::brief(config), &out.join(PAGE))
 }
 
-fn conclude(Context { log, .. }: Context, (names, parameters): Scored, calibration: &Calibration, truths: usize) {
-    // Two standard deviations of the share that sound intervals hold.
-    let chance = 2.0 * (0.9 * 0.1 / truths as f64).sqrt();
-    let zones = names
-        .iter()
-        .map(|name| format!("zone {name}: the 90% interval of its resistivity"))
-        .zip(calibration.coverage());
-    let shape =
-        parameters.iter().map(|(name, held)| (format!("shape {name}: its 90% interval"), *held as f64 / truths as f64));
-    for (interval, held) in zones.chain(shape) {
-        let verdict = if held < 0.9 - chance {
-            "too narrow"
-        } else if held > 0.9 + chance {
-            "too wide"
-        } else {
-            "within chance of 90%"
-        };
-        log.line(format!("{interval} held in {:.0}% of the truths: {verdict}", 100.0 * held));
-    }
-    let classes = calibration.classes();
-    for Class { from, to, share, probability, frequency } in &classes {
+fn conclude(Context { log, .. }: Context, scores: &[Score], classes: &[Class]) {
+    scores.iter().for_each(|score| log.line(score.to_string()));
+    for Class { from, to, share, probability, frequency } in classes {
         log.line(format!(
             "zone probabilities of {from:.1} to {to:.1} ({:.0}% of all): \
              {probability:.2} on average, and true in {frequency:.2}",
             100.0 * share
         ));
     }
-    log.line(format!("the largest gap between probability and frequency is {:.2}", largest_gap(&classes)));
+    log.line(format!("the largest gap between probability and frequency is {:.2}", largest_gap(classes)));
 }

@@ -5,15 +5,19 @@ use std::path::Path;
 
 use super::machine::{Machine, Team};
 use super::study::Study;
-use super::{Config, Context, Progress, diagnose, figure, folder, layout, methods, results};
+use super::{Config, Context, Progress, diagnose, folder, layout, methods, publish, results};
 use crate::error::Result;
 use crate::infer::{Ensemble, Problem, Settings};
 use crate::random::Purpose;
+use crate::report;
+use crate::store::posterior::Stored;
 use crate::store::{atomic, vtu};
 use crate::survey::Data;
+use crate::units::figure;
 
 const ENSEMBLE: &str = "prior.h5";
 const PICTURE: &str = "prior.vtu";
+const PAGE: &str = "prior.html";
 const TABLE: &str = "prior.csv";
 /// Draws in the picture.
 const SHOWN: usize = 8;
@@ -23,9 +27,8 @@ const DRAWS: usize = 300;
 pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     let started = std::time::Instant::now();
-    config.parallel.validate(world.size())?;
     methods::require_prior(&config)?;
-    world.on_root(|| folder::spare_inputs(out, &[ENSEMBLE, PICTURE, TABLE], &mut config))?;
+    world.on_root(|| folder::spare_inputs(out, &[PAGE, ENSEMBLE, PICTURE, TABLE], &mut config))?;
     let study = Study::read(context, config)?;
     let (config, data) = (study.config(), study.data(context)?);
     let scene = study.scene(context, None)?;
@@ -69,17 +72,23 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
 
     results::describe_members(context, config, &members);
     let central = below.iter().filter(|share| (0.05..=0.95).contains(*share)).count() as f64 / below.len() as f64;
-    log.line(format!(
+    let cover = format!(
         "{:.0}% of the readings lie within the middle 90% of the {} draws' predictions, whose WRMS is {}",
         100.0 * central,
         count,
         figure(problem.wrms(predicted))
-    ));
-    match diagnose::outside_prior(config, problem.unreached(predicted)) {
-        Some(finding) => log.warning(finding.text),
+    );
+    log.line(&cover);
+    let warning = diagnose::outside_prior(config, problem.unreached(predicted)).map(|finding| finding.text);
+    match &warning {
+        Some(warning) => log.warning(warning),
         None => log.line("the prior's predictions cover the data"),
     }
-    log.line(format!("{ENSEMBLE}, {PICTURE} and {TABLE} are in {}", out.display()));
+    world.on_root(|| {
+        let stored = Stored::open(&out.join(ENSEMBLE))?;
+        report::result::prior(&stored, &publish::brief(config), &cover, warning.as_ref(), &out.join(PAGE))
+    })?;
+    log.line(format!("{PAGE}, {ENSEMBLE}, {PICTURE} and {TABLE} are in {}", out.display()));
     Ok(())
 }
 

@@ -6,13 +6,14 @@ use std::time::{Duration, Instant};
 
 use super::folder::{self, CHECKPOINT, Claim, LOG};
 use super::pace::{Pace, name};
-use super::{Context, Ending, Existing, figure, roughly};
+use super::{Context, Ending, Existing};
 use crate::error::{Error, Result};
 use crate::infer::{Method, Problem, Settings, State, Status};
 use crate::mesh::Mesh;
 use crate::parallel::Shared;
 use crate::stopwatch::{Phase, time};
 use crate::store::checkpoint::{self, Journal};
+use crate::units::{figure, roughly};
 
 /// A step is begun only if there is time for this many of the longest so far: itself, the results, and bad luck.
 const TIME_MARGIN: f64 = 1.5;

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use glam::DVec3;
 
+use super::Context;
 use super::folder::POSTERIOR;
 use super::site::Site;
-use super::{Context, figure};
 use crate::error::{Error, Result, require};
 use crate::mesh::{AXES, Mesh, Region};
 use crate::numeric::quantile_of_sorted;
@@ -15,6 +15,7 @@ use crate::prior::variogram::fit::{self, Fit};
 use crate::prior::variogram::{Model, Settings};
 use crate::store::posterior;
 use crate::survey::formats::logs::{self, Logs};
+use crate::units::figure;
 
 /// Where nothing gives the level range, it is taken as this many upright ones.
 const LAYERING: f64 = 4.0;

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::{Config, Existing};
 use crate::error::{Error, Result};
+use crate::report::result::REPORT;
+use crate::report::tables;
 use crate::store::{atomic, summary};
 
 pub const CHECKPOINT: &str = "checkpoint.h5";
@@ -18,6 +20,8 @@ pub const SERIES: &str = "series.pvd";
 const STEPS: &str = "steps";
 pub const CONFIG: &str = "config.toml";
 pub const LOG: &str = "ohmen.log";
+/// Drawn from the result, before the summary.
+pub const REPORTS: [&str; 4] = [REPORT, tables::NAMES[0], tables::NAMES[1], tables::NAMES[2]];
 
 /// Tells our `config.toml` from a user's own.
 const CONFIG_HEADER: &str = "# Resolved by ohmen: every setting of the run in this folder.\n";
@@ -96,7 +100,7 @@ impl Claim {
         let entries = fs::read_dir(folder.join(STEPS)).into_iter().flatten().flatten();
         let steps = entries.filter_map(|entry| entry.file_name().to_str()?.split('.').next()?.parse().ok());
         let steps = steps.flat_map(|index| ["h5", "vtu"].map(|extension| step_file(index, extension)));
-        let names = RESULTS.into_iter().chain([SERIES]).map(String::from).chain(steps);
+        let names = RESULTS.into_iter().chain(REPORTS).chain([SERIES]).map(String::from).chain(steps);
         for path in names.map(|name| folder.join(name)).flat_map(|path| [atomic::draft(&path), path]) {
             match fs::remove_file(&path) {
                 Err(cause) if cause.kind() != ErrorKind::NotFound => return Err(Error::writing(&path, cause)),

@@ -4,8 +4,7 @@ use super::methods::AnyPrior;
 use super::study::Scene;
 use crate::infer::{Settings, kalman, pcn};
 use crate::parallel::{Layout, Solver};
-
-pub const MEBIBYTE: f64 = (1 << 20) as f64;
+use crate::units::MEBIBYTE;
 
 /// A method, with what it works on.
 #[derive(Clone, Copy)]
@@ -78,7 +77,7 @@ impl Footprint {
         }
     }
 
-    /// The factors here are fitted to the runs of `benches/scaling.rs`.
+    /// Its factors are fitted to `benches/scaling.rs`, but for those of multigrid and of kept panels, which are rough.
     pub fn bytes(self, layout: Layout) -> f64 {
         let potentials = 8.0 * self.nodes * self.kept;
         55.0 * MEBIBYTE + 340.0 * self.cells + potentials + self.arrays + self.solver_bytes(layout)

@@ -3,14 +3,15 @@
 use std::io::{self, Write};
 use std::path::{self, Path};
 
+use super::Context;
 use super::files::Files;
 use super::inputs::Inputs;
-use super::{Context, figure};
 use crate::error::{Error, Result};
 use crate::mesh::{AXES, Surface, axes};
 use crate::numeric::{median, quantile};
 use crate::store::atomic;
 use crate::survey::{Data, ErrorModel, doubts};
+use crate::units::figure;
 
 /// For a survey without credible errors: usual for a good field survey.
 const GUESSED_RELATIVE_ERROR: f64 = 0.03;

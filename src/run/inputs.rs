@@ -6,7 +6,7 @@ use glam::DVec3;
 
 use super::evidence::{Evidence, Frame};
 use super::site::{Given, Site};
-use super::{Config, Context, figure};
+use super::{Config, Context};
 use crate::error::{Error, Result, require};
 use crate::forward::dc::{Ground, resolution};
 use crate::mesh::{self, Boundary, Mesh, Region, Surface, Terrain, build};
@@ -16,6 +16,7 @@ use crate::prior::level_set::LevelSet;
 use crate::store::Provenance;
 use crate::survey::half_space::HalfSpace;
 use crate::survey::{self, Data, Recording, doubts};
+use crate::units::figure;
 
 pub struct Inputs {
     /// With every default filled in.

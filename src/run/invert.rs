@@ -26,13 +26,16 @@ pub fn invert(
 ) -> Result<Ending> {
     let Context { world, log } = context;
     let started = Instant::now();
-    config.parallel.validate(world.size())?;
     let checkpoint_path = out.join(CHECKPOINT);
     let mut stored = world
         .on_root(|| folder::inspect(out, existing)?.then(|| checkpoint::read_journal(&checkpoint_path)).transpose())?;
 
+    world.on_root(|| folder::spare_inputs(out, &folder::REPORTS, &mut config))?;
+    let mut asks_anew = false;
     if let Some((journal, _)) = &stored {
-        resume::inherit(&mut config, &resume::stored_config(&checkpoint_path, &journal.provenance)?);
+        let before = resume::stored_config(&checkpoint_path, &journal.provenance)?;
+        asks_anew = before.report != config.report;
+        resume::inherit(&mut config, &before);
     } else {
         // An EKI run that the chains start from.
         world.on_root(|| folder::spare_inputs(out, &["."], &mut config))?;
@@ -62,6 +65,9 @@ pub fn invert(
         && world.on_root(|| Ok(folder::finished_at(out, series.is_some())))? == resumed_from
     {
         log.line(format!("nothing is left to do: the result is in {}", out.display()));
+        if asks_anew {
+            log.warning("report.thresholds has changed since the run; give the new ones to `ohmen report --threshold`");
+        }
         return Ok(Ending::Finished);
     }
 

@@ -1,12 +1,13 @@
 //! Chooses the solver and the size of the groups, from the memory there is, before anything large is built.
 
 use super::Context;
-use super::footprint::{Footprint, MEBIBYTE, Work};
+use super::footprint::{Footprint, Work};
 use super::study::Scene;
 use crate::error::{Error, Result};
 use crate::infer;
 use crate::infer::eki::{MeshError, Refine};
 use crate::parallel::{self, Layout, Ranks, Solver, node_allowance};
+use crate::units::MEBIBYTE;
 
 /// An estimate may be too high by this factor, so a run is refused only beyond it.
 const DOUBT: f64 = 1.25;
@@ -48,7 +49,7 @@ impl Allowance {
 /// For a job of so many `ranks`, which only predicts if it has no `work`. It refuses one that cannot fit.
 pub fn choose(Context { world, log }: Context, scene: &Scene, work: Option<Work>, ranks: usize) -> Result<Layout> {
     let (size, mut settings) = (Footprint::new(scene, work, ranks), scene.config().parallel.clone());
-    if size.nodes == 0.0 {
+    if !scene.is_dc_volume() {
         (settings.ranks_per_solve, settings.solver) = (Some(1), Some(Solver::Direct));
     }
     let allowance = Allowance::new(world, &settings, ranks);
@@ -68,7 +69,7 @@ pub fn choose(Context { world, log }: Context, scene: &Scene, work: Option<Work>
     if let Some(Work { method: infer::Settings::Eki(eki), .. }) = work
         && eki.refine == Refine::Rml
         && eki.mesh_error != MeshError::Ignore
-        && size.nodes > 0.0
+        && scene.is_dc_volume()
     {
         // One group solves on the finer mesh, with what the node's other ranks have to spare.
         let share = (layout.ranks_per_solve as f64 / allowance.neighbours).min(1.0);

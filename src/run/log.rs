@@ -65,6 +65,11 @@ impl<'a> Log<'a> {
         self.warnings.borrow_mut().push(text.as_ref().to_owned());
     }
 
+    /// All that was said, while there is no file.
+    pub fn backlog(&self) -> String {
+        self.backlog.borrow().clone()
+    }
+
     pub fn warnings(&self) -> Vec<String> {
         self.warnings.borrow().clone()
     }

@@ -62,9 +62,13 @@ pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
     let is_trans_d = matches!(config.method, Settings::TransD(_));
     let (is_loop, is_nuts) =
         (matches!(config.method, Settings::Geostatistical(_)), matches!(config.method, Settings::Nuts(_)));
-    let is_seepage = config.physics.is_seepage() && !is_trans_d;
-    if is_seepage {
-        require(config.method.has_prior() && !is_loop, "method.kind", "does not serve seepage; set it to \"nuts\"")?;
+    let needs_shape = (config.physics.is_seepage() || config.physics.is_custom()) && !is_trans_d;
+    if needs_shape {
+        require(
+            config.method.has_prior() && !is_loop,
+            "method.kind",
+            "does not serve this physics; set it to \"nuts\"",
+        )?;
     } else {
         let only = "must be \"trans-d\" for this physics; set it, with prior.kind = \"gp-nuclei\"";
         require(is_trans_d || config.physics.is_dc(), "method.kind", only)?;
@@ -75,8 +79,10 @@ pub fn prior_settings(config: &Config) -> Result<Option<&prior::Settings>> {
         Some(_) if is_nuts => {
             ("prior.kind", "must be \"geometry\" for nuts; for a level set, set method.kind = \"pcn\"")
         }
-        Some(_) if is_seepage => ("prior.kind", "must be \"geometry\" for seepage, unless method.kind is \"trans-d\""),
-        None if is_nuts || is_seepage => {
+        Some(_) if needs_shape => {
+            ("prior.kind", "must be \"geometry\" for this physics, unless method.kind is \"trans-d\"")
+        }
+        None if is_nuts || needs_shape => {
             ("prior", "is missing; add [prior] with kind = \"geometry\", its zones and a shape")
         }
         Some(prior @ GpNuclei(_)) if is_trans_d => return Ok(Some(prior)),
@@ -190,6 +196,7 @@ pub fn method<'a>(
 /// If the prior has a shape that a mesh could follow.
 pub fn follower<'a>(prior: &'a AnyPrior<'a>, scene: &'a Scene, machine: &'a Machine) -> Option<Follower<'a>> {
     let AnyPrior::Geometry(geometry) = prior else { return None };
+    (!scene.config().physics.is_custom()).then_some(())?;
     Follower::new(geometry, Box::new(|mesh, work| scene.lend_physics(machine, mesh, work)))
 }
 

@@ -22,6 +22,7 @@ mod machine;
 mod mesh_error;
 mod methods;
 mod pace;
+mod publish;
 mod results;
 mod resume;
 mod simulate;
@@ -31,12 +32,14 @@ mod study;
 mod tabular;
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+pub use config::{reference, schema};
 pub use files::Files;
 pub use log::{Observer, Progress};
 
 use crate::error::Result;
+use crate::forward::{self, custom::Plugin};
 use crate::parallel::Ranks;
 use config::{Config, Origin};
 use log::Log;
@@ -50,6 +53,12 @@ pub enum Command {
     },
     Init(Files),
     Convert(Files),
+    /// The folder of a `run`, the folder for its report, and any thresholds in place of its own.
+    Report {
+        run: PathBuf,
+        out: PathBuf,
+        thresholds: Vec<f64>,
+    },
 }
 
 pub enum Task {
@@ -58,7 +67,7 @@ pub enum Task {
     Mesh { out: PathBuf },
     Prior { out: PathBuf },
     Calibrate { out: PathBuf, truths: usize },
-    Check { ranks: Option<usize> },
+    Check { ranks: Option<usize>, out: Option<PathBuf> },
 }
 
 /// What to do about a run that the folder already holds.
@@ -84,7 +93,7 @@ struct Context<'a> {
 }
 
 /// Runs `command` on all ranks. Only rank 0's observer hears of it.
-pub fn execute(world: &Ranks, command: &Command, observer: &dyn Observer) -> Result<Ending> {
+pub fn execute(world: &Ranks, command: &Command, plugin: Option<Plugin>, observer: &dyn Observer) -> Result<Ending> {
     let log = Log::new(world.is_root().then_some(observer));
     // A command on files alone is rank 0's work.
     let on_files = |work: fn(Context, &Files) -> Result<()>, files: &Files| {
@@ -93,50 +102,48 @@ pub fn execute(world: &Ranks, command: &Command, observer: &dyn Observer) -> Res
     };
     match command {
         Command::Configured { task, config, overrides } => {
-            perform(Context { world, log: &log }, task, config, overrides)
+            perform(Context { world, log: &log }, task, config, overrides, plugin)
         }
         Command::Init(files) => on_files(init::init, files).map(|()| Ending::Finished),
         Command::Convert(files) => on_files(convert::convert, files).map(|()| Ending::Finished),
+        Command::Report { run, out, thresholds } => {
+            world.on_root(|| publish::redraw(&log, run, out, thresholds)).map(|()| Ending::Finished)
+        }
     }
 }
 
-fn perform(context: Context, task: &Task, config: &Path, overrides: &[String]) -> Result<Ending> {
+fn perform(
+    context: Context,
+    task: &Task,
+    config: &Path,
+    overrides: &[String],
+    plugin: Option<Plugin>,
+) -> Result<Ending> {
     let Context { world, log } = context;
     let origin = world.on_root(|| Origin::read(config, overrides))?;
-    let config: Config = origin.config()?;
-    let outcome = match task {
-        Task::Invert { out, existing, deadline } => invert::invert(context, config, out, *existing, *deadline),
-        Task::Forward { out } => simulate::forward(context, config, out).map(|()| Ending::Finished),
-        Task::Mesh { out } => export_mesh::export(context, config, out).map(|()| Ending::Finished),
-        Task::Prior { out } => draw::prior(context, config, out).map(|()| Ending::Finished),
-        Task::Calibrate { out, truths } => {
-            calibrate::calibrate(context, config, out, *truths).map(|()| Ending::Finished)
-        }
-        Task::Check { ranks } => {
-            check::check(context, config, ranks.unwrap_or(world.size())).map(|()| Ending::Finished)
-        }
+    let mut config: Config = origin.config()?;
+    if let forward::Settings::Custom(custom) = &mut config.physics {
+        custom.plugin = plugin;
+    }
+    let ranks = match *task {
+        Task::Check { ranks: Some(ranks), .. } => ranks,
+        _ => world.size(),
     };
-    outcome.map_err(|error| origin.explain(error)).inspect_err(|error| log.record(&format!("error: {error}")))
-}
-
-/// A duration to the precision that a person plans with.
-pub fn roughly(duration: Duration) -> String {
-    match duration.as_secs_f64() {
-        seconds if seconds < 1.0 => format!("{:.0} ms", 1e3 * seconds),
-        seconds if seconds < 10.0 => format!("{seconds:.1} s"),
-        seconds if seconds < 120.0 => format!("{seconds:.0} s"),
-        seconds if seconds < 7200.0 => format!("{:.0} min", seconds / 60.0),
-        seconds => format!("{:.1} h", seconds / 3600.0),
-    }
-}
-
-/// Four significant digits, with an exponent only where they need one.
-fn figure(value: f64) -> String {
-    match value.abs() {
-        size if value.fract() == 0.0 && size < 1e6 => format!("{value}"),
-        // A similarity says all in its last digits.
-        size if (0.999..1.0).contains(&size) => format!("{value:.5}"),
-        size if (1e-3..1e6).contains(&size) => format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize),
-        _ => format!("{value:.3e}"),
-    }
+    let work = || {
+        if !matches!(task, Task::Mesh { .. }) {
+            config.parallel.validate(ranks)?;
+        }
+        match task {
+            Task::Invert { out, existing, deadline } => {
+                return invert::invert(context, config, out, *existing, *deadline);
+            }
+            Task::Forward { out } => simulate::forward(context, config, out)?,
+            Task::Mesh { out } => export_mesh::export(context, config, out)?,
+            Task::Prior { out } => draw::prior(context, config, out)?,
+            Task::Calibrate { out, truths } => calibrate::calibrate(context, config, out, *truths)?,
+            Task::Check { out, .. } => check::check(context, config, ranks, out.as_deref())?,
+        }
+        Ok(Ending::Finished)
+    };
+    work().map_err(|error| origin.explain(error)).inspect_err(|error| log.record(&format!("error: {error}")))
 }

@@ -1,13 +1,14 @@
 //! The results of a finished inversion: `posterior.h5`, `posterior.vtu` and `summary.json`.
 
 use serde::Serialize;
+use serde_json::json;
 
 use super::driver::Job;
 use super::folder::{PICTURE, POSTERIOR, SUMMARY};
 use super::machine::Machine;
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
-use super::{Config, Context, diagnose, figure, roughly};
+use super::{Config, Context, diagnose, publish};
 use crate::error::Result;
 use crate::infer::chains::{Record, Trajectories};
 use crate::infer::geostatistical::Search;
@@ -16,13 +17,15 @@ use crate::infer::{Answer, Ensemble, Problem, Status};
 use crate::mesh::Mesh;
 use crate::numeric::quantile;
 use crate::parallel::{Traffic, peak_memory};
-use crate::prior::{self, Prior};
+use crate::prior;
 use crate::random::Purpose;
+use crate::report::result::REPORT;
 use crate::stopwatch::{self, Phase, time};
-use crate::store::posterior::{LOG10_RESISTIVITY, Map, Maps, PosteriorFile};
+use crate::store::posterior::{LOG10_RESISTIVITY, Map, Maps, PosteriorFile, Stored};
 use crate::store::summary::{self, Fit, Members, Step, Summary, Zone};
 use crate::store::{PROGRAM_VERSION, vtu};
 use crate::survey::Data;
+use crate::units::{figure, roughly};
 
 /// Draws from which the prior's spread is found.
 const PRIOR_DRAWS: usize = 200;
@@ -54,14 +57,16 @@ pub fn write(run: Run, history: &[Status], problem: &mut Problem, answer: Answer
     let Context { world, log } = context;
     let file = scene.result(world, &out.join(POSTERIOR), data)?;
     let outcome = write_answer(run, &file, data, problem, answer)?;
+    // Chains give the WRMS of their own draws, of which the stored ones are a part.
+    let fit = Fit { wrms: history.last().expect("a step was taken").wrms, ..fit(run, history, data, &outcome) };
     time(Phase::Output, || {
         file.write_summary(&outcome.maps, &outcome.predicted)?;
+        file.write_json("record", &fit)?;
+        file.write_json("warnings", &log.warnings())?;
         file.commit()?;
         world.on_root(|| vtu::write(&out.join(PICTURE), scene.mesh(), &outcome.maps.named()))
     })?;
 
-    // Chains give the WRMS of their own draws, of which the stored ones are a part.
-    let fit = Fit { wrms: history.last().expect("a step was taken").wrms, ..fit(run, history, data, &outcome) };
     outcome.chains.iter().for_each(|record| describe_chains(context, record));
     outcome.members.iter().for_each(|members| describe_members(context, study.config(), members));
     fit.diagnostics.iter().for_each(|finding| log.warning(&finding.text));
@@ -93,16 +98,19 @@ pub fn write_answer(
     let (mut maps, members) =
         time(Phase::Output, || write_ensemble(context, file, (mesh, &weights), prior, &ensemble))?;
     chains.iter().try_for_each(|record| time(Phase::Output, || file.write_chains(record)))?;
-    if let Some(Search { best, local_similarity, places }) = search {
+    if let Some(Search { best, local_similarity, places, sensitivity }) = search {
         file.write_search(&places, mesh.axes())?;
-        maps.is_search = true;
+        (maps.is_search, maps.coverage) = (true, Some(coverage(mesh, &sensitivity)));
         maps.more = vec![
             Map { name: "best".into(), units: LOG10_RESISTIVITY, values: best },
             Map { name: "local_similarity".into(), units: "similarity of the best model", values: local_similarity },
         ];
     } else {
-        maps.narrowing =
-            maps.std.as_ref().map(|std| time(Phase::Output, || narrowing(problem, ensemble.prior, &weights, std)));
+        let draw = |index| ensemble.prior.draw(problem.seed, Purpose::Reference, index);
+        let own = context.world.share(PRIOR_DRAWS).map(draw);
+        let before = time(Phase::Output, || Statistics::of(context.world, ensemble.prior, &weights, own));
+        file.write_prior(ensemble.prior, &before)?;
+        maps.narrowing = maps.std.as_ref().map(|std| narrowing(&before.std, std));
     }
     let (wrms, fitted) = (problem.wrms_of(measured, ensemble.predicted), ensemble.predicted.mean(context.world));
     Ok(Outcome { predicted: problem.predict(&maps.mean)?, maps, wrms, fitted, members: Some(members), chains })
@@ -126,17 +134,22 @@ pub fn fit<'a>(run: Run, history: &'a [Status], measured: &Data, outcome: &'a Ou
     }
 }
 
-/// Writes the summary, which marks the run as finished, and names it after the `others` of its files.
+/// Writes the report, and then the summary, which marks the run as finished, and names it after the `others` of its files.
 pub fn finish(
-    Run { job, scene, machine, .. }: Run,
+    Run { job, study, scene, machine, .. }: Run,
     fit: impl Serialize,
     model_evaluations: usize,
     others: &str,
 ) -> Result<()> {
     let Context { world, log } = job.context;
+    let publish = || {
+        let mut answered = json!(fit);
+        publish::report(&Stored::open(&job.out.join(POSTERIOR))?, study.config(), Some(&mut answered), job.out)?;
+        Ok(answered)
+    };
+    let fit = time(Phase::Output, || world.agree(world.is_root().then(publish).transpose()))?;
     let summary = Summary {
         program_version: PROGRAM_VERSION,
-        fit,
         model_evaluations,
         resumed_from: job.resumed_from,
         cells: scene.mesh().cell_count(),
@@ -147,10 +160,11 @@ pub fn finish(
         peak_memory_bytes: world.max(peak_memory()) as u64,
         seconds: job.started.elapsed().as_secs_f64(),
         seconds_by_phase: stopwatch::take(),
+        fit,
     };
     world.on_root(|| summary::write(&job.out.join(SUMMARY), &summary))?;
     log.line(format!(
-        "finished in {}: {others} and {SUMMARY} are in {}",
+        "finished in {}: {REPORT}, {others} and {SUMMARY} are in {}",
         roughly(job.started.elapsed()),
         job.out.display()
     ));
@@ -201,12 +215,11 @@ pub fn write_ensemble(
 }
 
 /// The share of the prior's spread that the data took away: the depth of investigation.
-fn narrowing(Problem { world, seed, .. }: &Problem, prior: &dyn Prior, weights: &[f64], std: &[f64]) -> Vec<f64> {
-    let draw = |index| prior.draw(*seed, Purpose::Reference, index);
-    let before = Statistics::of(world, prior, weights, world.share(PRIOR_DRAWS).map(draw)).std;
-    std.iter()
-        .zip(before)
-        .map(|(after, before)| if before > after + 1e-6 { 1.0 - after / before } else { 0.0 })
+fn narrowing(before: &[f64], after: &[f64]) -> Vec<f64> {
+    before
+        .iter()
+        .zip(after)
+        .map(|(before, after)| if *before > after + 1e-6 { 1.0 - after / before } else { 0.0 })
         .collect()
 }
 

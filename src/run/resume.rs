@@ -13,7 +13,7 @@ use crate::survey::{Series, formats, series};
 
 const CURE: &str = "restore it to resume, or use --force or another --out to start afresh";
 /// These say how or what else to compute, and leave the answer as it is.
-const FREE_TABLES: [&str; 2] = ["parallel.", "model."];
+const FREE_TABLES: [&str; 3] = ["parallel.", "model.", "report."];
 /// A series may grow. [`later_surveys`] checks the part that was read.
 const GROWING: [&str; 2] = ["survey.data", "survey.times"];
 

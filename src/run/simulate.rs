@@ -22,7 +22,6 @@ fn names(config: &Config, number: Option<usize>) -> [String; 3] {
 
 pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
-    config.parallel.validate(world.size())?;
     let surveys: Vec<(Option<usize>, f64)> = match &config.survey.times {
         Some(Times::List(times)) => (0..).map(Some).zip(times.clone()).collect(),
         _ => vec![(None, 0.0)],

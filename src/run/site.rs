@@ -3,11 +3,11 @@
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
-use super::figure;
 use crate::error::{Error, Result};
 use crate::mesh::surface::{self, Evidence, Fault};
 use crate::mesh::{Layout, Line, Terrain};
 use crate::survey::Recording;
+use crate::units::figure;
 
 pub struct Site {
     /// The section's plane, in 2.5D.

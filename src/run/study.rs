@@ -112,6 +112,11 @@ impl Scene<'_> {
         }
     }
 
+    /// Only then is there a choice of solver.
+    pub fn is_dc_volume(&self) -> bool {
+        matches!(self, Self::Dc(_, ground) if ground.mesh.dimension == 3)
+    }
+
     pub fn readings(&self) -> usize {
         match self {
             Self::Dc(inputs, _) => inputs.recording.survey.readings.len(),
@@ -160,6 +165,7 @@ impl Scene<'_> {
                 .algorithm()
                 .map_or("the electrodes eliminated last", |algorithm| algorithm.name(layout.ranks_per_solve)),
             Self::Tabular(tabular, _) if tabular.config.physics.is_seepage() => "sparse Cholesky",
+            Self::Tabular(tabular, _) if tabular.config.physics.is_custom() => "a custom physics",
             Self::Tabular(..) => "no system to solve",
         }
     }

@@ -1,4 +1,4 @@
-//! From a config to a plain table of data over an even mesh: marine CSEM, regression, and seepage.
+//! From a config to a plain table of data over an even mesh: marine CSEM, regression, seepage, and a custom physics.
 
 use glam::DVec3;
 
@@ -9,7 +9,7 @@ use crate::forward::regression::Regression;
 use crate::forward::seepage::{Gauge, Seepage};
 use crate::forward::{self, Physics};
 use crate::infer::eki::MeshError;
-use crate::mesh::{AXES, Mesh, Region, regular};
+use crate::mesh::{AXES, Mesh, Region, axes, regular};
 use crate::parallel::Layout;
 use crate::store::Provenance;
 use crate::survey::{Sheet, Subject};
@@ -32,13 +32,14 @@ pub struct Tabular {
 impl Tabular {
     pub fn read(Context { world, log }: Context, mut config: Config) -> Result<Self> {
         refuse_dc_keys(&config)?;
-        let (subject, what) = match config.physics {
-            forward::Settings::Csem(_) => (Subject::Fields, "inline electric fields"),
-            forward::Settings::Seepage(_) => (Subject::Seepage, "heads and flows"),
-            _ => (Subject::Points, "point values"),
+        let (subject, what, own) = match &config.physics {
+            forward::Settings::Csem(_) => (Subject::Fields, "inline electric fields", &[][..]),
+            forward::Settings::Seepage(_) => (Subject::Seepage, "heads and flows", &[][..]),
+            forward::Settings::Custom(custom) => (Subject::Custom, "values", custom.plugin()?.columns),
+            _ => (Subject::Points, "point values", &[][..]),
         };
-        let sheet =
-            world.on_root(|| Sheet::read(&config.survey.data.as_ref().expect("validated").first()?, subject))?;
+        let path = || config.survey.data.as_ref().expect("validated").first();
+        let sheet = world.on_root(|| Sheet::read(&path()?, subject, own))?;
         let region = if let forward::Settings::Csem(settings) = &mut config.physics {
             settings.resolve()?;
             let reach = soundings(&sheet).iter().map(|sounding| sounding.offset).fold(0.0, f64::max);
@@ -47,7 +48,11 @@ impl Tabular {
             require(region.high == seabed, "domain.z", format!("must end at the seabed; give [low, {}]", seabed.z))?;
             region
         } else if subject == Subject::Seepage {
-            seepage_region(&mut config, &sheet)?
+            // A sheet without a column x is of a column of ground.
+            given_region(&mut config, 1 + usize::from(sheet.place("x").is_some()), "that the water seeps through")?
+        } else if subject == Subject::Custom {
+            let dimension = if config.domain.y.is_some() { 3 } else { 1 + usize::from(config.domain.x.is_some()) };
+            given_region(&mut config, dimension, "that the model fills")?
         } else {
             let points = points(&sheet);
             let seen = Region::around(points.iter().copied());
@@ -120,6 +125,7 @@ impl Tabular {
                 return Ok(Box::new(Csem::new(settings, mesh, &soundings(&self.sheet))));
             }
             forward::Settings::Seepage(_) => return Ok(Box::new(self.seepage(mesh)?)),
+            forward::Settings::Custom(custom) => return custom.plugin()?.physics(mesh, &self.sheet),
             _ => {}
         }
         let outside = |row| self.sheet.row_error(row, "lies outside the mesh; widen [domain]");
@@ -133,22 +139,19 @@ fn cells(config: &Config, region: Region) -> f64 {
     config.mesh.refinement.expect("resolved") * counts[region.axes().len() - 1]
 }
 
-/// The domain's sides are the boundary, so nothing is guessed. A sheet without a column x is of a column.
-fn seepage_region(config: &mut Config, sheet: &Sheet) -> Result<Region> {
-    let is_plane = sheet.place("x").is_some();
-    let given = |range: Option<[f64; 2]>, key| {
-        let range = range.filter(|[low, high]| low < high && (high - low).is_finite());
-        range.ok_or_else(|| {
-            Error::setting(key, "is the ground that the water seeps through; give it as [low, high], in metres")
-        })
-    };
-    let (x, z) =
-        (if is_plane { given(config.domain.x, "domain.x")? } else { [0.0; 2] }, given(config.domain.z, "domain.z")?);
+/// Where the domain's sides are the boundary, nothing is guessed. It is the `ground` of this description.
+fn given_region(config: &mut Config, dimension: usize, ground: &str) -> Result<Region> {
+    let mut region = Region { low: DVec3::ZERO, high: DVec3::ZERO };
+    for &axis in axes(dimension) {
+        let range = config.domain.ranges()[axis].filter(|[low, high]| low < high && (high - low).is_finite());
+        let cure = format!("is the ground {ground}; give it as [low, high], in metres");
+        [region.low[axis], region.high[axis]] =
+            range.ok_or_else(|| Error::setting(format!("domain.{}", AXES[axis]), cure))?;
+    }
     if let infer::Settings::Eki(settings) = &mut config.method {
         require(settings.mesh_error != MeshError::Include, "method.mesh_error", "is measured only for DC; remove it")?;
         settings.mesh_error = MeshError::Ignore;
     }
-    let region = Region { low: DVec3::new(x[0], 0.0, z[0]), high: DVec3::new(x[1], 0.0, z[1]) };
     config.domain.fill(region, region.size().max_element())
 }
 

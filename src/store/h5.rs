@@ -3,15 +3,18 @@
 //! Every rank makes every call, strings have fixed lengths, and the ranks agree on the outcome of each call before the
 //! next, so that they fail together.
 
+use std::ffi::c_void;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use glam::DVec3;
 use hdf5::plist::LinkCreate;
 use hdf5::types::TypeDescriptor;
-use hdf5::{Dataset, Dataspace, File, H5Type, Hyperslab, Location, Selection, SliceOrIndex, h5check};
-use hdf5_sys::h5a::H5Awrite;
+use hdf5::{Container, Dataset, Dataspace, File, H5Type, Hyperslab, Location, Selection, SliceOrIndex, h5check};
+use hdf5_sys::h5::herr_t;
+use hdf5_sys::h5a::{H5Aread, H5Awrite};
 use hdf5_sys::h5d::{H5Dread, H5Dwrite};
+use hdf5_sys::h5i::hid_t;
 use hdf5_sys::h5p::H5P_DEFAULT;
 use hdf5_sys::h5s::H5S_ALL;
 use mpi::topology::SimpleCommunicator;
@@ -210,18 +213,43 @@ impl Reader {
         self.rows(name, 0..self.shape(name)?.first().copied().unwrap_or_default())
     }
 
+    pub fn names(&self, group: &str) -> hdf5::Result<Vec<String>> {
+        self.file.group(group)?.member_names()
+    }
+
     pub fn text(&self, name: &str) -> hdf5::Result<String> {
+        let [text] = self.texts(name)?.try_into().map_err(|_| format!("{name} is not one text"))?;
+        Ok(text)
+    }
+
+    pub fn texts(&self, name: &str) -> hdf5::Result<Vec<String>> {
         let dataset = self.file.dataset(name)?;
-        let kind = dataset.dtype()?;
-        if !dataset.is_scalar()
-            || !matches!(kind.to_descriptor()?, TypeDescriptor::FixedUnicode(length) if (length as u64) < self.file.size())
-        {
-            return Err(format!("{name} is not a text").into());
+        // SAFETY: `strings` gives a buffer for all that the dataset holds.
+        self.strings(&dataset, |kind, bytes| unsafe {
+            H5Dread(dataset.id(), kind, H5S_ALL, H5S_ALL, H5P_DEFAULT, bytes)
+        })
+    }
+
+    pub fn units(&self, name: &str) -> hdf5::Result<String> {
+        let attribute = self.file.dataset(name)?.attr("units")?;
+        // SAFETY: `strings` gives a buffer for all that the attribute holds.
+        Ok(self.strings(&attribute, |kind, bytes| unsafe { H5Aread(attribute.id(), kind, bytes) })?.concat())
+    }
+
+    /// The strings of fixed length in a `container`, which `read` puts in a buffer.
+    fn strings(
+        &self,
+        container: &Container,
+        read: impl FnOnce(hid_t, *mut c_void) -> herr_t,
+    ) -> hdf5::Result<Vec<String>> {
+        let kind = container.dtype()?;
+        let size = kind.size().saturating_mul(container.size());
+        if !matches!(kind.to_descriptor()?, TypeDescriptor::FixedUnicode(1..)) || size as u64 > self.file.size() {
+            return Err(format!("{} is not a text", container.name()).into());
         }
-        let mut bytes = vec![0u8; kind.size()];
-        // SAFETY: the dataset is one string of the buffer's length.
-        h5check(unsafe { H5Dread(dataset.id(), kind.id(), H5S_ALL, H5S_ALL, H5P_DEFAULT, bytes.as_mut_ptr().cast()) })?;
-        Ok(String::from_utf8_lossy(&bytes).into_owned())
+        let mut bytes = vec![0_u8; size];
+        h5check(read(kind.id(), bytes.as_mut_ptr().cast()))?;
+        Ok(bytes.chunks(kind.size()).map(|text| String::from_utf8_lossy(text).trim_end_matches('\0').into()).collect())
     }
 
     pub fn mesh(&self) -> hdf5::Result<Mesh> {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Serialize;
+use serde_json::Value;
 
 use super::atomic;
 use crate::error::Result;
@@ -18,8 +19,6 @@ use crate::stopwatch::Phase;
 #[derive(Serialize)]
 pub struct Summary<F> {
     pub program_version: &'static str,
-    #[serde(flatten)]
-    pub fit: F,
     pub model_evaluations: usize,
     pub resumed_from: Option<usize>,
     pub cells: usize,
@@ -30,6 +29,8 @@ pub struct Summary<F> {
     pub peak_memory_bytes: u64,
     pub seconds: f64,
     pub seconds_by_phase: BTreeMap<Phase, f64>,
+    #[serde(flatten)]
+    pub fit: F,
 }
 
 /// Of one survey.
@@ -81,6 +82,7 @@ pub struct Zone {
 pub struct Finding {
     /// For scripts.
     pub kind: &'static str,
+    /// What is wrong, and after the last semicolon any cure.
     pub text: String,
 }
 
@@ -100,12 +102,17 @@ impl<'a> From<&'a Status> for Step<'a> {
     }
 }
 
-pub fn write(path: &Path, summary: &Summary<impl Serialize>) -> Result<()> {
+pub fn write(path: &Path, summary: &impl Serialize) -> Result<()> {
     atomic::write(path, |out| writeln!(out, "{}", serde_json::to_string_pretty(summary)?))
+}
+
+/// None if there is none that is sound.
+pub fn read(path: &Path) -> Option<Value> {
+    serde_json::from_slice(&std::fs::read(path).ok()?).ok().filter(Value::is_object)
 }
 
 /// The iteration whose results `path` describes, if they are of that kind: a series', or one survey's.
 pub fn iterations(path: &Path, of_series: bool) -> Option<usize> {
-    let summary: serde_json::Value = serde_json::from_slice(&std::fs::read(path).ok()?).ok()?;
+    let summary = read(path)?;
     summary["iterations"].as_u64().filter(|_| summary["steps"].is_array() == of_series).map(|count| count as usize)
 }

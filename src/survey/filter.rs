@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Not;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::half_space::HalfSpace;
@@ -13,21 +14,25 @@ use crate::error::{Error, Result, require, require_positive};
 use crate::numeric::mean;
 
 /// Filters act in the order of these fields.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Filter {
+    /// Drops readings that give no resistance, which are otherwise an error.
     #[serde(skip_serializing_if = "Not::not")]
     pub drop_unusable: bool,
+    /// Drops readings that use these electrodes.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub dead_electrodes: Vec<u32>,
-    /// In m.
+    /// Drops readings whose factor is larger in size, in m.
     pub max_geometric_factor: Option<f64>,
     /// The range to keep, in Ωm.
     pub apparent_resistivity: Option<[f64; 2]>,
-    /// A fraction of the pair's mean size.
+    /// Drops both of a pair that differs by more than this fraction of its mean size.
     pub max_reciprocal_error: Option<f64>,
+    /// Averages repeats of the same dipoles.
     #[serde(skip_serializing_if = "Not::not")]
     pub merge_duplicates: bool,
+    /// Averages repeats and reciprocals, after errors are fitted.
     #[serde(skip_serializing_if = "Not::not")]
     pub merge_reciprocals: bool,
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use glam::{DVec2, DVec3};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::formats::{Draft, MOST_ELECTRODES, MOST_READINGS};
@@ -16,13 +17,16 @@ const COINCIDENT: f64 = 0.02;
 /// The share by which the distance from `start` to `end` may differ from the line's length.
 const LENGTH_SLACK: f64 = 0.1;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Line {
+    /// One line's survey file.
     pub data: PathBuf,
+    /// Its table of positions.
     pub electrodes: Option<PathBuf>,
-    /// The x and y of the first electrode, and of the last.
+    /// The x and y of its first electrode.
     pub start: Option<[f64; 2]>,
+    /// The x and y of its last.
     pub end: Option<[f64; 2]>,
 }
 

@@ -1,11 +1,12 @@
 //! The size of a reading's error.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
 
 /// σ = hypot(relative × resistance, absolute).
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ErrorModel {
     /// A fraction: 0.02 is 2%.

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use jiff::civil::DateTime;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require};
@@ -12,7 +13,7 @@ const SECONDS_A_DAY: f64 = 86_400.0;
 const NUMBER: &str = "number";
 
 /// `survey.data`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected a path in quotes, or for time-lapse a list of them")]
 pub enum Paths {
     /// A file, or a glob.
@@ -21,7 +22,7 @@ pub enum Paths {
 }
 
 /// `survey.times`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(
     untagged,
     expecting = "expected a list of numbers, \"number\", or a file name with a date, as \"site_%Y%m%d_%H%M\""

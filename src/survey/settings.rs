@@ -2,26 +2,37 @@
 
 use std::path::PathBuf;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::lines::{self, Line};
 use super::{ErrorModel, Filter, Paths, Times, series};
 use crate::error::{Result, require};
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+/// The data. Of these keys, a physics other than `dc` takes only `data` and `error`.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// The survey file, in any of the [formats](formats.md); or a list or a glob, for [time-lapse](time-lapse.md).
     pub data: Option<Paths>,
-    /// Of the surveys of a series.
+    /// Of a series: a list, or [how to read them from the names](time-lapse.md#times).
+    ///
+    /// Default: 0, 1, 2, …
     pub times: Option<Times>,
-    /// Whether a series is differenced against its baseline, as it is by default.
+    /// In a series, [cancels static errors](time-lapse.md#differencing) against the baseline.
+    ///
+    /// Default: `true`
     pub difference: Option<bool>,
-    /// Positions, where the data file has none or wrong ones.
+    /// A table of positions, where the data file has none or wrong ones.
     pub electrodes: Option<PathBuf>,
-    /// Several files that make one survey, in place of `data`.
+    /// In place of `data`: several files that make [one survey](formats.md#several-lines).
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lines: Vec<Line>,
+    /// σ = hypot(relative × resistance, absolute).
+    ///
+    /// Default: From the file, or else from reciprocals
     pub error: Option<ErrorModel>,
+    /// Readings to [drop or merge](data-quality.md#filters). None is, unless a key asks.
     #[serde(skip_serializing_if = "Filter::is_idle")]
     pub filter: Filter,
 }

@@ -19,6 +19,8 @@ pub enum Subject {
     Points,
     /// Heads and flows, by position and set of boundary conditions.
     Seepage,
+    /// Values of a custom physics, by columns of its own.
+    Custom,
 }
 
 /// The words of the column `quantity`, which is held as an index into them.
@@ -52,7 +54,7 @@ impl Subject {
     fn values(self) -> &'static [&'static str] {
         match self {
             Self::Fields => &["real", "imaginary"],
-            Self::Points | Self::Seepage => &["value"],
+            Self::Points | Self::Seepage | Self::Custom => &["value"],
         }
     }
 
@@ -61,6 +63,7 @@ impl Subject {
             Self::Fields => "V/(A m^2)",
             Self::Points => "log10(ohm m)",
             Self::Seepage => "m for a head; m/s for a flow in 1D, and m^2/s in 2D",
+            Self::Custom => "as in the data file",
         }
     }
 }
@@ -82,24 +85,31 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    pub fn read(path: &Path, subject: Subject) -> Result<Self> {
-        Self::parse(&formats::open(path)?, subject)
+    /// A custom physics names its `own` columns.
+    pub fn read(path: &Path, subject: Subject, own: &[&'static str]) -> Result<Self> {
+        Self::parse(&formats::open(path)?, subject, own)
     }
 
-    fn parse(source: &Source, subject: Subject) -> Result<Self> {
-        let (aliases, required, titles): (&[Alias], &[&str], _) = match subject {
+    fn parse(source: &Source, subject: Subject, own: &[&'static str]) -> Result<Self> {
+        let custom = [own, &["value", "error"]].concat();
+        let (aliases, required, titles): (&[Alias], &[&str], &str) = match subject {
             Subject::Fields => (&FIELD_NAMES, &["frequency", "offset"], "frequency,offset,real,imaginary"),
             Subject::Points => (&POINT_NAMES, &["z"], "z,value or x,z,value or x,y,z,value"),
             Subject::Seepage => {
                 (&SEEPAGE_NAMES, &["quantity", "z"], "quantity,set,z,value or quantity,set,x,z,width,value")
             }
+            Subject::Custom => {
+                let aliases = custom.iter().map(|&name| (name, "", &[][..]));
+                (&aliases.collect::<Vec<_>>(), &custom[..own.len().max(1)], &custom.join(","))
+            }
         };
         let table = Table::find(source, aliases, required)
             .ok_or_else(|| source.error(format!("has no row that names the columns; start it with {titles}")))?;
         let header = &table.header;
-        let places = place_columns(header, subject)?;
+        let places = place_columns(header, subject, own)?;
         let units = if subject == Subject::Seepage { &[][..] } else { &[(subject.unit(), 1.0)] };
-        let measured = |name| header.column(name, units);
+        let measured =
+            |name| if subject == Subject::Custom { as_written(header, name) } else { header.column(name, units) };
         let values =
             subject.values().iter().filter_map(|name| measured(name).transpose()).collect::<Result<Vec<_>>>()?;
         if let Some(absent) = subject.values().iter().find(|name| !header.has(name)).filter(|_| !values.is_empty()) {
@@ -187,7 +197,11 @@ impl Sheet {
         writeln!(out, "{}", titles.join(","))?;
         for (row, values) in values.chunks(self.width()).enumerate() {
             let places = self.places.iter().map(|(name, column)| {
-                if name == "quantity" { QUANTITIES[column[row] as usize].to_owned() } else { column[row].to_string() }
+                if self.subject == Subject::Seepage && name == "quantity" {
+                    QUANTITIES[column[row] as usize].to_owned()
+                } else {
+                    column[row].to_string()
+                }
             });
             let measured = values.iter().chain(sigma.map(|sigma| &sigma[row * self.width()]));
             writeln!(
@@ -200,7 +214,12 @@ impl Sheet {
     }
 }
 
-fn place_columns(header: &Header, subject: Subject) -> Result<Vec<Column>> {
+/// A column whose unit is none of our business.
+fn as_written(header: &Header, name: &'static str) -> Result<Option<Column>> {
+    Ok(header.index(name)?.map(|index| Column { name, index, scale: 1.0 }))
+}
+
+fn place_columns(header: &Header, subject: Subject, own: &[&'static str]) -> Result<Vec<Column>> {
     if subject == Subject::Points && header.has("y") && !header.has("x") {
         return Err(header.error("there is a column y but none x; a plane is given by x and z"));
     }
@@ -211,12 +230,14 @@ fn place_columns(header: &Header, subject: Subject) -> Result<Vec<Column>> {
             let [quantity, set] = ["quantity", "set"].map(|name| header.column(name, &[]));
             vec![quantity?, set?, header.length("x")?, header.length("z")?, header.length("width")?]
         }
+        Subject::Custom => own.iter().map(|name| as_written(header, name)).collect::<Result<_>>()?,
     };
     Ok(columns.into_iter().flatten().collect())
 }
 
 fn within_reason(subject: Subject, column: Column, row: &Row) -> Result<f64> {
     let (range, cure) = match column.name {
+        _ if subject == Subject::Custom => return column.number(row),
         "quantity" => {
             let word = row.field(column.index, "the quantity")?;
             let found = QUANTITIES.iter().position(|known| word.eq_ignore_ascii_case(known));
@@ -246,13 +267,13 @@ mod tests {
 
     #[test]
     fn errors_follow_the_amplitude_and_what_is_written_reads_back() {
-        let sheet = Sheet::parse(&source("a.csv", FIELDS), Subject::Fields).unwrap();
+        let sheet = Sheet::parse(&source("a.csv", FIELDS), Subject::Fields, &[]).unwrap();
         assert_eq!((sheet.place("offset"), &sheet.unused[..]), (Some(&[500.0, 6000.0][..]), &["tow".to_owned()][..]));
         let data = sheet.data(Some(ErrorModel { relative: 0.1, absolute: 0.0 })).unwrap();
         assert_close(&data.sigma, &[5e-11, 5e-11, 1e-15, 1e-15], 1e-12);
         let mut text = Vec::new();
         sheet.write(&mut text, &data.observed, Some(&data.sigma)).unwrap();
-        let again = Sheet::parse(&source("b.csv", str::from_utf8(&text).unwrap()), Subject::Fields).unwrap();
+        let again = Sheet::parse(&source("b.csv", str::from_utf8(&text).unwrap()), Subject::Fields, &[]).unwrap();
         assert_eq!((again.data(None).unwrap(), again.places), (data, sheet.places));
     }
 
@@ -272,17 +293,18 @@ mod tests {
             (Subject::Seepage, "quantity,z,value (cm)\nhead,1,2\n", ":1: the unit of value"),
             (Subject::Points, "z,value\n1,2\n", "survey.error: is needed"),
         ] {
-            let error = Sheet::parse(&source("a.csv", text), subject).and_then(|sheet| sheet.data(None)).unwrap_err();
+            let error =
+                Sheet::parse(&source("a.csv", text), subject, &[]).and_then(|sheet| sheet.data(None)).unwrap_err();
             assert!(error.to_string().contains(words), "{error}");
         }
     }
 
     #[test]
     fn damage_is_survived() {
-        survives_damage(FIELDS, |source| Sheet::parse(source, Subject::Fields));
+        survives_damage(FIELDS, |source| Sheet::parse(source, Subject::Fields, &[]));
         let points = "x,z,value,error\n1,2,3,0.1\n4,5,2,0.1\n";
-        survives_damage(points, |source| Sheet::parse(source, Subject::Points)?.data(None));
+        survives_damage(points, |source| Sheet::parse(source, Subject::Points, &[])?.data(None));
         let gauges = "quantity,set,x,z,width,value,error\nhead,1,2,3,,0.1,0.01\nflow,2,4,0,1,-2e-5,1e-6\n";
-        survives_damage(gauges, |source| Sheet::parse(source, Subject::Seepage)?.data(None));
+        survives_damage(gauges, |source| Sheet::parse(source, Subject::Seepage, &[])?.data(None));
     }
 }

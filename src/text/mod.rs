@@ -18,8 +18,7 @@ pub use rows::{Row, Rows};
 pub use table::Table;
 
 use crate::error::{Error, Result};
-
-pub const MEBIBYTE: u64 = 1 << 20;
+use crate::units::MEBIBYTE;
 
 /// SHA-256, in hexadecimal.
 pub fn checksum(bytes: &[u8]) -> String {
@@ -44,8 +43,9 @@ impl Source {
             }
             _ => Error::file(path, format!("cannot read: {cause}; name a readable file")),
         };
-        let too_large =
-            || Error::file(path, format!("is over the limit of {} MiB; is it the right file?", limit / MEBIBYTE));
+        let too_large = || {
+            Error::file(path, format!("is over the limit of {} MiB; is it the right file?", limit / MEBIBYTE as u64))
+        };
         let file = File::open(path).map_err(unreadable)?;
         if file.metadata().map_err(unreadable)?.len() > limit {
             return Err(too_large());

@@ -1,6 +1,7 @@
 //! The `field` table: a kernel, its lengths, and where its expansion ends.
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
@@ -12,21 +13,27 @@ const VARIANCE: f64 = 0.99;
 /// The eigenproblem takes the cube of its points: about ten seconds for the most.
 const POINTS: [f64; 2] = [400.0, 3000.0];
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// Of the covariance.
     pub kernel: Kernel,
     /// Along each axis.
+    ///
+    /// Default: A quarter of the domain
     length: Option<Vec<f64>>,
+    /// The series ends at this count.
     terms: Option<usize>,
-    /// The least, as a share of the largest.
+    /// Or at this share of the largest eigenvalue.
     eigenvalue: Option<f64>,
-    /// The share to keep.
+    /// Or at this share of the variance.
+    ///
+    /// Default: 0.99
     variance: Option<f64>,
 }
 
 /// Those whose fields have the derivatives that a moving mesh needs.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub enum Kernel {
     #[default]
     #[serde(rename = "gaussian")]

@@ -10,6 +10,7 @@ mod seabed;
 use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::lanes::{LANES, Lanes};
@@ -27,12 +28,22 @@ const BAND: [f64; 2] = [3e-4, 1e4];
 const TOW_HEIGHT: f64 = 25.0;
 
 /// The `[physics]` table of `kind = "csem"`. Depths are below the sea's surface, which is z = 0.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
+    /// In metres.
     pub sea_depth: f64,
+    /// In Ωm.
+    ///
+    /// Default: 0.3
     sea_resistivity: Option<f64>,
+    /// Below the sea's surface.
+    ///
+    /// Default: 25 m above the seabed, or halfway down a shallow sea
     transmitter_depth: Option<f64>,
+    /// Below the sea's surface.
+    ///
+    /// Default: The seabed
     receiver_depth: Option<f64>,
 }
 

@@ -1,27 +1,33 @@
 //! The `[physics]` table of `kind = "seepage"`.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
 use crate::mesh::Region;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
+    /// Each side's head in metres, or a list with one for each set. No water crosses a side that has none.
     heads: Sides,
 }
 
 /// No water crosses a side that has no head.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Sides {
+    /// At the lowest x.
     left: Option<Heads>,
+    /// At the highest x.
     right: Option<Heads>,
+    /// At the lowest z.
     bottom: Option<Heads>,
+    /// At the highest z.
     top: Option<Heads>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected a head in metres, or a list with one for each set")]
 enum Heads {
     Always(f64),

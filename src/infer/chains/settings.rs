@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::convergence::FEWEST_DRAWS;
@@ -15,22 +16,36 @@ const MOST_SAMPLES: usize = 1_000_000;
 const RATIO: f64 = 1.3;
 const HOTTEST: f64 = 1000.0;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     /// Of each chain, with the burn-in.
     pub steps: usize,
+    /// Steps that adapt, and are not kept.
+    ///
+    /// Default: Half of the steps
     pub burn_in: Option<usize>,
     /// All chains, with the cold ones.
     pub temperatures: usize,
+    /// Chains at a temperature of 1.
+    ///
+    /// Default: A quarter of them, rounded up
     pub cold_chains: Option<usize>,
+    /// Of the hottest chain.
+    ///
+    /// Default: 1.3 to the power of the warm chains, up to 1000
     pub max_temperature: Option<f64>,
-    /// The most to store, of all cold chains together.
+    /// The most to store. At least about half as many are, if there are enough steps.
+    ///
+    /// Default: 1000, or 250 a cold chain if that is more
     pub samples: Option<usize>,
+    /// Whether a [factor on the errors](chains.md#errors) is unknown too.
     pub error_scale: ErrorScale,
     /// Switches the likelihood off.
     pub prior_only: bool,
-    /// The folder of an EKI run whose members the chains start from.
+    /// For `pcn` only: the folder of an EKI run whose members the chains start from.
+    ///
+    /// Default: Draws from the prior
     pub start: Option<PathBuf>,
 }
 

@@ -1,39 +1,54 @@
 //! The `[method]` table of `kind = "eki"`, with its refinement.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, require_positive};
 use crate::infer::likelihood::{ErrorScale, Family, Likelihood};
 use crate::infer::require_members;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// The size of the ensemble.
     pub members: usize,
+    /// Reaching it gives `converged = false`, and no refinement.
     pub max_iterations: usize,
+    /// What follows the iterations.
     pub refine: Refine,
+    /// The size of the stored ensemble. It may be set above `members`.
+    ///
+    /// Default: 32 in 2.5D, 20 in 3D; at most `members`
     pub refined_members: Option<usize>,
-    /// Of Hamiltonian Monte Carlo, for each refined member.
+    /// Of [reheating](refinement.md#reheating), for each refined member. 0 takes under half of the time, and gives
+    /// narrower intervals.
     pub reheat_spells: usize,
+    /// Student's t allows for outliers.
     pub likelihood: Family,
-    /// ν of Student's t.
+    /// ν of Student's t; 1 to 1000.
     pub degrees_of_freedom: f64,
+    /// If inferred, the refinement finds one factor on all errors.
     pub error_scale: ErrorScale,
+    /// What to do about the [mesh's error](refinement.md#the-meshs-error), which the refinement measures.
     pub mesh_error: MeshError,
-    /// In a series: the time over which the zones' shapes lose all but 1/e of their correlation.
+    /// In a series: the time in which the [zones' shapes](time-lapse.md#zones-that-move) lose all but 1/e of their
+    /// correlation.
+    ///
+    /// Default: 5 times the first interval
     pub memory: Option<f64>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Refine {
     /// Randomised maximum likelihood.
     Rml,
+    /// The paper's algorithm alone.
     None,
 }
 
 /// What the refinement does about the gap between the mesh and a finer one.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum MeshError {
     Include,

@@ -9,6 +9,7 @@ use std::borrow::Cow;
 use glam::DVec3;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Answer, Ensemble, Method, Problem, State, Status};
@@ -23,15 +24,18 @@ use crate::stopwatch::{Phase, time};
 use placement::Placement;
 use windows::{Windows, similarity};
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// Realisations in each iteration.
     pub members: usize,
+    /// After the first simulation.
     pub max_iterations: usize,
-    /// It stops when the members reach either of these on average.
+    /// It stops when the members reach this on average.
     pub target_similarity: f64,
+    /// Or this.
     pub target_wrms: f64,
-    /// With the best parts. At 1, the models would stop changing.
+    /// Of new members with the best parts. At 1, the models would stop changing.
     pub max_correlation: f64,
 }
 
@@ -59,6 +63,8 @@ pub struct Search {
     pub local_similarity: Vec<f64>,
     /// Of each reading, with z up from the ground.
     pub places: Vec<DVec3>,
+    /// Of each cell, over uniform ground.
+    pub sensitivity: Vec<f64>,
 }
 
 pub struct Geostatistical<'a> {
@@ -198,6 +204,14 @@ impl Method for Geostatistical<'_> {
             [&self.members.fetch(problem.world, &[best])[0], &local].map(|values| self.prior.realise(values).model);
         let ensemble =
             Ensemble { prior: self.prior, coordinates: &self.members, predicted: &self.predicted, mesh_error: None };
-        Ok(Answer::Search(ensemble, Search { best, local_similarity, places: self.placement.places.clone() }))
+        Ok(Answer::Search(
+            ensemble,
+            Search {
+                best,
+                local_similarity,
+                places: self.placement.places.clone(),
+                sensitivity: self.placement.sensitivity.clone(),
+            },
+        ))
     }
 }

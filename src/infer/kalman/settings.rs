@@ -1,6 +1,7 @@
 //! The `[method]` table of `kind = "kalman"`.
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, require_positive};
@@ -12,26 +13,32 @@ use crate::mesh::Region;
 const LENGTH: f64 = 0.1;
 const MOST: usize = 20_000;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// Of the changes.
     pub covariance: Kernel,
-    /// Of the changes, upright, in metres.
+    /// The changes' upright length scale, in metres.
+    ///
+    /// Default: A tenth of the domain's longest side
     pub length: Option<f64>,
     /// How many times longer than thick the baseline's structures and the changes are.
     pub anisotropy: f64,
-    /// The standard deviation of the change of log10 resistivity in one unit of time. Without it, the data decide.
+    /// The standard deviation of the change of log10 resistivity in one unit of time.
+    ///
+    /// Default: Inferred at each step
     pub drift: Option<f64>,
     /// The time in which a change fades to 1/e, unless the data renew it. Without it, none fades.
     pub memory: Option<f64>,
     /// A direction is forgotten if the data have removed less than this share of its variance.
     pub tolerance: f64,
+    /// The most directions to keep.
     pub max_rank: usize,
-    /// The most for one survey.
+    /// The most for one survey. 1 is the paper's filter.
     pub linearisations: usize,
     /// Weights outliers down.
     pub robust: bool,
-    /// Stored for each survey.
+    /// Models to draw, solve and store at each step.
     pub samples: usize,
     /// Of the baseline's fit.
     pub max_iterations: usize,

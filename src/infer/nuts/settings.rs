@@ -1,5 +1,6 @@
 //! The `[method]` table of `kind = "nuts"`.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
@@ -10,21 +11,30 @@ const MOST_CHAINS: usize = 20_000;
 /// Every draw is held until the end.
 const MOST_STEPS: usize = 1_000_000;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// Independent of each other.
     pub chains: usize,
-    /// Of each chain, with the burn-in.
+    /// Trajectories of each chain, with the burn-in.
     pub steps: usize,
+    /// Steps that adapt, and are not kept.
+    ///
+    /// Default: A quarter of the steps
     pub burn_in: Option<usize>,
-    /// The most to store, of all chains together.
+    /// The most to store.
+    ///
+    /// Default: 1000, or 250 a chain if that is more
     pub samples: Option<usize>,
+    /// Whether a [factor on the errors](chains.md#errors) is unknown too.
     pub error_scale: ErrorScale,
-    /// The leaps' size is tuned to it.
+    /// The leaps' size is tuned to it; 0.5 to 0.999.
     pub acceptance: f64,
-    /// A trajectory doubles at most this often.
+    /// A trajectory doubles at most this often; 1 to 15.
     pub max_depth: usize,
-    /// By default the mesh moves if it can reach all the chains' starts.
+    /// `true` insists, and `false` keeps the mesh fixed.
+    ///
+    /// Default: Where it [can and should](geometry.md#the-mesh)
     pub moving_mesh: Option<bool>,
 }
 

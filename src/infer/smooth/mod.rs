@@ -8,6 +8,7 @@ mod roughness;
 
 use std::borrow::Cow;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::misfit::Misfit;
@@ -39,9 +40,10 @@ const NEARLY_FITTED: f64 = 3.0;
 const LONGEST_STEP: f64 = 1.5;
 const MOST_TRIALS: usize = 5;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// What is penalised.
     pub regularisation: Regularisation,
     /// How many times longer than thick structures are expected to be.
     pub anisotropy: f64,
@@ -50,10 +52,11 @@ pub struct Settings {
     /// Does so only once it has stalled. From uniform ground, sound readings can pass for outliers and never be fitted.
     #[serde(skip)]
     pub robust_if_stalled: bool,
+    /// Of Gauss–Newton.
     pub max_iterations: usize,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Regularisation {
     /// The L2 norm of the gradient.

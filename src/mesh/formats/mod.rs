@@ -10,9 +10,10 @@ use std::path::Path;
 
 use super::Mesh;
 use crate::error::Result;
-use crate::text::{MEBIBYTE, Source, has_extension};
+use crate::text::{Source, has_extension};
+use crate::units::MEBIBYTE;
 
-pub const LARGEST_FILE: u64 = 8192 * MEBIBYTE;
+pub const LARGEST_FILE: u64 = 8192 * MEBIBYTE as u64;
 
 /// A mesh, and the checksum of each file that it came from, by that file's role.
 pub fn read(path: &Path) -> Result<(Mesh, BTreeMap<String, String>)> {

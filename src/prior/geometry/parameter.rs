@@ -1,11 +1,12 @@
 //! One number of a shape, and its prior. Its range is a bound.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
 use crate::numeric::{normal_cdf, normal_quantile};
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged, deny_unknown_fields)]
 #[serde(expecting = "expected a number, [low, high], or { range = [low, high], mean = …, std = … }")]
 pub enum Parameter {

@@ -1,5 +1,6 @@
 //! The `[prior]` table of `kind = "geometry"`.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::shape::Shape;
@@ -11,11 +12,13 @@ use crate::prior::{Zone, zones};
 /// The name of the zone that a hole is reported as.
 pub const HOLE: &str = "hole";
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
+    /// One or more. Their ranges may overlap.
     pub zones: Vec<Zone>,
-    /// Without one, a single zone fills the ground.
+    /// Without one, a single zone fills the ground. Each [parameter](geometry.md#shapes) is a number, `[low, high]`, or
+    /// `{ range, mean, std }`.
     pub shape: Option<Shape>,
     /// Of the zones' heterogeneity.
     pub field: Option<expansion::Settings>,

@@ -1,6 +1,7 @@
 //! The `prior.shape` table: a kind of shape, and a prior for each of its parameters.
 
 use glam::{DMat3, DVec3};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::outline::Outline;
@@ -11,7 +12,7 @@ use crate::prior::{Zone, rotation};
 
 const OPEN: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
     Layers,
@@ -22,9 +23,10 @@ pub enum Kind {
     Cylinder,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Shape {
+    /// It decides which parameters there are.
     kind: Kind,
     /// A body through whose wall nothing flows.
     #[serde(default)]
@@ -33,16 +35,27 @@ pub struct Shape {
     depths: Option<Vec<Parameter>>,
     /// Each layer's zone, by name.
     zones: Option<Vec<String>>,
+    /// Of a body's centre, or of a fault.
     x: Option<Parameter>,
+    /// Of a body's centre.
     y: Option<Parameter>,
+    /// The same, as an elevation.
     z: Option<Parameter>,
+    /// Of a faulted layer, at lower x.
     left_depth: Option<Parameter>,
+    /// The same, at higher x.
     right_depth: Option<Parameter>,
+    /// Of a circle, a sphere or a cylinder.
     radius: Option<Parameter>,
+    /// Of an ellipse.
     half_width: Option<Parameter>,
+    /// The same.
     half_height: Option<Parameter>,
+    /// The same, in degrees.
     dip: Option<Parameter>,
+    /// Of a cylinder, as an elevation.
     top: Option<Parameter>,
+    /// The same.
     bottom: Option<Parameter>,
 }
 

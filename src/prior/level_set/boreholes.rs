@@ -5,6 +5,7 @@
 //! differentiate; it honours every log, but conditions only approximately between them.
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
@@ -16,12 +17,16 @@ use crate::prior::zones::Zone;
 const FAINTEST: f64 = 1e-3;
 
 /// A stretch of an upright borehole.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Seen {
+    /// Its name.
     zone: String,
+    /// Of the borehole.
     x: f64,
+    /// In 3D.
     y: Option<f64>,
+    /// `[low, high]`: the elevations between which it was seen.
     z: [f64; 2],
 }
 

@@ -1,6 +1,7 @@
 //! The `[prior]` table of a level set.
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::boreholes::Seen;
@@ -14,33 +15,44 @@ const DEFAULT_AMPLITUDE: f64 = 0.5;
 const RESOLUTION: f64 = 1.5;
 const BACKGROUND_SHARE: f64 = 0.7;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// In the order in which they touch.
+    /// Two or more, in the order in which they touch. Their ranges may touch but not overlap.
     pub zones: Vec<Zone>,
-    /// ν of eq. 14.
+    /// ν of the Matérn fields (eq. 14); 0.5 to 20.
     pub smoothness: f64,
-    /// τ of eq. 14.
+    /// τ of eq. 14, the level set's standard deviation. A larger one favours the first and last zones.
     pub amplitude: f64,
-    /// The α of eq. 12: the field's value between each zone and the next.
+    /// The level between each zone and the next (α of eq. 12).
+    ///
+    /// Default: The `background` gets 70% of the ground, and other zones equal shares
     pub thresholds: Option<Vec<f64>>,
+    /// Guesses at the length scale. Bodies are two to four lengths across.
     pub length: Lengths,
-    /// The shortest half wave in the fields, in metres.
+    /// The fields hold half waves at least this short, in metres.
+    ///
+    /// Default: 1.5 electrode spacings
     pub resolution: Option<f64>,
-    /// How much the field's mean rises from the ground to the domain's bottom.
+    /// The level's rise from the ground to the domain's bottom. A positive one puts later zones deeper.
     pub trend: f64,
+    /// Zones seen in upright boreholes.
     pub seen: Vec<Seen>,
 }
 
 /// The range of the length scale along each axis, in metres.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Lengths {
+    /// `[low, high]`, in metres.
+    ///
+    /// Default: 1/15 to 1/5 of the domain
     x: Option<[f64; 2]>,
+    /// The same.
     y: Option<[f64; 2]>,
+    /// The same.
     z: Option<[f64; 2]>,
-    /// Each place has its own lengths, not only each member.
+    /// Lengths vary in space, within their ranges.
     pub varying: bool,
 }
 

@@ -1,6 +1,7 @@
 //! The `[prior]` table of `kind = "gp-nuclei"`.
 
 use glam::DVec3;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
@@ -12,29 +13,35 @@ const MOST_NUCLEI: usize = 2000;
 /// The default length along an axis, as a share of the domain.
 const LENGTH: f64 = 0.125;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// The range of the nuclei's values, in Ωm.
+    /// `[low, high]`: the bounds of the nuclei's values, in Ωm. It must be given.
     pub resistivity: Option<[f64; 2]>,
-    /// The fewest and the most.
+    /// The fewest and the most; 1 to 2000.
     pub nuclei: [usize; 2],
+    /// The prior on their number.
     pub count: Count,
+    /// Of the process.
     pub kernel: Kernel,
-    /// λ along each axis of the mesh, in metres.
+    /// The correlation length λ along each axis, in metres.
+    ///
+    /// Default: An eighth of the domain
     pub length: Option<Vec<f64>>,
     /// In place of `length`.
     pub local_lengths: Vec<LocalLength>,
-    /// In degrees. The first length's axis dips by this much, and points this far anticlockwise from x.
+    /// Of the first length's axis, in degrees.
     pub dip: f64,
+    /// Of that axis, in degrees anticlockwise from x.
     pub azimuth: f64,
-    /// σₘ of eq. 3, in log10 resistivity.
+    /// σₘ of eq. 3: how loosely the model passes the nuclei, in log10 resistivity; 0.01 to 10.
     pub nugget: f64,
+    /// Nuclei that never move.
     pub known: Vec<Known>,
 }
 
 /// The prior on the number of nuclei, k.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Count {
     Uniform,
@@ -42,7 +49,7 @@ pub enum Count {
     Jeffreys,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kernel {
     Gaussian,
@@ -52,20 +59,26 @@ pub enum Kernel {
 }
 
 /// The lengths at one place.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LocalLength {
+    /// A place.
     pub at: Vec<f64>,
+    /// Along each axis there.
     pub length: Vec<f64>,
 }
 
 /// A resistivity that was measured at one place.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Known {
+    /// Its place.
     pub at: Vec<f64>,
+    /// In Ωm.
     pub resistivity: f64,
     /// Its own σₘ.
+    ///
+    /// Default: 0.01
     pub nugget: Option<f64>,
 }
 

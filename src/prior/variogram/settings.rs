@@ -3,33 +3,43 @@
 use std::path::PathBuf;
 
 use glam::{DMat3, DVec3};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
 use crate::mesh::{AXES, Region};
 use crate::prior::rotation;
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// The variogram's shape.
     pub model: Model,
-    /// Along each axis of the mesh, before `dip` and `azimuth` turn them. Without it, it is fitted.
+    /// Along each axis, before `dip` and `azimuth` turn them.
+    ///
+    /// Default: Fitted
     pub range: Option<Vec<f64>>,
     /// As a share of the sill.
+    ///
+    /// Default: 0, or fitted with the range
     pub nugget: Option<f64>,
-    /// In degrees.
+    /// Of the first axis, in degrees towards +x.
     pub dip: f64,
+    /// Of that axis, in degrees anticlockwise from x.
     pub azimuth: f64,
     /// Depth below the ground takes the place of z.
     pub follow_ground: bool,
+    /// A table of positions and resistivities.
     pub boreholes: Option<PathBuf>,
-    /// A table of resistivities, in place of the logs' own.
+    /// A table of resistivities.
+    ///
+    /// Default: The logs'
     pub histogram: Option<PathBuf>,
-    /// The folder of a smooth inversion, for what the logs do not give.
+    /// The folder of a smooth inversion, for what the others do not give.
     pub smooth: Option<PathBuf>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Model {
     #[default]

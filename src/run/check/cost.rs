@@ -13,8 +13,9 @@ use crate::run::machine::Machine;
 use crate::run::mesh_error::Check;
 use crate::run::methods::{self, AnyPrior};
 use crate::run::study::{Scene, Study};
-use crate::run::{Context, roughly, start};
+use crate::run::{Context, start};
 use crate::survey::Data;
+use crate::units::roughly;
 
 /// Of the maps' exact sums.
 const BYTES_PER_CELL: usize = 128;

@@ -1,38 +1,40 @@
-//! `ohmen check`: a dry run. It reads everything, solves one model, and writes nothing.
+//! `ohmen check`: a dry run. It reads everything, solves one model, and writes at most a page.
 
 mod cost;
 
+use std::path::Path;
 use std::time::Instant;
 
-use super::footprint::{Footprint, MEBIBYTE, Work};
+use super::footprint::{Footprint, Work};
 use super::inputs::Inputs;
 use super::lapse::{self, Visit};
 use super::layout::Allowance;
 use super::machine::{Machine, Team};
 use super::methods::AnyPrior;
 use super::study::{Scene, Study};
-use super::{Config, Context, figure, layout, methods, roughly};
+use super::{Config, Context, folder, layout, methods, publish};
 use crate::error::Result;
 use crate::mesh::AXES;
 use crate::numeric::quantile;
 use crate::parallel::{Layout, Solver, peak_memory};
 use crate::prior::Prior;
 use crate::random::Purpose;
+use crate::report::check::{self as page, Checked, PAGE};
 use crate::survey::{Data, doubts};
+use crate::units::{MEBIBYTE, figure, roughly};
 use cost::{Cost, Trial};
 
-/// Says what an inversion on `ranks` would take.
-pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
+/// Says what an inversion on `ranks` would take, and draws the data and the mesh if there is a folder `out`.
+pub fn check(context: Context, config: Config, ranks: usize, out: Option<&Path>) -> Result<()> {
     let Context { world, log } = context;
-    config.parallel.validate(ranks)?;
     let study = Study::read(context, config)?;
     let (config, region) = (study.config(), study.region());
     let range = |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], region.low[axis], region.high[axis]);
     log.line(format!("domain: {} m", region.axes().iter().map(range).collect::<Vec<_>>().join(", ")));
     if config.prior.is_none() && methods::prior_settings(config).is_err() && config.model.is_some() {
-        study.known_model(context, 0.0)?;
+        let (scene, _) = study.known_model(context, 0.0)?;
         log.line("ready for `ohmen forward`; an inversion would need a [prior]");
-        return Ok(());
+        return draw(context, &scene, None, out);
     }
 
     methods::prior_settings(config)?;
@@ -59,8 +61,8 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     let machine = Machine::start(world, here)?;
     let mut physics = scene.physics(&machine, Team::Group)?;
     let begun = Instant::now();
-    let draw = |prior: &dyn Prior| prior.realise(&prior.draw(config.seed, Purpose::PriorDraw, 0)).model;
-    let model = prior.map_or_else(|| vec![0.0; scene.mesh().cell_count()], draw);
+    let drawn = |prior: &dyn Prior| prior.realise(&prior.draw(config.seed, Purpose::PriorDraw, 0)).model;
+    let model = prior.map_or_else(|| vec![0.0; scene.mesh().cell_count()], drawn);
     world.agree(physics.predict(&model))?;
     let per_model = begun.elapsed();
     let trial =
@@ -71,10 +73,24 @@ pub fn check(context: Context, config: Config, ranks: usize) -> Result<()> {
     let bytes = world.max(peak_memory()) + cost.bytes as f64 + untried;
     log.line(format!("memory: about {:.0} MiB a rank", bytes / MEBIBYTE));
     let allowance = Allowance::new(world, &config.parallel, ranks);
-    if bytes > allowance.bytes {
+    // The layout has warned already of what it could foresee.
+    if bytes > allowance.bytes && footprint.bytes(layout) <= allowance.bytes {
         log.warning(allowance.shortfall(bytes, "put fewer ranks on a node"));
     }
     describe_cost(context, &trial, &cost, later);
+    draw(context, &scene, Some(&data), out)
+}
+
+fn draw(Context { world, log }: Context, scene: &Scene, data: Option<&Data>, out: Option<&Path>) -> Result<()> {
+    let Some(out) = out else { return Ok(()) };
+    let survey =
+        if let Scene::Dc(inputs, _) = scene { Some((&inputs.recording.survey, inputs.site.line)) } else { None };
+    world.on_root(|| {
+        folder::create(out)?;
+        let checked = Checked { mesh: scene.mesh(), survey, data, log: log.backlog() };
+        page::write(checked, &publish::brief(scene.config()), &out.join(PAGE))
+    })?;
+    log.line(format!("{PAGE} is in {}", out.display()));
     Ok(())
 }
 

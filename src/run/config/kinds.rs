@@ -8,7 +8,7 @@ use toml::{Table, Value};
 use crate::error::{Error, Result};
 
 /// Each such table, and its kind where none is given.
-const TABLES: [(&str, &str); 4] =
+pub const TABLES: [(&str, &str); 4] =
     [("physics", "dc"), ("method", "eki"), ("prior", "level-set"), ("petrophysics", "linear")];
 
 pub fn nest(config: &mut Table) -> Result<()> {

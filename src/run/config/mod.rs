@@ -3,21 +3,29 @@
 mod keys;
 mod kinds;
 mod overrides;
+mod reference;
+mod schema;
 mod wording;
 
 use std::collections::BTreeMap;
 use std::path::{self, Path, PathBuf};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
-use crate::error::{Error, Result, require};
-use crate::text::{MEBIBYTE, Source};
-use crate::{forward, infer, mesh, model, parallel, petrophysics, prior, survey};
+pub use reference::reference;
+pub use schema::schema;
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+use crate::error::{Error, Result, require};
+use crate::text::Source;
+use crate::units::MEBIBYTE;
+use crate::{forward, infer, mesh, model, parallel, petrophysics, prior, report, survey};
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
+    /// Fixes the result, whatever the number of ranks.
     #[serde(default)]
     pub seed: u64,
     pub survey: survey::Settings,
@@ -32,6 +40,8 @@ pub struct Config {
     pub method: infer::Settings,
     pub prior: Option<prior::Settings>,
     pub petrophysics: Option<petrophysics::Law>,
+    #[serde(default, skip_serializing_if = "report::Settings::is_default")]
+    pub report: report::Settings,
     #[serde(default)]
     pub parallel: parallel::Settings,
 }
@@ -46,7 +56,7 @@ pub struct Origin {
 
 impl Origin {
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
-        Ok(Self::new(path, Source::read(path, 16 * MEBIBYTE)?.text, overrides))
+        Ok(Self::new(path, Source::read(path, 16 * MEBIBYTE as u64)?.text, overrides))
     }
 
     pub fn new(path: &Path, text: String, overrides: &[String]) -> Self {
@@ -143,6 +153,7 @@ impl Config {
         self.mesh.validate()?;
         self.model.iter().try_for_each(model::Settings::validate)?;
         self.method.validate()?;
+        self.report.validate()?;
         self.petrophysics.iter().try_for_each(petrophysics::Law::validate)?;
         let per_cell = self.model.as_ref().is_some_and(|model| model.file.is_some());
         require(

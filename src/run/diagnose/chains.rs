@@ -1,12 +1,13 @@
 //! What to distrust in the samples of Markov chains.
 
-use super::FIT;
+use crate::infer::FIT;
 use crate::infer::chains::{Convergence, Record, Settings, Trajectories};
 use crate::infer::likelihood::ErrorScale;
 use crate::numeric::quantile;
 use crate::prior;
-use crate::run::{Config, figure};
+use crate::run::Config;
 use crate::store::summary::Finding;
+use crate::units::figure;
 
 pub fn diagnose(config: &Config, wrms: f64, record: &Record) -> Vec<Option<Finding>> {
     let settings = &config.method.chains().expect("there is a record");

@@ -2,16 +2,15 @@
 
 mod chains;
 
-use super::{Config, figure};
+use super::Config;
 use crate::infer::chains::Record;
 use crate::infer::eki::{self, MeshError};
 use crate::infer::likelihood::ErrorScale;
-use crate::infer::{Settings, Status};
+use crate::infer::{FIT, Settings, Status};
 use crate::prior;
 use crate::store::summary::{Finding, Members, Zone};
+use crate::units::figure;
 
-/// A misfit outside this range is far from 1.
-const FIT: [f64; 2] = [0.5, 2.0];
 /// An ensemble has collapsed if it keeps less than this share of the prior's variance.
 const COLLAPSED: f64 = 0.5;
 /// The share of the readings that may lie outside the prior's predictions, as outliers do.
@@ -143,8 +142,8 @@ fn spread(config: &Config, last: &Status, members: &Members) -> Option<Finding> 
 fn stuck(last: &Status, Members { members, .. }: &Members) -> Option<Finding> {
     let stuck = last.figures.get("stuck").filter(|&&stuck| stuck > 0.0)?;
     let text = format!(
-        "{stuck} of the {members} members are stuck: after restarts they still fit far worse than the others; \
-         they are kept, and widen the spread"
+        "{stuck} of the {members} members are stuck: after restarts they still fit far worse than the others, \
+         and widen the spread; compare a run with another seed"
     );
     Some(Finding { kind: "stuck", text })
 }

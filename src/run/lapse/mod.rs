@@ -18,7 +18,7 @@ use super::folder::CHECKPOINT;
 use super::methods;
 use super::results::{Outcome, Run};
 use super::study::Scene;
-use super::{Config, Context, Ending, figure};
+use super::{Config, Context, Ending};
 use crate::error::{Error, Result, require};
 use crate::infer::{Problem, Settings, State};
 use crate::parallel::Shared;
@@ -27,6 +27,7 @@ use crate::random::{Purpose, seed_of};
 use crate::store::checkpoint::{self, Journal};
 use crate::store::posterior::PosteriorFile;
 use crate::survey::{Baseline, Data, Series, series};
+use crate::units::figure;
 
 /// In a checkpoint, this marks what passes from one survey to the next.
 const CARRIED: &str = "series/";

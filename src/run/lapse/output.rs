@@ -15,13 +15,14 @@ use crate::petrophysics::Law;
 use crate::run::folder::{self, PICTURE, POSTERIOR, SERIES, step_file};
 use crate::run::results::{self, Outcome, Run};
 use crate::run::study::Scene;
-use crate::run::{Context, driver, figure};
+use crate::run::{Context, driver};
 use crate::stopwatch::{Phase, time};
 use crate::store::checkpoint::Journal;
 use crate::store::posterior::{LOG10_RESISTIVITY, Map, Maps, PosteriorFile, steps};
 use crate::store::summary::Finding;
 use crate::store::{atomic, vtu};
 use crate::survey::Series;
+use crate::units::figure;
 
 /// A change is known to no better than this, so members that agree exactly make it significant, and not infinitely so.
 const FINEST_CHANGE: f64 = 1e-4;
@@ -145,6 +146,7 @@ pub fn conclude(run: Run, series: &Series, journal: &Journal) -> Result<()> {
         let file =
             PosteriorFile::create(&machine.alone, &job.out.join(POSTERIOR), &journal.provenance, scene.mesh(), "ohm")?;
         file.write_line(inputs.site.line)?;
+        file.write_json("warnings", &job.context.log.warnings())?;
         let paths: Vec<_> = (0..count).map(|index| job.out.join(step_file(index, "h5"))).collect();
         let records = steps::gather(file, &paths, &series.times[..count])?;
         let last = job.out.join(step_file(count - 1, "vtu"));

@@ -5,8 +5,9 @@ use std::borrow::Cow;
 use crate::error::{Error, Result};
 use crate::forward::dc::Ground;
 use crate::run::inputs::Inputs;
-use crate::run::{Config, Context, figure};
+use crate::run::{Config, Context};
 use crate::survey::{self, Baseline, Data, Differenced, Series, Survey};
+use crate::units::figure;
 
 /// No ground changes throughout by this factor, and a step that is done cannot be undone.
 const IMPLAUSIBLE: f64 = 300.0;

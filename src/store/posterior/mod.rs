@@ -1,24 +1,28 @@
 //! `posterior.h5`. `docs/output.md` gives the layout.
 
 mod chains;
+mod read;
 pub mod steps;
 
 use std::path::Path;
 
 use glam::DVec3;
+use serde::Serialize;
+
+pub use read::{Group, Stored, read_mean};
 
 use super::Provenance;
-use super::h5::{Reader, Writer};
+use super::h5::Writer;
 use crate::error::Result;
 use crate::infer::Ensemble;
+use crate::infer::statistics::Statistics;
 use crate::mesh::{Line, Mesh};
 use crate::parallel::Ranks;
-use crate::prior::Realisation;
+use crate::prior::{Prior, Realisation};
 use crate::survey::{Data, Sheet, Subject, Survey};
-use crate::text;
 
 const FORMAT_VERSION: u32 = 1;
-const MODELS: &str = "ensemble/log10_resistivity";
+pub const MODELS: &str = "ensemble/log10_resistivity";
 pub const LOG10_RESISTIVITY: &str = "log10(ohm m)";
 const NO_POSTERIOR: &str = "an optimiser's last models, not a posterior";
 
@@ -111,6 +115,7 @@ impl<'a> PosteriorFile<'a> {
         }
         sheet.places.iter().try_for_each(|(name, column)| {
             let unit = match name.as_str() {
+                _ if sheet.subject == Subject::Custom => sheet.subject.unit(),
                 "frequency" => "Hz",
                 "set" => "number, from 1",
                 "quantity" => "0 is a head, and 1 a flow",
@@ -198,18 +203,25 @@ impl<'a> PosteriorFile<'a> {
         self.file.put("summary/predicted", &[predicted.len()], self.unit, predicted)
     }
 
+    /// The scalars of draws from the `prior`, to set beside the members'.
+    pub fn write_prior(&self, prior: &dyn Prior, draws: &Statistics) -> Result<()> {
+        let zones = &draws.zone_resistivities;
+        if let Some(count) = zones.first().map(Vec::len) {
+            let rows: Vec<f64> = (0..count).flat_map(|draw| zones.iter().map(move |zone| zone[draw])).collect();
+            self.file.put("prior/zone_resistivity", &[count, zones.len()], "ohm m", &rows)?;
+        }
+        prior.parameter_names().iter().zip(&draws.parameter_values).try_for_each(|((name, units), values)| {
+            self.file.put(&format!("prior/parameters/{name}"), &[values.len()], units, values)
+        })
+    }
+
+    /// Rank 0's `value`, since all ranks must name one length.
+    pub fn write_json(&self, name: &str, value: &impl Serialize) -> Result<()> {
+        let text = self.world.on_root(|| Ok(serde_json::to_string(value).expect("plain data serialise")))?;
+        self.file.put_texts(name, &[], &[&text])
+    }
+
     pub fn commit(self) -> Result<()> {
         self.file.commit()
     }
-}
-
-/// On one rank: a result's mesh, its mean model, and that model's SHA-256. None if it has none that is sound.
-pub fn read_mean(path: &Path) -> Option<(Mesh, Vec<f64>, String)> {
-    let file = Reader::open(path).ok()?;
-    let (mesh, mean) = (file.mesh().ok()?, file.all::<f64>("summary/mean").ok()?);
-    let is_sound = mean.len() * (mesh.dimension + 1) == mesh.corners.len()
-        && mesh.corners.iter().all(|&node| (node as usize) < mesh.nodes.len())
-        && mesh.coordinates().chain(mean.iter().copied()).all(f64::is_finite);
-    let checksum = text::checksum(bytemuck::cast_slice(&mean));
-    is_sound.then_some((mesh, mean, checksum))
 }

@@ -61,7 +61,7 @@ impl<'a> PosteriorFile<'a> {
     /// The `record` is the step's entry in `summary.json`.
     pub fn commit_step(self, time: f64, record: &Value) -> Result<()> {
         self.file.put("time", &[1], TIME, &[time])?;
-        self.file.put_texts("record", &[], &[&record.to_string()])?;
+        self.write_json("record", record)?;
         self.commit()
     }
 }

@@ -22,9 +22,10 @@ pub(super) use draft::{Draft, Naming};
 pub(super) use label::Label;
 
 use crate::error::Result;
-use crate::text::{MEBIBYTE, Row, Rows, Source};
+use crate::text::{Row, Rows, Source};
+use crate::units::MEBIBYTE;
 
-const LARGEST_FILE: u64 = 1024 * MEBIBYTE;
+const LARGEST_FILE: u64 = 1024 * MEBIBYTE as u64;
 pub(super) const MOST_ELECTRODES: usize = 20_000;
 pub(super) const MOST_READINGS: usize = 10_000_000;
 const MOST_POINTS: usize = 10_000_000;

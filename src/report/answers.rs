@@ -1,0 +1,203 @@
+//! The answers that a survey is made for: how much of each part of the ground there is, how deep it lies, and how sure.
+//!
+//! Each is measured in every member, and its interval is over the members.
+
+use serde::Serialize;
+
+use super::grid::Grid;
+use super::{Brief, spaced};
+use crate::error::Result;
+use crate::infer::statistics::Interval;
+use crate::mesh::{Mesh, Span};
+use crate::numeric::{normal_cdf, quantile};
+use crate::store::posterior::{Group, MODELS};
+
+/// Places along a line, and along each side of an area, at which depths are given.
+const ALONG_LINE: usize = 100;
+const ALONG_AREA: usize = 24;
+
+/// `answers` in `summary.json`.
+#[derive(Serialize)]
+pub struct Answers {
+    /// With 1, which is the mean model, there are no intervals.
+    pub members: usize,
+    pub volume_unit: &'static str,
+    pub parts: Vec<Part>,
+    pub places: Places,
+}
+
+/// Of the depths, with x running fastest.
+#[derive(Serialize)]
+pub struct Places {
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub ground: Vec<f64>,
+}
+
+/// A zone, or the ground below a threshold of resistivity.
+#[derive(Serialize)]
+pub struct Part {
+    pub name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub threshold: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resistivity: Option<Interval>,
+    pub volume: Interval,
+    /// That the domain holds any of it.
+    pub chance: f64,
+    /// Where a borehole would first enter it, and then leave it.
+    pub top: Depths,
+    pub base: Depths,
+    /// For a threshold, in each cell. A single model without a spread has none.
+    #[serde(skip)]
+    pub chances: Option<Vec<f64>>,
+}
+
+/// At each place: the chance that the domain holds this interface, and its depth below the ground where it does.
+#[derive(Serialize, Default)]
+pub struct Depths {
+    pub chance: Vec<f64>,
+    pub p05: Vec<f64>,
+    pub median: Vec<f64>,
+    pub p95: Vec<f64>,
+}
+
+/// What is the same for every survey of a series.
+pub struct Questions<'a> {
+    grid: &'a Grid,
+    dimension: usize,
+    unit: &'static str,
+    thresholds: Vec<f64>,
+    /// Of each cell, or 0 where its centre is outside the domain.
+    pub volumes: Vec<f64>,
+    /// The grid's, that are asked about.
+    columns: Vec<usize>,
+}
+
+/// One part, over the members so far.
+#[derive(Clone)]
+struct Tally {
+    volumes: Vec<f64>,
+    /// For each place: the tops and the bases.
+    depths: Vec<[Vec<f64>; 2]>,
+    votes: Vec<u32>,
+}
+
+impl<'a> Questions<'a> {
+    /// The `mean` model suggests a threshold, if the `brief` has none.
+    pub fn new(brief: &Brief, mesh: &Mesh, grid: &'a Grid, mean: &[f64]) -> Self {
+        let mut thresholds = brief.thresholds.to_vec();
+        if thresholds.is_empty() {
+            let [low, high] = [0.001, 0.999].map(|level| quantile(grid.by_volume(&grid.pick(mean)), level));
+            let rounded = format!("{:.1e}", 10f64.powf(low.midpoint(high))).parse::<f64>();
+            thresholds.extend(rounded.ok().filter(|threshold| threshold.is_normal()));
+        }
+        let ([nx, ny, _], most) = (grid.counts, if mesh.dimension == 3 { ALONG_AREA } else { ALONG_LINE });
+        let columns = spaced(ny, most).flat_map(|y| spaced(nx, most).map(move |x| y * nx + x)).collect();
+        Self {
+            grid,
+            dimension: mesh.dimension,
+            unit: brief.unit,
+            thresholds,
+            volumes: mesh.volumes_in(brief.region),
+            columns,
+        }
+    }
+
+    pub fn answer(&self, survey: &Group) -> Result<Answers> {
+        let (cells, names, stored) = (self.volumes.len(), survey.zone_names()?, survey.height(MODELS));
+        let (members, levels) = (stored.max(1), self.thresholds.iter().map(|value| value.log10()).collect::<Vec<_>>());
+        let blank =
+            Tally { volumes: Vec::new(), depths: vec![Default::default(); self.columns.len()], votes: vec![0; cells] };
+        let (mut of_zones, mut of_levels) = (vec![blank.clone(); names.len()], vec![blank; levels.len()]);
+        let mean = survey.mean()?;
+        for member in 0..members {
+            let model: Vec<f32> = if stored > 1 {
+                survey.row(MODELS, member, cells)?
+            } else {
+                mean.iter().map(|&value| value as f32).collect()
+            };
+            for (tally, &level) in of_levels.iter_mut().zip(&levels) {
+                self.add(tally, &model, |value| value < level as f32);
+            }
+            let zone: Vec<u8> =
+                if names.is_empty() { Vec::new() } else { survey.row("ensemble/zone", member, cells)? };
+            for (tally, index) in of_zones.iter_mut().zip(0..=u8::MAX) {
+                self.add(tally, &zone, |zone| zone == index);
+            }
+        }
+
+        let values = survey.optional::<f64>("ensemble/zone_resistivity", members * names.len())?.unwrap_or_default();
+        let zones = of_zones.iter().zip(&names).enumerate().map(|(index, (tally, name))| Part {
+            resistivity: Some(Interval::of(values.iter().skip(index).step_by(names.len()).copied())),
+            ..tally.part(name.clone())
+        });
+        let std = survey.map("std")?;
+        let thresholds = of_levels.iter().zip(&self.thresholds).map(|(tally, &threshold)| {
+            let normal = |(mean, std): (&f64, &f64)| normal_cdf((threshold.log10() - mean) / std.max(1e-9));
+            let chances = match members {
+                1 => std.as_ref().map(|std| mean.iter().zip(std).map(normal).collect()),
+                _ => Some(tally.votes.iter().map(|&votes| f64::from(votes) / members as f64).collect()),
+            };
+            Part { threshold: Some(threshold), chances, ..tally.part(format!("below {threshold} {}", self.unit)) }
+        });
+        let each = |value: &dyn Fn(usize) -> f64| self.columns.iter().map(|&column| rounded(value(column))).collect();
+        let [x, y] = [0, 1].map(|axis| each(&|column| self.grid.place(column)[axis]));
+        Ok(Answers {
+            members,
+            volume_unit: ["m", "m²", "m³"][self.dimension - 1],
+            parts: zones.chain(thresholds).collect(),
+            places: Places { x, y, ground: each(&|column| self.grid.ground(column)) },
+        })
+    }
+
+    /// Adds a member, of whose `values` the test `holds` in the part's cells.
+    fn add<T: Copy>(&self, tally: &mut Tally, values: &[T], holds: impl Fn(T) -> bool) {
+        tally.votes.iter_mut().zip(values).for_each(|(votes, &value)| *votes += u32::from(holds(value)));
+        let inside = |(volume, &value): (&f64, &T)| volume * f64::from(holds(value));
+        tally.volumes.push(self.volumes.iter().zip(values).map(inside).sum());
+        for (&column, [tops, bases]) in self.columns.iter().zip(&mut tally.depths) {
+            let mut spans =
+                self.grid.columns[column].iter().take_while(|span| span.top > self.grid.region.low.z + 1e-9);
+            let depth = |span: &Span| self.grid.ground(column) - span.top;
+            tops.extend(spans.find(|span| holds(values[span.cell])).map(depth));
+            bases.extend(spans.find(|span| !holds(values[span.cell])).map(depth));
+        }
+    }
+}
+
+impl Tally {
+    fn part(&self, name: String) -> Part {
+        let members = self.volumes.len();
+        let share = |count: usize| if members > 1 { rounded(count as f64 / members as f64) } else { f64::NAN };
+        let interval = |values: &[f64]| match Interval::of(values.iter().copied()) {
+            Interval { median, .. } if members == 1 => Interval { p05: f64::NAN, median, p95: f64::NAN },
+            interval => interval,
+        };
+        let [top, base] = [0, 1].map(|end| {
+            let mut depths = Depths::default();
+            for found in self.depths.iter().map(|ends| &ends[end]) {
+                depths.chance.push(share(found.len()));
+                let lists = [&mut depths.p05, &mut depths.median, &mut depths.p95];
+                lists.into_iter().zip(interval(found).ends()).for_each(|(list, depth)| list.push(rounded(depth)));
+            }
+            depths
+        });
+        let chance = share(self.volumes.iter().filter(|&&volume| volume > 0.0).count());
+        Part {
+            name,
+            threshold: None,
+            resistivity: None,
+            volume: interval(&self.volumes),
+            chance,
+            top,
+            base,
+            chances: None,
+        }
+    }
+}
+
+/// To four decimals, which is finer than any cell.
+pub fn rounded(value: f64) -> f64 {
+    (1e4 * value).round() / 1e4 + 0.0
+}

@@ -1,0 +1,64 @@
+//! The page of `ohmen calibrate`: whether the error bars hold as often as they claim.
+
+use std::path::Path;
+
+use serde_json::json;
+
+use super::chart::{COLOURS, Figure, GREY, dots, line};
+use super::page::{Page, Section, Verdict};
+use super::{Brief, verdict};
+use crate::error::Result;
+use crate::infer::calibration::{Class, Score, largest_gap};
+
+pub const PAGE: &str = "calibration.html";
+
+/// `fits` are the WRMS of each truth's inversion.
+pub fn write(scores: &[Score], classes: &[Class], fits: &[f64], brief: &Brief, path: &Path) -> Result<()> {
+    let bar = |((index, score), colour): ((usize, &Score), &&str)| json!({ "type": "bar", "name": score.name, "x": [index], "y": [100.0 * score.held], "marker": { "color": colour } });
+    let margin = 100.0 * Score::margin(fits.len());
+    let held = Figure::new("How often the 90% intervals held", ["", "Share of the truths (%)"])
+        .with(scores.iter().enumerate().zip(COLOURS.iter().cycle()).map(bar))
+        .set("xaxis.visible", false)
+        .set("yaxis.range", [0, 101])
+        .marked(&[90.0 - margin, (90.0 + margin).min(100.0)])
+        .caption("Sound intervals end between the dashed lines.");
+    let (stated, happened) =
+        (classes.iter().map(|class| class.probability), classes.iter().map(|class| class.frequency));
+    let mut found = line("Found", COLOURS[0], stated, happened);
+    found["mode"] = "lines+markers".into();
+    let reliability = Figure::new("Zone probabilities", ["Stated probability", "How often it was so"])
+        .with([line("Ideal", GREY, [0.0, 1.0], [0.0, 1.0]), found])
+        .caption("A curve that is flatter than the ideal is too sure.");
+    let misfits = Figure::new("Misfit of each inversion", ["Truth", "WRMS"])
+        .with([dots("", COLOURS[0], (1..=fits.len()).map(|truth| truth as f64), fits.to_vec())])
+        .set("yaxis.rangemode", "tozero")
+        .marked(&[1.0]);
+    let mut section =
+        Section::new("Claims and counts", "Each truth was drawn from the prior, simulated with noise, and inverted.");
+    section.add(None, [held, reliability, misfits]);
+
+    let is_sound = scores.iter().all(|score| !score.is_narrow());
+    let gap = format!("The largest gap between a zone's probability and its frequency is {:.2}.", largest_gap(classes));
+    let limit = format!(
+        "With {} truth(s), a share is known to about {margin:.0} points. The truths come from the prior and the mesh that \
+         invert them, so real ground will do worse.",
+        fits.len()
+    );
+    let next = match is_sound {
+        true => "Invert the real data with these settings, or raise --truths for a sharper test.",
+        false => {
+            "Raise method.reheat_spells or method.refined_members, or the steps of chains. Until then, quote wider intervals."
+        }
+    };
+    let verdict = Verdict {
+        headline: if is_sound { "No interval was shown to be too narrow." } else { "Some intervals are too narrow." }
+            .into(),
+        is_sound,
+        points: vec![
+            ("Did they hold?", scores.iter().map(|score| verdict::sentence(&score.to_string())).chain([gap]).collect()),
+            ("What to distrust", vec![limit]),
+            ("What to try next", vec![next.into()]),
+        ],
+    };
+    Page { title: "Calibration", brief, verdict, sections: vec![section], steps: Vec::new() }.write(path)
+}

@@ -1,0 +1,90 @@
+//! The page of `ohmen check`: the data and the mesh, before any inversion.
+
+use std::path::Path;
+
+use super::chart::{Scale, range};
+use super::grid::Grid;
+use super::page::{Page, Section, Verdict};
+use super::pseudosection::Pseudosection;
+use super::scene::{Field, Fields, Layer, Scene};
+use super::{Brief, readings, verdict};
+use crate::error::Result;
+use crate::mesh::{Line, Mesh};
+use crate::survey::{Data, Survey};
+
+pub const PAGE: &str = "check.html";
+
+/// What was checked.
+pub struct Checked<'a> {
+    pub mesh: &'a Mesh,
+    /// For DC, with its line in 2.5D.
+    pub survey: Option<(&'a Survey, Option<Line>)>,
+    /// A survey that is only planned has none.
+    pub data: Option<&'a Data>,
+    /// All that the check said.
+    pub log: String,
+}
+
+pub fn write(Checked { mesh, survey, data, log }: Checked, brief: &Brief, path: &Path) -> Result<()> {
+    let section = survey.map(|(survey, line)| Pseudosection::new(survey, mesh, line));
+    let mut measured = Section::new(
+        "The data",
+        "Ground gives smooth patterns. A stripe or a lone mark is more likely a bad electrode or reading.",
+    );
+    if let Some(data) = data {
+        measured.add(
+            None,
+            match &section {
+                Some(section) => {
+                    let errors: Vec<f64> = data
+                        .sigma
+                        .iter()
+                        .zip(&data.observed)
+                        .map(|(sigma, value)| (100.0 * sigma / value.abs()).log10())
+                        .collect();
+                    let scale = Scale::logarithmic("Error (%)", range(&errors, 0.01));
+                    section
+                        .apparent(&[("Observed", &data.observed)])
+                        .into_iter()
+                        .chain([section.figure("Errors", &errors, &scale)])
+                        .collect()
+                }
+                None => vec![readings::observed(data)],
+            },
+        );
+    }
+
+    let grid = Grid::new(mesh, brief.region);
+    let size = |&cell: &usize| mesh.simplex(mesh.cell(cell)).volume().log10() / mesh.dimension as f64;
+    let sizes: Vec<f64> = grid.cells.iter().map(size).collect();
+    let mut scene = Scene::new(&grid, section.map(|section| section.electrodes).unwrap_or_default());
+    let (caption, scale) =
+        ("The side of a square or a cube as large as the cell.", Scale::logarithmic("Size (m)", range(&sizes, 0.0)));
+    scene.show(Layer { key: "size".into(), title: "The domain's cells".into(), caption, scale, faded: false });
+    scene.surveys.push(Fields { fields: [("size".into(), Field::new(&sizes))].into(), members: Vec::new() });
+    let cells = Section {
+        scene: (mesh.dimension > 1).then_some(scene),
+        ..Section::new(
+            "The mesh",
+            "At true scale, with the electrodes as dots. See that the ground and the domain are where you expect.",
+        )
+    };
+
+    let doubt = |line: &str| line.strip_prefix("doubtful: ").or(line.strip_prefix("warning: ")).map(str::to_owned);
+    let (faults, mut cures) = verdict::findings(&[], &log.lines().filter_map(doubt).collect::<Vec<_>>());
+    let is_sound = faults.is_empty();
+    cures.extend(is_sound.then(|| format!("Run `ohmen {}`.", if data.is_some() { "invert" } else { "forward" })));
+    let facts = log.lines().filter(|line| doubt(line).is_none()).map(verdict::sentence).collect();
+    let points = [("What was found", facts), ("What to look at", faults), ("What to try next", cures)];
+    let verdict = Verdict {
+        headline: if is_sound {
+            "The input is ready."
+        } else {
+            "The input can be run, but some of it deserves a second look."
+        }
+        .into(),
+        is_sound,
+        points: points.into_iter().filter(|(_, statements)| !statements.is_empty()).collect(),
+    };
+    Page { title: "Check", brief, verdict, sections: vec![measured, cells], steps: Vec::new() }.write(path)
+}

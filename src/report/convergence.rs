@@ -1,0 +1,109 @@
+//! How a method got to its answer.
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::chart::{COLOURS, Figure, line};
+use super::learning::{label, title};
+use super::spaced;
+use crate::error::Result;
+use crate::store::posterior::Group;
+use crate::units::figure;
+
+const MOST_CHAINS: usize = 7;
+const MOST_DRAWS: usize = 1000;
+/// Of the many traces of single cells, those that mixed worst.
+const CELLS: usize = 2;
+
+/// What is read of a survey's entry in `summary.json`. A figure that is not finite stands there as null.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Record {
+    pub wrms: Option<f64>,
+    pub misfit: Option<f64>,
+    pub robust_wrms: Option<f64>,
+    /// None if the result has no record.
+    pub converged: Option<bool>,
+    pub stalled: bool,
+    pub iterations: usize,
+    pub r_hat: Option<f64>,
+    pub ess: Option<f64>,
+    pub diagnostics: Vec<Diagnostic>,
+    history: Vec<Iteration>,
+    chains: Value,
+}
+
+#[derive(Deserialize)]
+pub struct Diagnostic {
+    pub text: String,
+}
+
+#[derive(Deserialize)]
+struct Iteration {
+    iteration: usize,
+    round: Option<usize>,
+    wrms: Option<f64>,
+}
+
+impl Record {
+    /// Rounds of refinement are spans of time, so only their end is shown.
+    pub fn history(&self) -> Option<Figure> {
+        let (rounds, iterations): (Vec<_>, Vec<_>) = self.history.iter().partition(|step| step.round.is_some());
+        let points = iterations.iter().map(|step| (step.iteration as f64, step.wrms.unwrap_or(f64::NAN)));
+        let (x, y): (Vec<_>, Vec<_>) = points.unzip();
+        let refined = rounds
+            .last()
+            .zip(x.last().zip(y.last()))
+            .map(|(round, (&x, &y))| line("Refinement", COLOURS[1], [x, x + 1.0], [y, round.wrms.unwrap_or(f64::NAN)]));
+        let name = if refined.is_some() { "Iterations" } else { "" };
+        let traces = [line(name, COLOURS[0], x, y)].into_iter().chain(refined).map(|mut trace| {
+            trace["mode"] = "lines+markers".into();
+            trace
+        });
+        let figure =
+            Figure::new("Misfit", [if self.chains.is_null() { "Iteration" } else { "Step" }, "WRMS"]).with(traces);
+        (self.history.len() > 1).then(|| {
+            figure
+                .set("yaxis.type", "log")
+                .marked(&[1.0])
+                .caption("At the dashed line, the data are fitted to their errors.")
+        })
+    }
+
+    /// The cold chains' draws.
+    pub fn traces(&self, survey: &Group) -> Result<Vec<Figure>> {
+        let r_hat = |name: &String| self.chains["convergence"][name]["r_hat"].as_f64();
+        let (mut cells, mut names): (Vec<_>, Vec<_>) =
+            survey.names("chains").into_iter().partition(|name| name.starts_with("cell_"));
+        cells.sort_by(|one, other| r_hat(other).unwrap_or(0.0).total_cmp(&r_hat(one).unwrap_or(0.0)));
+        names.sort_by_key(|name| name != "wrms");
+        let zones = survey.zone_names()?;
+        let trace = |name: &String| {
+            let path = format!("chains/{name}");
+            let draws = survey.shape(&path).and_then(|shape| shape.get(1).copied()).unwrap_or_default();
+            let chain = |(chain, colour): (usize, &str)| {
+                let (values, shown) = (survey.row::<f64>(&path, chain, draws)?, spaced(draws, MOST_DRAWS));
+                let mut trace = line("", colour, shown.clone().map(|draw| draw as f64), shown.map(|draw| values[draw]));
+                trace["line"]["width"] = 0.8.into();
+                Ok(trace)
+            };
+            let chains: Vec<Value> =
+                spaced(survey.height(&path), MOST_CHAINS).zip(COLOURS).map(chain).collect::<Result<_>>()?;
+            let ess = self.chains["convergence"][name]["ess_bulk"].as_f64();
+            let caption = r_hat(name)
+                .zip(ess)
+                .map(|(r_hat, ess)| format!("R-hat {r_hat:.3}; worth {} draws.", figure(ess.round())));
+            let figure =
+                Figure::new(format!("Trace of {}", title(name, &zones)), ["Draw", &label(&survey.units(&path)?)]);
+            Ok(figure.with(chains).set("height", 220).caption(caption.unwrap_or_default()))
+        };
+        names.iter().chain(cells.iter().take(CELLS)).map(trace).collect()
+    }
+}
+
+/// Of every survey of a series.
+pub fn through_time(times: &[f64], records: &[Record]) -> Figure {
+    let mut trace = line("", COLOURS[0], times.to_vec(), records.iter().map(|record| record.wrms.unwrap_or(f64::NAN)));
+    trace["mode"] = "lines+markers".into();
+    Figure::new("Misfit of each survey", ["Time", "WRMS"]).with([trace]).set("yaxis.rangemode", "tozero").marked(&[1.0])
+}

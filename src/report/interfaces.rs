@@ -1,0 +1,131 @@
+//! The answers on the page: a table of the parts, the depths of their interfaces, and their volumes through time.
+
+use serde_json::json;
+
+use super::answers::{Answers, Depths, Part};
+use super::chart::{COLOURS, Figure, Scale, band, line, numbers, range};
+use crate::infer::statistics::Interval;
+use crate::units::figure;
+
+/// An interface is drawn where it is at least this likely.
+const LIKELY: f64 = 0.5;
+
+pub fn table(answers: &Answers, unit: &str) -> Vec<Vec<String>> {
+    let Answers { members, volume_unit, parts, .. } = answers;
+    let size = size_name(answers);
+    let titles =
+        ["Part".into(), format!("{size} ({volume_unit})"), "Chance of any".into(), format!("Resistivity ({unit})")];
+    let width =
+        if *members == 1 { 2 } else { 3 + usize::from(parts[..].iter().any(|part| part.resistivity.is_some())) };
+    let row = |part: &Part| {
+        let resistivity = part.resistivity.map(describe).unwrap_or_default();
+        [part.name.clone(), describe(part.volume), format!("{:.0}%", 100.0 * part.chance), resistivity]
+    };
+    [titles].into_iter().chain(parts.iter().map(row)).map(|cells| cells[..width].to_vec()).collect()
+}
+
+fn size_name(answers: &Answers) -> &'static str {
+    match answers.volume_unit {
+        "m" => "Thickness",
+        "m²" => "Area",
+        _ => "Volume",
+    }
+}
+
+fn describe(interval: Interval) -> String {
+    let [low, median, high] = interval.ends().map(figure);
+    if interval.p05.is_nan() { median } else { format!("{median} ({low} to {high})") }
+}
+
+/// For a mesh of this `dimension`.
+pub fn depths(answers: &Answers, dimension: usize) -> Vec<Figure> {
+    let parts = answers.parts.iter();
+    match dimension {
+        1 => vec![in_column(answers)],
+        2 => parts.filter_map(|part| along_line(answers, part)).collect(),
+        _ => parts.filter_map(|part| in_plan(answers, part)).collect(),
+    }
+}
+
+/// The three ends of the interval at each place where the interface is likely, unless it is never below the ground.
+fn likely(depths: &Depths) -> Option<[Vec<f64>; 3]> {
+    let keep = |(&depth, &chance): (&f64, &f64)| if chance < LIKELY { f64::NAN } else { depth };
+    let ends = [&depths.p05, &depths.median, &depths.p95]
+        .map(|list| list.iter().zip(&depths.chance).map(keep).collect::<Vec<_>>());
+    ends[1].iter().any(|&depth| depth > 0.0).then_some(ends)
+}
+
+fn subject(part: &Part) -> String {
+    if part.threshold.is_some() { format!("ground {}", part.name) } else { part.name.clone() }
+}
+
+fn in_column(answers: &Answers) -> Figure {
+    let interfaces = answers.parts.iter().flat_map(|part| [("Top", part, &part.top), ("Base", part, &part.base)]);
+    let found =
+        interfaces.filter_map(|(end, part, depths)| Some((format!("{end} of {}", subject(part)), likely(depths)?)));
+    let traces = found.zip(COLOURS.iter().cycle()).enumerate().map(|(index, ((name, [low, median, high]), colour))| {
+        let error = json!({ "array": [high[0] - median[0]], "arrayminus": [median[0] - low[0]], "color": colour });
+        json!({ "name": name, "x": [index], "y": median, "mode": "markers", "marker": { "color": colour, "size": 8 }, "error_y": error })
+    });
+    Figure::new("Depths of the interfaces", ["", "Depth (m)"])
+        .with(traces)
+        .set("yaxis.autorange", "reversed")
+        .set("xaxis.visible", false)
+        .wide()
+}
+
+fn along_line(answers: &Answers, part: &Part) -> Option<Figure> {
+    let x = &answers.places.x;
+    let found = [("Top", &part.top), ("Base", &part.base)].into_iter().zip(COLOURS);
+    let found = found.filter_map(|((name, depths), colour)| Some((name, likely(depths)?, colour)));
+    let traces: Vec<_> = found
+        .flat_map(|(name, [low, median, high], colour)| {
+            [band(colour, x, &low, &high), line(name, colour, x.clone(), median)]
+        })
+        .collect();
+    let figure =
+        Figure::new(format!("Depth of {}", subject(part)), ["x (m)", "Depth (m)"]).set("xaxis.range", range(x, 0.0));
+    (!traces.is_empty()).then(|| {
+        figure
+            .with(traces)
+            .set("yaxis.autorange", "reversed")
+            .set("yaxis.rangemode", "tozero")
+            .set("height", 260)
+            .wide()
+    })
+}
+
+/// Of its top, or of its base if it mostly lies at the ground.
+fn in_plan(answers: &Answers, part: &Part) -> Option<Figure> {
+    let is_buried = |[_, median, _]: &[Vec<f64>; 3]| range(median, 0.5)[0] > 0.0;
+    let top = likely(&part.top).filter(is_buried).map(|ends| ("top", ends));
+    let (end, [low, median, high]) = top.or_else(|| Some(("base", likely(&part.base)?)))?;
+    let tell = |place: usize| describe(Interval { p05: low[place], median: median[place], p95: high[place] }) + " m";
+    let trace = json!({
+        "type": "heatmap", "x": numbers(answers.places.x.clone()), "y": numbers(answers.places.y.clone()), "z": numbers(median.clone()),
+        "text": (0..median.len()).map(tell).collect::<Vec<_>>(), "hoverinfo": "text", "hoverongaps": false, "coloraxis": "coloraxis",
+    });
+    let figure = Figure::new(format!("Depth to the {end} of {}", subject(part)), ["x (m)", "y (m)"]).with([trace]);
+    let figure = figure.coloured(&Scale::linear("Median depth (m)", range(&median, 0.0))).set("yaxis.scaleanchor", "x");
+    Some(
+        figure
+            .set("xaxis.constrain", "domain")
+            .set("yaxis.constrain", "domain")
+            .set("height", 300)
+            .caption("Point at a place for its interval."),
+    )
+}
+
+/// From the answers of every survey of a series, at these `times`.
+pub fn volumes(times: &[f64], series: &[&Answers]) -> Vec<Figure> {
+    let figure = |(index, part): (usize, &Part)| {
+        let volumes = || series.iter().filter_map(|answers| Some(answers.parts.get(index)?.volume.ends()));
+        let [low, median, high] = [0, 1, 2].map(|end| volumes().map(|ends| ends[end]).collect::<Vec<_>>());
+        let (size, unit) = (size_name(series[0]), series[0].volume_unit);
+        let traces = [band(COLOURS[0], &times[..low.len()], &low, &high), line("", COLOURS[0], times.to_vec(), median)];
+        Figure::new(format!("{size} of {}", subject(part)), ["Time", &format!("{size} ({unit})")])
+            .with(traces)
+            .set("yaxis.rangemode", "tozero")
+    };
+    series[0].parts.iter().enumerate().map(figure).collect()
+}

@@ -1,0 +1,189 @@
+//! Which maps a result is shown by, and how each is explained.
+
+use glam::DVec3;
+
+use super::answers::Answers;
+use super::chart::{Scale, range};
+use super::grid::Grid;
+use super::scene::{Field, Fields, Layer, Scene};
+use super::{Brief, spaced};
+use crate::error::Result;
+use crate::infer::Settings;
+use crate::infer::statistics::Interval;
+use crate::numeric::{median, normal_quantile};
+use crate::store::posterior::{Group, MODELS};
+
+/// Values in all the members that a page shows, and in those from which a profile's interval is found.
+const SHOWN_VALUES: usize = 2_000_000;
+const SORTED_VALUES: usize = 4_000_000;
+const MOST_SHOWN: usize = 50;
+const FEWEST_SORTED: usize = 60;
+/// The share of the ground that lies beyond each end of a colour bar.
+const TAIL: f64 = 0.001;
+/// Ground is unseen below the first narrowing, and seen above the second.
+const NARROWING: [f64; 2] = [0.1, 0.4];
+/// Likewise, for the share of all sensitivity that is held by ground of lesser coverage.
+const SENSITIVITY: [f64; 2] = [0.01, 0.06];
+
+pub struct Maps<'a> {
+    brief: &'a Brief<'a>,
+    grid: &'a Grid,
+    /// That will be added.
+    surveys: usize,
+    /// From 0 to 1, in the grid's cells. A filter's later surveys keep the baseline's.
+    seen: Option<Vec<f64>>,
+    pub scene: Scene,
+}
+
+impl<'a> Maps<'a> {
+    pub fn new(brief: &'a Brief, grid: &'a Grid, electrodes: Vec<DVec3>, surveys: usize) -> Self {
+        let interval = if matches!(brief.method, Settings::Geostatistical(_)) { "Spread" } else { "90%" };
+        let mut scene = Scene::new(grid, electrodes);
+        scene.interval = interval;
+        Self { brief, grid, surveys, seen: None, scene }
+    }
+
+    /// `volumes` are those of the mesh's cells.
+    pub fn add(&mut self, survey: &Group, answers: &Answers, volumes: &[f64]) -> Result<()> {
+        let (grid, cells, unit) = (self.grid, volumes.len(), self.brief.unit);
+        let map = |name: &str| survey.map(name).map(|map| map.map(|values| grid.pick(&values)));
+        let (mean, std, change) = (grid.pick(&survey.mean()?), map("std")?, map("change")?);
+        if let Some(narrowing) = map("narrowing")? {
+            self.seen = Some(narrowing.into_iter().map(|value| ramp(value, NARROWING)).collect());
+        } else if let Some(coverage) = map("coverage")? {
+            self.seen = Some(seen_by_coverage(&coverage, &grid.pick(volumes)));
+        }
+        self.scene.focus = self.focus(change.as_ref().unwrap_or(&mean));
+        let mut fields = self.members(survey, cells, &mean, std.as_deref())?;
+        fields.fields.extend(self.seen.iter().map(|seen| ("seen".into(), Field::new(seen))));
+
+        let mut show = |key: &str, title: &str, caption, values: &[f64], scale: &dyn Fn([f64; 2]) -> Scale| {
+            let (scale, faded) =
+                (scale(range(&grid.by_volume(values), TAIL)), !matches!(key, "std" | "narrowing" | "coverage"));
+            self.scene.show(Layer { key: key.into(), title: title.into(), caption, scale, faded });
+            fields.fields.insert(key.into(), Field::new(values));
+        };
+        let (title, caption) = match survey.height(MODELS) {
+            0 => ("Resistivity", ""),
+            _ => (
+                "Mean resistivity",
+                "The members' geometric mean. Where they differ it is a blend that none of them has.",
+            ),
+        };
+        show("mean", title, caption, &mean, &|range| Scale::logarithmic(format!("Resistivity ({unit})"), range));
+        if let Some(change) = &change {
+            let caption = "Blue has become more conductive, and red more resistive. 0.3 is a factor of two.";
+            show("change", "Change since the baseline", caption, change, &|range| {
+                Scale::signed("log10 of the ratio", range)
+            });
+        }
+        if let Some(std) = &std {
+            let caption = "The standard deviation of log10 resistivity: 0.04 is 10%, and 0.3 a factor of two.";
+            show("std", "Spread", caption, std, &|[_, high]| Scale::linear("log10 units", [0.0, high]));
+        }
+        let probability = |_| Scale::linear("Probability", [0.0, 1.0]);
+        for (index, name) in survey.zone_names()?.iter().enumerate() {
+            let values = grid.pick(&survey.row::<f64>("summary/zone_probability", index, cells)?);
+            show(&format!("zone {index}"), &format!("Probability of {name}"), "", &values, &probability);
+        }
+        for (index, part) in answers.parts.iter().enumerate() {
+            if let Some(chances) = &part.chances {
+                let title = format!("Chance that resistivity is {}", part.name);
+                show(&format!("below {index}"), &title, "", &grid.pick(chances), &probability);
+            }
+        }
+        for (key, title, caption, scale) in OTHERS {
+            map(key)?.iter().for_each(|values| show(key, title, caption, values, &scale));
+        }
+        self.scene.surveys.push(fields);
+        Ok(())
+    }
+
+    /// The members to show, and each cell's interval: theirs, or else that of a normal distribution.
+    fn members(&mut self, survey: &Group, cells: usize, mean: &[f64], std: Option<&[f64]>) -> Result<Fields> {
+        let (count, budget) = (survey.height(MODELS), |values: usize| values / (self.surveys * mean.len()).max(1));
+        let sorted: Vec<usize> = spaced(count, budget(SORTED_VALUES).max(FEWEST_SORTED)).collect();
+        let shown: Vec<usize> = spaced(sorted.len(), budget(SHOWN_VALUES).min(MOST_SHOWN)).collect();
+        let read = |&member: &usize| Ok(self.grid.pick(&survey.row::<f32>(MODELS, member, cells)?));
+        let models: Vec<Vec<f64>> = sorted.iter().map(read).collect::<Result<_>>()?;
+        let mut fields =
+            Fields { members: shown.iter().map(|&index| Field::new(&models[index])).collect(), ..Fields::default() };
+        self.scene.members = shown.iter().map(|&index| sorted[index]).collect();
+
+        let intervals: Vec<[f64; 3]> = match std {
+            Some(std) if matches!(self.brief.method, Settings::Kalman(_)) => {
+                let reach = normal_quantile(0.95);
+                mean.iter().zip(std).map(|(mean, std)| [-reach, 0.0, reach].map(|shift| mean + shift * std)).collect()
+            }
+            _ if count > 1 => {
+                (0..mean.len()).map(|cell| Interval::of(models.iter().map(|model| model[cell])).ends()).collect()
+            }
+            _ => return Ok(fields),
+        };
+        for (end, key) in ["p05", "median", "p95"].into_iter().enumerate() {
+            fields.fields.insert(key.into(), Field::new(&intervals.iter().map(|ends| ends[end]).collect::<Vec<_>>()));
+        }
+        Ok(fields)
+    }
+
+    /// The column in which the most ground that is seen differs from the usual at its level, and the level where it does most.
+    fn focus(&self, values: &[f64]) -> [usize; 3] {
+        let ([nx, _, nz], slots) = (self.grid.counts, &self.grid.slots);
+        let cell = |slot: &u32| (*slot as usize).checked_sub(1);
+        let usual: Vec<f64> =
+            (0..nz).map(|z| median(slots[z..].iter().step_by(nz).filter_map(cell).map(|cell| values[cell]))).collect();
+        let seen = |cell: usize| self.seen.as_ref().map_or(1.0, |seen| seen[cell]);
+        let interest = |point: usize| {
+            cell(&slots[point]).map_or(0.0, |cell| seen(cell) * (values[cell] - usual[point % nz]).abs())
+        };
+        let most = |count: usize, score: &dyn Fn(usize) -> f64| {
+            let scores = (0..count).map(|index| (index, score(index)));
+            scores.fold((count / 2, 0.0), |best, next| if next.1 > best.1 { next } else { best }).0
+        };
+        let column = most(self.grid.columns.len(), &|column| (0..nz).map(|z| interest(column * nz + z)).sum());
+        [column % nx, column / nx, most(nz, &|z| interest(column * nz + z))]
+    }
+}
+
+/// A map's name in the result, its title and caption, and its scale for a range of values.
+type Other = (&'static str, &'static str, &'static str, fn([f64; 2]) -> Scale);
+
+const OTHERS: [Other; 7] = [
+    ("significance", "Significance of the change", "Beyond 2 or −2, a change is unlikely to be noise.", |_| {
+        Scale::signed("Standard deviations", [-5.0, 5.0])
+    }),
+    ("concentration", "Concentration", "The median.", |range| Scale::linear("Unit of the slope", range)),
+    ("saturation", "Saturation", "The median.", |range| Scale::linear("Share of the pores", range)),
+    (
+        "interface_probability",
+        "Where the shape's edge lies",
+        "The share of the members whose edge crosses a cell.",
+        |_| Scale::linear("Probability", [0.0, 1.0]),
+    ),
+    ("nuclei_density", "Density of the nuclei", "They gather where the data ask for detail.", |range| {
+        Scale::linear("Times the average", range)
+    }),
+    ("narrowing", "What the data see", "The share of the prior's spread that they took away.", |_| {
+        Scale::linear("Narrowing", [0.0, 1.0])
+    }),
+    ("coverage", "What the data see", "Their sensitivity to each place, for its size.", |range| {
+        Scale::linear("log10 coverage", range)
+    }),
+];
+
+fn ramp(value: f64, [low, high]: [f64; 2]) -> f64 {
+    ((value - low) / (high - low)).clamp(0.0, 1.0)
+}
+
+/// Coverage has no natural scale, so cells are ranked by it.
+fn seen_by_coverage(coverage: &[f64], volumes: &[f64]) -> Vec<f64> {
+    let mut order: Vec<usize> = (0..coverage.len()).collect();
+    order.sort_by(|&one, &other| coverage[one].total_cmp(&coverage[other]));
+    let sensitivity = |&cell: &usize| 10f64.powf(coverage[cell]) * volumes[cell];
+    let (total, mut lesser, mut seen) = (order.iter().map(sensitivity).sum::<f64>(), 0.0, vec![0.0; order.len()]);
+    for cell in &order {
+        lesser += sensitivity(cell) / total;
+        seen[*cell] = ramp(lesser, SENSITIVITY);
+    }
+    seen
+}

@@ -1,0 +1,192 @@
+// Sections and plans of a scene, the depth profile, and their controls.
+
+const AXIS_NAMES = ["x", "y", "Elevation"];
+// How much of ground that the data do not see is hidden.
+const VEIL = 0.8;
+
+class Maps {
+  constructor(parent, scene) {
+    Object.assign(this, { scene, step: 0, member: 0, normal: 1, point: scene.focus, fade: true, stretch: false });
+    const hasProfile = "mean" in scene.surveys[0].fields;
+    const holder = element(parent, "div", { className: hasProfile && scene.dimension > 1 ? "scene" : "scene alone" });
+    const main = element(holder, "div");
+    this.frames = [];
+    if (scene.dimension > 1) {
+      this.addControls(element(main, "div", { className: "controls sticky" }));
+      this.frames = scene.layers.map((layer) => this.addMap(main, layer, (survey) => survey.fields[layer.key]));
+    }
+    const members = scene.members;
+    if (members.length > 0) {
+      const name = (index) => `${members[index]}, of 0 to ${members.at(-1)}`;
+      slider(element(main, "div", { className: "controls" }), "Member", members.length, 0, name, (member) => {
+        this.member = member;
+        [this.memberMap, this.profile].forEach((frame) => frame?.update());
+      });
+    }
+    if (members.length > 0 && scene.dimension > 1) {
+      const caption = "One model of the ensemble. Trust a feature that stays as the slider moves.";
+      const layer = { title: "One member", scale: scene.layers[0].scale, caption, faded: true };
+      this.memberMap = this.addMap(main, layer, (survey) => survey.members[this.member]);
+      this.frames.push(this.memberMap);
+    }
+    if (hasProfile) {
+      this.profile = new Frame(scene.dimension > 1 ? element(holder, "div", { className: "sticky" }) : main);
+      this.profile.update = () => this.profile.show(() => this.depthProfile());
+      this.frames.splice(1, 0, this.profile);
+    }
+  }
+
+  update(changes) {
+    Object.assign(this, changes);
+    this.frames.forEach((frame) => frame.update());
+  }
+
+  addControls(bar) {
+    const { scene } = this;
+    if (scene.dimension === 3) {
+      const select = element(element(bar, "label", { textContent: "Cut" }), "select");
+      for (const [value, text] of [[1, "Section along x"], [0, "Section along y"], [2, "Plan"]]) {
+        element(select, "option", { value, text });
+      }
+      const holder = element(bar, "span");
+      this.addSlider = () => {
+        holder.replaceChildren();
+        slider(holder, "At", scene.counts[this.normal], this.point[this.normal], (index) => this.place(this.normal, index),
+          (index) => this.update({ point: this.point.with(this.normal, index) }));
+      };
+      this.addSlider();
+      select.onchange = () => {
+        this.update({ normal: Number(select.value) });
+        this.addSlider();
+      };
+    }
+    const toggle = (key, text) => {
+      const label = element(bar, "label");
+      const onchange = ({ target }) => this.update({ [key]: target.checked });
+      element(label, "input", { type: "checkbox", name: key, checked: this[key], onchange });
+      label.append(text);
+    };
+    if (scene.surveys.some((survey) => survey.fields.seen)) toggle("fade", "Fade unseen ground");
+    toggle("stretch", "Stretch the depth");
+  }
+
+  place(axis, index) {
+    const decimals = Math.max(0, Math.ceil(-Math.log10(this.scene.step[axis])) + (this.scene.dimension === 3));
+    return `${"xyz"[axis]} = ${this.scene.coordinate(axis, index).toFixed(decimals)} m`;
+  }
+
+  addMap(parent, layer, field) {
+    const frame = new Frame(parent);
+    frame.update = () => frame.show(() => {
+      const values = field(this.scene.surveys[this.step]);
+      return values && this.map(layer, values, frame.element.parentElement.clientWidth);
+    });
+    frame.clicked = ({ x, y }) => {
+      const [across, up] = Scene.axes(this.normal);
+      this.point = this.point.with(across, this.scene.nearest(across, x)).with(up, this.scene.nearest(up, y));
+      this.update();
+    };
+    return frame;
+  }
+
+  map({ title, caption, scale, faded }, field, width) {
+    const { scene, normal, point } = this;
+    const [across, up] = Scene.axes(normal);
+    const size = (axis) => scene.counts[axis] * scene.step[axis];
+    const heatmap = (z, block) => ({
+      type: "heatmap", z,
+      x0: scene.coordinate(across, (block - 1) / 2), dx: block * scene.step[across],
+      y0: scene.coordinate(up, (block - 1) / 2), dy: block * scene.step[up],
+    });
+    const values = scene.cut(field, normal, point);
+    const customdata = scale.log ? values.map((row) => row.map((value) => 10 ** value)) : values;
+    const hovertemplate = "%{customdata:.3~r} at %{x:.2f}, %{y:.2f}<extra></extra>";
+    const data = [{ ...heatmap(values, 1), coloraxis: "coloraxis", customdata, hovertemplate, hoverongaps: false }];
+
+    const seen = this.fade && faded && scene.surveys[this.step].fields.seen;
+    if (seen) {
+      const block = Math.ceil(Math.sqrt(values.length * values[0].length) / 24);
+      // Above the ground, a block takes the value below it, or the veil would have a hard edge.
+      const means = blockMeans(scene.cut(seen, normal, point), block);
+      means.forEach((row, index) => row.forEach((mean, at) => { row[at] = mean >= 0 ? mean : means[index - 1]?.[at] ?? 1; }));
+      const colorscale = [[0, `rgba(255,255,255,${VEIL})`], [1, "rgba(255,255,255,0)"]];
+      data.push({ ...heatmap(means, block), colorscale, zmin: 0, zmax: 0.6, zsmooth: "fast", showscale: false, hoverinfo: "skip" });
+    }
+
+    // Room above the ground keeps the electrodes whole.
+    const headroom = up === 2 ? 0.04 * size(up) : 0;
+    const ranges = [across, up].map((axis) => [scene.low[axis], scene.low[axis] + size(axis)]);
+    ranges[1][1] += headroom;
+    const room = width - MARGIN.l - COLOUR_BAR;
+    const trueHeight = room * (size(up) + headroom) / size(across);
+    const stretch = this.stretch && up === 2 ? Math.max(2, Math.round(320 / trueHeight)) : 1;
+    const axis = (index, range) => ({ title: { text: `${AXIS_NAMES[index]} (m)` }, range, constrain: "domain", showgrid: false });
+    const notes = [scene.dimension === 3 && this.place(normal, point[normal]), stretch > 1 && `depth stretched ${stretch} times`];
+    return {
+      title: [title, this.stepName, ...notes].filter(Boolean).join(", "),
+      caption,
+      data: [...data, ...this.landmarks(across, up)],
+      layout: {
+        height: Math.min(Math.max(stretch * trueHeight, 120), 460) + MARGIN.t + MARGIN.b,
+        xaxis: { ...axis(across, ranges[0]), constraintoward: "right" },
+        yaxis: { ...axis(up, ranges[1]), scaleanchor: "x", scaleratio: stretch },
+        meta: { scale },
+      },
+    };
+  }
+
+  // The ground, the electrodes in or near the cut, and the place of the depth profile.
+  landmarks(across, up) {
+    const { scene, normal, point } = this;
+    const distance = (electrode) => Math.abs(electrode[normal] - scene.coordinate(normal, point[normal]));
+    const nearest = Math.min(...scene.electrodes.map(distance));
+    const shown = scene.electrodes.filter((electrode) => up !== 2 || distance(electrode) <= nearest + scene.step[normal]);
+    const isBeside = up === 2 && scene.dimension === 3 && nearest > 2 * scene.step[normal];
+    const marker = { size: shown.length > 100 ? 4 : 6, color: isBeside ? "#8a8f98" : "#1c2128", line: { color: "#fff", width: 0.7 } };
+    const traces = [{ x: shown.map((at) => at[across]), y: shown.map((at) => at[up]), mode: "markers", marker }];
+    if (up === 2) {
+      const indices = [...Array(scene.counts[across]).keys()];
+      const [x, y] = [indices.map((at) => scene.coordinate(across, at)), indices.map((at) => scene.groundAt(point.with(across, at)))];
+      traces.unshift({ x, y, mode: "lines", line: { color: "#1c2128", width: 1 } });
+    }
+    if (this.profile) {
+      const x = scene.coordinate(across, point[across]);
+      traces.push(up === 2
+        ? { x: [x, x], y: [scene.low[2], scene.groundAt(point)], mode: "lines", line: { color: "#d55e00", width: 1, dash: "dot" } }
+        : { x: [x], y: [scene.coordinate(up, point[up])], mode: "markers", marker: { color: "#d55e00", symbol: "x-thin-open", size: 9 } });
+    }
+    return traces.map((trace) => ({ ...trace, hoverinfo: "skip" }));
+  }
+
+  depthProfile() {
+    const { scene, point } = this;
+    const { fields, members } = scene.surveys[this.step];
+    const inGround = (values) => values.filter((_, z) => !Number.isNaN(scene.value(fields.mean, point.with(2, z))));
+    const depths = inGround(Array.from({ length: scene.counts[2] }, (_, z) => scene.groundAt(point) - scene.coordinate(2, z)));
+    const curve = (field, name, line) =>
+      ({ x: inGround(scene.column(field, point)).map((value) => 10 ** value), y: depths, mode: "lines", name, line });
+    const data = fields.p05 ? [
+      { ...curve(fields.p05, "5%", { width: 0 }), showlegend: false },
+      { ...curve(fields.p95, scene.interval, { width: 0 }), fill: "tonextx", fillcolor: "#0072b238" },
+    ] : [];
+    const member = members[this.member];
+    if (member) data.push(curve(member, "Member", { color: "#8a8f98", width: 1 }));
+    data.push(curve(fields.median ?? fields.mean, fields.median ? "Median" : "Model", { color: "#0072b2", width: 2 }));
+
+    const logs = data.flatMap((trace) => trace.x).map(Math.log10).filter(Number.isFinite);
+    const range = logs.length > 0 ? [Math.min(...logs) - 0.1, Math.max(...logs) + 0.1] : [0, 1];
+    const tickvals = powerTicks(range);
+    const places = [0, 1].slice(0, scene.dimension - 1).map((axis) => this.place(axis, point[axis]));
+    return {
+      title: places.length > 0 ? `Under ${places.join(", ")}` : "Resistivity with depth",
+      caption: places.length > 0 ? "Click a map to move this profile." : "",
+      data,
+      layout: {
+        height: 480,
+        xaxis: { title: { text: scene.layers[0].scale.label }, type: "log", range, tickvals, ticktext: tickvals.map(tickText) },
+        yaxis: { title: { text: "Depth (m)" }, range: [depths[0], Math.min(0, depths.at(-1))] },
+      },
+    };
+  }
+}
+

@@ -1,0 +1,40 @@
+// Fills the sections, and draws them again for another survey or another width.
+
+const content = JSON.parse(document.getElementById("content").textContent);
+const updates = [];
+let step = Math.max(content.steps.length - 1, 0);
+
+document.querySelectorAll("section.drawn").forEach((section, index) => {
+  const { scene, figures } = content.sections[index];
+  if (scene) {
+    const maps = new Maps(section, new Scene(scene));
+    updates.push(() => maps.update({ step, stepName: content.steps[step] }));
+  }
+  // Each survey's version of a figure takes its turn in one frame.
+  const holder = element(section, "div", { className: "figures" });
+  for (const title of new Set(figures.map((figure) => figure.title))) {
+    const versions = figures.filter((figure) => figure.title === title);
+    const frame = new Frame(holder, versions[0].wide);
+    updates.push(() => frame.show(() => {
+      const figure = versions.find((version) => (version.step ?? step) === step);
+      const named = figure?.step !== null && content.steps[step];
+      return figure && { ...figure, title: named ? `${title}, ${named}` : title };
+    }));
+  }
+});
+
+const update = () => updates.forEach((update) => update());
+if (content.steps.length > 1) {
+  const bar = Object.assign(document.getElementById("time"), { hidden: false });
+  slider(bar, "Survey", content.steps.length, step, (index) => content.steps[index], (index) => {
+    step = index;
+    update();
+  });
+}
+
+let width = document.body.clientWidth;
+new ResizeObserver(() => {
+  if (width !== document.body.clientWidth) update();
+  width = document.body.clientWidth;
+}).observe(document.body);
+update();

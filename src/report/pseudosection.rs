@@ -1,0 +1,151 @@
+//! A place on paper for each reading of a survey.
+
+use glam::DVec3;
+use serde_json::json;
+
+use super::chart::{Figure, Scale, numbers, range};
+use super::spaced;
+use crate::mesh::{Line, Mesh, Span};
+use crate::numeric::{mean, median};
+use crate::survey::half_space::HalfSpace;
+use crate::survey::{Reading, Survey};
+
+/// More marks than this hide each other, and slow a browser.
+pub const MOST_MARKS: usize = 8000;
+
+pub struct Pseudosection {
+    /// In the mesh's coordinates.
+    pub electrodes: Vec<DVec3>,
+    /// Those that are drawn: each one's index, place and geometric factor.
+    readings: Vec<(usize, [f64; 2], f64)>,
+    axes: [&'static str; 2],
+    caption: String,
+}
+
+impl Pseudosection {
+    pub fn new(survey: &Survey, mesh: &Mesh, line: Option<Line>) -> Self {
+        let electrodes: Vec<DVec3> =
+            survey.electrodes.iter().map(|&at| line.map_or(at, |line| line.project(at))).collect();
+        let columns = mesh.columns(&electrodes.iter().map(|at| at.truncate()).collect::<Vec<_>>());
+        let depth =
+            |(at, column): (&DVec3, Vec<_>)| column.first().map_or(0.0, |&Span { top, .. }| (top - at.z).max(0.0));
+        let depths: Vec<f64> = electrodes.iter().zip(columns).map(depth).collect();
+        let ground = HalfSpace { electrodes: &survey.electrodes, depths: &depths };
+        let spacing = median(electrodes.windows(2).map(|pair| pair[0].distance(pair[1])));
+        let is_buried = 4 * depths.iter().filter(|&&depth| depth > spacing / 2.0).count() > depths.len();
+
+        let (axes, caption) = match line {
+            _ if is_buried => (
+                ["Current electrodes' mean number", "Potential electrodes' mean number"],
+                "Electrodes are buried, so each reading stands at their numbers.",
+            ),
+            Some(_) => (["x (m)", "Pseudo-depth (m)"], "Each reading stands at its median depth of investigation."),
+            None => (
+                ["Electrodes' mean number", "Pseudo-depth (m)"],
+                "The cable is unrolled, and each reading stands at its median depth of investigation.",
+            ),
+        };
+        let place = |reading: Reading| {
+            let numbers = |part: &[u32]| {
+                part.iter().filter(|&&number| number > 0).map(|&number| f64::from(number)).collect::<Vec<_>>()
+            };
+            match line {
+                _ if is_buried => [mean(&numbers(&reading.0[..2])), mean(&numbers(&reading.0[2..]))],
+                // The median is the midpoint of the usual arrays, and ignores a remote that has a position.
+                Some(_) => {
+                    let along = numbers(&reading.0).into_iter().map(|number| electrodes[number as usize - 1].x);
+                    [median(along), median_depth(&survey.electrodes, reading)]
+                }
+                None => [mean(&numbers(&reading.0)), median_depth(&survey.electrodes, reading)],
+            }
+        };
+        let count = survey.readings.len();
+        let entry = |index: usize| {
+            let reading = survey.readings[index];
+            (index, place(reading), ground.geometric_factor(reading).unwrap_or(f64::NAN))
+        };
+        let thinned = if count > MOST_MARKS { &format!(" {MOST_MARKS} of the {count} are drawn.") } else { "" };
+        Self {
+            readings: spaced(count, MOST_MARKS).map(entry).collect(),
+            electrodes,
+            axes,
+            caption: format!("{caption}{thinned}"),
+        }
+    }
+
+    /// The apparent resistivities of each named list of resistances, all on the first one's scale.
+    pub fn apparent(&self, lists: &[(&str, &[f64])]) -> Vec<Figure> {
+        let logs = |resistances: &[f64]| {
+            self.readings.iter().map(|&(index, _, factor)| (factor * resistances[index]).log10()).collect::<Vec<_>>()
+        };
+        let scale = Scale::logarithmic("Apparent resistivity (Ωm)", range(&logs(lists[0].1), 0.01));
+        let figure = |(order, &(title, resistances)): (usize, &(&str, &[f64]))| {
+            let logs = logs(resistances);
+            let grey = if logs.iter().all(|value| value.is_finite()) { "" } else { "Crosses have no positive value." };
+            let caption = format!("{} {grey}", if order == 0 { &self.caption } else { "" });
+            self.marks(title, &logs, &logs.iter().map(|&value| 10f64.powf(value)).collect::<Vec<_>>(), &scale)
+                .caption(caption)
+        };
+        lists.iter().enumerate().map(figure).collect()
+    }
+
+    /// From a value for each reading of the survey.
+    pub fn figure(&self, title: &str, values: &[f64], scale: &Scale) -> Figure {
+        let values: Vec<f64> = self.readings.iter().map(|&(index, ..)| values[index]).collect();
+        self.marks(title, &values, &values, scale)
+    }
+
+    /// Marks take their `colours` from the scale, and tell their `labels` to the pointer.
+    fn marks(&self, title: &str, colours: &[f64], labels: &[f64], scale: &Scale) -> Figure {
+        let size = (150.0 / (self.readings.len() as f64).sqrt()).clamp(3.5, 11.0);
+        let trace = |is_known: bool| {
+            let kept = || (0..colours.len()).filter(move |&index| colours[index].is_finite() == is_known);
+            let [x, y] = [0, 1].map(|axis| numbers(kept().map(|index| self.readings[index].1[axis])));
+            let marker = match is_known {
+                true => {
+                    json!({ "size": size, "color": numbers(kept().map(|index| colours[index])), "coloraxis": "coloraxis" })
+                }
+                false => json!({ "size": 0.7 * size, "color": "#555d68", "symbol": "x-thin-open" }),
+            };
+            let customdata = numbers(kept().map(|index| labels[index]));
+            json!({ "x": x, "y": y, "mode": "markers", "marker": marker, "customdata": customdata, "hovertemplate": "%{customdata:.3~r}<extra></extra>" })
+        };
+        Figure::new(title, self.axes)
+            .with([trace(true), trace(false)])
+            .coloured(scale)
+            .set("yaxis.autorange", "reversed")
+            .wide()
+    }
+}
+
+/// The depth above which uniform ground gives half of a reading between surface electrodes (Edwards 1977).
+///
+/// Of a pole-pole term at the distance r, 1 / √(r² + 4z²) comes from below z.
+fn median_depth(electrodes: &[DVec3], reading: Reading) -> f64 {
+    let terms: Vec<(f64, f64)> = reading
+        .pairs()
+        .map(|pair| (pair.sign, electrodes[pair.source].distance_squared(electrodes[pair.receiver])))
+        .collect();
+    let below =
+        |depth: f64| terms.iter().map(|(sign, square)| sign / (square + 4.0 * depth * depth).sqrt()).sum::<f64>();
+    let (whole, longest) = (below(0.0), terms.iter().map(|&(_, square)| square.sqrt()).fold(0.0, f64::max));
+    (1..=20).fold(0.0, |depth, halving| {
+        let trial = depth + longest * 0.5f64.powi(halving);
+        if below(trial) / whole > 0.5 { trial } else { depth }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn median_depths_are_those_of_edwards_table() {
+        let line: Vec<DVec3> = (0..5).map(|index| f64::from(index) * DVec3::X).collect();
+        // Wenner, dipole-dipole with n = 1 and 2, and pole-pole.
+        let depths = [[1, 4, 2, 3], [2, 1, 3, 4], [2, 1, 4, 5], [1, 0, 2, 0]]
+            .map(|numbers| median_depth(&line, Reading(numbers)));
+        assert_close(&depths, &[0.519, 0.416, 0.697, 0.866], 1e-3);
+    }
+}

@@ -1,0 +1,157 @@
+//! The pages of stored ensembles and models: a run's report, and the draws from a prior.
+
+use std::path::Path;
+
+use super::answers::{Answers, Questions};
+use super::convergence::{self, Record};
+use super::grid::Grid;
+use super::maps::Maps;
+use super::page::{Page, Section, Verdict};
+use super::pseudosection::{MOST_MARKS, Pseudosection};
+use super::readings::Readings;
+use super::{Brief, interfaces, learning, spaced, tables, verdict};
+use crate::error::Result;
+use crate::store::posterior::{Group, MODELS, Stored};
+use crate::survey::Survey;
+use crate::units::figure;
+
+pub const REPORT: &str = "report.html";
+/// Of the surveys that the slider moves through: their number, and their grid cells and readings together.
+const MOST_SURVEYS: usize = 60;
+const MOST_CELLS: usize = 600_000;
+const MOST_READINGS: usize = 80_000;
+
+const GROUND: &str = "At true scale, with the electrodes as dots. Drag to zoom, and double-click to go back.";
+const ANSWERS: &str = "Medians, with their 90% intervals where there is an ensemble. They count the whole domain, its faded \
+    ground too. A top is where a borehole would first enter a part, and a base where it would then leave it; each is drawn \
+    where it is more likely than not to be there.";
+
+/// Writes the report and its tables in `folder`, and returns each survey's answers.
+///
+/// The `summary` of the run stands in for the record of a result that has none.
+pub fn report(
+    stored: &Stored,
+    brief: &Brief,
+    summary: Option<&serde_json::Value>,
+    folder: &Path,
+) -> Result<Vec<Answers>> {
+    let (mesh, surveys) = (&stored.mesh, stored.surveys()?);
+    let (grid, root) = (Grid::new(mesh, brief.region), stored.root());
+    let questions = Questions::new(brief, mesh, &grid, &root.mean()?);
+    let answers: Vec<_> =
+        surveys.iter().map(|(time, survey)| Ok((*time, questions.answer(survey)?))).collect::<Result<_>>()?;
+    tables::write(folder, &answers, mesh, &questions.volumes)?;
+    let records: Vec<Record> = surveys.iter().map(|(_, survey)| record(survey, summary)).collect::<Result<_>>()?;
+
+    let readings = root.height("data/observed").clamp(1, MOST_MARKS);
+    let shown =
+        spaced(surveys.len(), MOST_SURVEYS.min(MOST_CELLS / grid.cells.len().max(1)).min(MOST_READINGS / readings));
+    let mut placed = place(stored, &root, None)?;
+    let electrodes = placed.as_ref().map(|(_, section)| section.electrodes.clone()).unwrap_or_default();
+    let mut maps = Maps::new(brief, &grid, electrodes, shown.clone().count());
+    let times: Vec<f64> = surveys.iter().filter_map(|(time, _)| *time).collect();
+    let [mut asked, mut fit, mut course, mut learnt] = [
+        Section::new(
+            "Answers",
+            format!("{ANSWERS}{}", if times.len() > 1 { " The table is of the last survey." } else { "" }),
+        ),
+        Section::new(
+            "Fit to the data",
+            "A residual is the observed value less the predicted one, which for an ensemble is its mean.",
+        ),
+        Section::new(
+            "Convergence",
+            if root.height("chains/wrms") > 0 {
+                "Each colour is a chain. Chains that have converged overlap, and do not drift."
+            } else {
+                ""
+            },
+        ),
+        Section::new("Prior and posterior", "What was assumed, and what is believed after the data."),
+    ];
+    if times.len() > 1 {
+        asked.add(None, interfaces::volumes(&times, &answers.iter().map(|(_, answers)| answers).collect::<Vec<_>>()));
+        course.add(None, [convergence::through_time(&times, &records)]);
+    }
+    for (step, index) in shown.clone().enumerate() {
+        let (step, survey, answers) = (Some(step), &surveys[index].1, &answers[index].1);
+        placed = place(stored, survey, placed)?;
+        maps.add(survey, answers, &questions.volumes)?;
+        asked.add(step, interfaces::depths(answers, mesh.dimension));
+        fit.add(step, Readings::read(survey)?.fit(placed.as_ref().map(|(survey, section)| (survey, section)))?);
+        course.add(step, records[index].history().into_iter().chain(records[index].traces(survey)?));
+        learnt.add(step, learning::spread(survey, &grid)?.into_iter().chain(learning::scalars(survey, "Posterior")?));
+    }
+    asked.table = interfaces::table(&answers[answers.len() - 1].1, brief.unit);
+
+    let of_summary = || serde_json::from_value(summary?["warnings"].clone()).ok();
+    let warnings: Vec<String> = root.json("warnings")?.or_else(of_summary).unwrap_or_default();
+    let page = Page {
+        title: "Inversion",
+        brief,
+        verdict: verdict::verdict(brief.method, &records, &warnings, root.height(MODELS)),
+        sections: vec![ground("The ground", maps, mesh.dimension), asked, fit, course, learnt],
+        steps: shown.filter_map(|index| Some(format!("step {index} at time {}", figure(*times.get(index)?)))).collect(),
+    };
+    page.write(&folder.join(REPORT))?;
+    Ok(answers.into_iter().map(|(_, answers)| answers).collect())
+}
+
+/// Writes the page of draws from a prior. `cover` says how they surround the data, and `warning` that they do not.
+pub fn prior(stored: &Stored, brief: &Brief, cover: &str, warning: Option<&String>, path: &Path) -> Result<()> {
+    let (mesh, draws) = (&stored.mesh, stored.root());
+    let (grid, section) = (Grid::new(mesh, brief.region), place(stored, &draws, None)?.map(|(_, section)| section));
+    let questions = Questions::new(brief, mesh, &grid, &draws.mean()?);
+    let answers = questions.answer(&draws)?;
+    let mut maps =
+        Maps::new(brief, &grid, section.as_ref().map(|section| section.electrodes.clone()).unwrap_or_default(), 1);
+    maps.add(&draws, &answers, &questions.volumes)?;
+    let mut data = Section::new("The data", "A prior should be able to give data like those that were measured.");
+    data.add(None, Readings::read(&draws)?.cover(section.as_ref())?);
+    let mut assumed = Section::new("What the prior assumes", "Medians, with their 90% intervals.");
+    assumed.add(None, learning::scalars(&draws, "Prior")?);
+    assumed.table = interfaces::table(&answers, brief.unit);
+
+    let (faults, mut cures) = verdict::findings(&[], warning.map(std::slice::from_ref).unwrap_or_default());
+    cures.push("Move the slider through the members. If the site could not look like them, change the prior before you invert.".into());
+    let verdict = Verdict {
+        headline: format!(
+            "The prior's predictions {} the data.",
+            if faults.is_empty() { "cover" } else { "do not cover" }
+        ),
+        is_sound: faults.is_empty(),
+        points: vec![
+            ("Does it cover them?", [vec![verdict::sentence(cover)], faults].concat()),
+            ("What to try next", cures),
+        ],
+    };
+    let sections = vec![ground("The draws", maps, mesh.dimension), data, assumed];
+    Page { title: "Prior", brief, verdict, sections, steps: Vec::new() }.write(path)
+}
+
+fn ground(title: &'static str, maps: Maps, dimension: usize) -> Section {
+    Section { scene: Some(maps.scene), ..Section::new(title, if dimension > 1 { GROUND } else { "" }) }
+}
+
+/// The DC survey of a `group`, laid out, unless it is the `last` one again.
+fn place(
+    stored: &Stored,
+    group: &Group,
+    last: Option<(Survey, Pseudosection)>,
+) -> Result<Option<(Survey, Pseudosection)>> {
+    let (survey, line) = (group.survey()?, stored.line()?);
+    Ok(survey.map(|survey| {
+        let same = last.filter(|(known, _)| *known == survey).map(|(_, section)| section);
+        let section = same.unwrap_or_else(|| Pseudosection::new(&survey, &stored.mesh, line));
+        (survey, section)
+    }))
+}
+
+fn record(survey: &Group, summary: Option<&serde_json::Value>) -> Result<Record> {
+    let mut record: Record =
+        survey.json("record")?.or_else(|| serde_json::from_value(summary?.clone()).ok()).unwrap_or_default();
+    if record.wrms.is_none() {
+        record.wrms = Some(Readings::read(survey)?.wrms());
+    }
+    Ok(record)
+}

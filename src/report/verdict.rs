@@ -1,0 +1,147 @@
+//! A result in plain words: did it fit, did it converge, what to distrust, and what to try next.
+
+use super::convergence::Record;
+use super::page::Verdict;
+use crate::infer::chains::Convergence;
+use crate::infer::{FIT, Settings};
+use crate::units::figure;
+
+/// With fewer, an interval spans under 90%.
+const ENOUGH_MEMBERS: usize = 19;
+
+/// From the `records` of its surveys, the `warnings` of its log, and the number of its `members`.
+pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], members: usize) -> Verdict {
+    let misfit = |record: &Record| record.misfit.or(record.robust_wrms).or(record.wrms).unwrap_or(f64::INFINITY);
+    let worst = records.iter().max_by(|one, other| misfit(one).total_cmp(&misfit(other))).expect("there is a survey");
+    let (fits, converged) = (misfit(worst) <= FIT[1], records.iter().map(|record| record.converged).min().flatten());
+    let (mut doubts, mut cures) = findings(records, warnings);
+    let is_sound = fits && converged == Some(true) && doubts.is_empty();
+    let headline = match (fits, converged) {
+        _ if method.is_prior_only() => "The data were switched off: this shows the prior.",
+        (false, Some(false)) => "The result neither fits the data nor has converged.",
+        (false, _) => "The result does not fit the data to their stated errors.",
+        (true, Some(false)) => "The result fits the data, but has not converged.",
+        (true, None) => "The result fits the data.",
+        (true, Some(true)) if is_sound => "The result fits the data, and has converged.",
+        (true, Some(true)) => "The result fits the data and has converged, with reservations.",
+    };
+    let (caveat, next) = caveat(method);
+    doubts.push(caveat.into());
+    if (2..ENOUGH_MEMBERS).contains(&members) {
+        doubts.push(format!(
+            "With {members} members, each interval is their whole range, and holds less than 90% of the time."
+        ));
+    }
+    if cures.is_empty() {
+        cures.push(next.into());
+    }
+    let points = vec![
+        ("Did it fit?", vec![fit(worst, misfit(worst), records.len())]),
+        ("Did it converge?", vec![convergence(method, records, converged)]),
+        ("What to distrust", doubts),
+        ("What to try next", cures),
+    ];
+    Verdict { headline: headline.into(), is_sound, points }
+}
+
+fn fit(record: &Record, misfit: f64, surveys: usize) -> String {
+    let answer = match misfit {
+        _ if misfit < FIT[0] => "Yes, more closely than the stated errors ask.",
+        _ if misfit <= FIT[1] => "Yes.",
+        _ => "No.",
+    };
+    let (wrms, whose) = (record.wrms.unwrap_or(f64::INFINITY), if surveys > 1 { "worst survey's " } else { "" });
+    let weighted = match (wrms / misfit - 1.0).abs() > 0.2 {
+        true => format!(" With outliers weighted down and modelled errors taken out, it is {}.", figure(misfit)),
+        false => String::new(),
+    };
+    format!("{answer} The {whose}misfit (WRMS) is {}, where 1 is a fit to the data's errors.{weighted}", figure(wrms))
+}
+
+fn convergence(method: &Settings, records: &[Record], converged: Option<bool>) -> String {
+    let Some(converged) = converged else {
+        return "That is not known: this result does not record it, and no summary.json lies beside it.".into();
+    };
+    let (answer, last) = (if converged { "Yes" } else { "No" }, &records[records.len() - 1]);
+    match (last.r_hat, last.ess) {
+        _ if records.len() > 1 => {
+            let count = records.iter().filter(|record| record.converged == Some(true)).count();
+            format!("{answer}: {count} of the {} surveys did.", records.len())
+        }
+        (Some(r_hat), Some(ess)) => format!(
+            "{answer}. The chains' worst R-hat is {r_hat:.3} (up to {} will do), and they are worth {ess:.0} independent draws ({} will do).",
+            Convergence::R_HAT,
+            Convergence::ESS
+        ),
+        _ if converged => format!("Yes, in {} iteration(s).", last.iterations),
+        _ if last.stalled => format!("No. It stopped gaining after {} iteration(s).", last.iterations),
+        _ => format!("No. It reached {}, which is {}.", method.limit_key(), last.iterations),
+    }
+}
+
+/// The faults and the cures, each once. A fault that differs only in its figures from survey to survey is one fault.
+pub fn findings(records: &[Record], warnings: &[String]) -> (Vec<String>, Vec<String>) {
+    let diagnostics = || {
+        records
+            .iter()
+            .enumerate()
+            .flat_map(|(step, record)| record.diagnostics.iter().map(move |found| (step, &found.text)))
+    };
+    let others = warnings.iter().filter(|warning| !diagnostics().any(|(_, text)| warning.ends_with(text.as_str())));
+    let all = diagnostics()
+        .map(|(step, text)| (Some(step).filter(|_| records.len() > 1), text))
+        .chain(others.map(|text| (None, text)));
+    // Each fault, the step at which it first stands, and how many later ones have it.
+    let (mut faults, mut cures) = (Vec::<(&str, Option<usize>, usize)>::new(), Vec::new());
+    let words = |text: &str| text.replace(|c: char| c.is_ascii_digit() || c == '.', "");
+    for (step, text) in all {
+        let (fault, cure) =
+            text.rsplit_once("; ").map_or((&text[..], None), |(fault, cure)| (fault, Some(sentence(cure))));
+        match faults.iter_mut().find(|(known, first, _)| *first != step && words(known) == words(fault)) {
+            Some((.., later)) => *later += 1,
+            None => faults.push((fault, step, 0)),
+        }
+        cures.extend(cure.filter(|cure| !cures.contains(cure)));
+    }
+    let fault = |(text, step, later)| match (step, later) {
+        (None, _) => sentence(text),
+        (Some(step), 0) => format!("Step {step}: {text}."),
+        (Some(step), later) => format!("Step {step}, and {later} later one(s) likewise: {text}."),
+    };
+    (faults.into_iter().map(fault).collect(), cures)
+}
+
+/// A line of the log, as a sentence. One that starts with a path or a key keeps its case.
+pub fn sentence(line: &str) -> String {
+    let is_word = line.split([' ', ':']).next().is_some_and(|word| word.chars().all(|c| c.is_ascii_alphabetic()));
+    match line.split_at_checked(1).filter(|_| is_word) {
+        Some((first, rest)) => format!("{}{rest}.", first.to_uppercase()),
+        None => format!("{line}."),
+    }
+}
+
+/// What holds for even a sound run of the `method`, and what to do after one.
+fn caveat(method: &Settings) -> (&'static str, &'static str) {
+    match method {
+        Settings::Eki(_) => (
+            "The intervals are approximate, and rest on the prior that was assumed. Faded ground shows that prior, not the data.",
+            "Nothing is needed. Before a costly decision, run `ohmen calibrate`, or see whether another prior gives the same answers.",
+        ),
+        Settings::Smooth(_) => (
+            "This is one smooth model, with no error bars. It blurs sharp edges, and faded ground only continues its surroundings.",
+            "For sharp zones and intervals, name the zones that this picture suggests, and set method.kind = \"eki\".",
+        ),
+        Settings::Kalman(_) => (
+            "The baseline is taken as exact, so each spread is that of the change alone. Changes are blurred, and too weak at depth.",
+            "Nothing is needed. Add later surveys to survey.data, and run again with --resume.",
+        ),
+        Settings::Geostatistical(_) => (
+            "Its intervals and chances only count the optimiser's models. Faded ground follows the variogram, not the data.",
+            "For a posterior, keep this prior and set method.kind = \"eki\".",
+        ),
+        Settings::TransD(_) | Settings::Pcn(_) | Settings::Nuts(_) => (
+            "The intervals rest on the prior and the errors that were assumed, and leave out the mesh's own error.",
+            "Nothing is needed. Before a costly decision, see whether a finer mesh or another prior gives the same answers.",
+        ),
+    }
+}

@@ -1,0 +1,75 @@
+//! From a stored result to its report: at the end of a run, and for `ohmen report`.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::config::Origin;
+use super::folder::{self, Claim, POSTERIOR, SUMMARY};
+use super::{Config, Log};
+use crate::error::{Error, Result};
+use crate::report::result::{self, REPORT};
+use crate::report::{self, Brief, tables};
+use crate::store::posterior::Stored;
+use crate::store::summary;
+use crate::survey::Paths;
+
+/// For a config that is resolved.
+pub fn brief(config: &Config) -> Brief<'_> {
+    let files = match &config.survey.data {
+        Some(Paths::One(file)) => vec![file],
+        Some(Paths::List(files)) => files.iter().collect(),
+        None => config.survey.lines.iter().map(|line| &line.data).collect(),
+    };
+    let name = files.first().and_then(|file| file.file_name()).unwrap_or_default().to_string_lossy();
+    let subject = if files.len() > 1 { format!("{name} and {} more", files.len() - 1) } else { name.into() };
+    // A client has no use for the folders of the machine that it ran on.
+    let mut shown = config.clone();
+    shown.paths().into_iter().for_each(|(_, path)| *path = path.file_name().unwrap_or_default().into());
+    let (region, thresholds) = (config.domain.region(), &config.report.thresholds);
+    Brief { subject, method: &config.method, unit: config.physics.unit(), region, thresholds, config: shown.to_toml() }
+}
+
+/// On one rank: writes in `out` the report of a `stored` result, and puts its answers in the run's `summary`.
+pub fn report(stored: &Stored, config: &Config, summary: Option<&mut Value>, out: &Path) -> Result<()> {
+    let answers = result::report(stored, &brief(config), summary.as_deref(), out)?;
+    let Some(summary) = summary else { return Ok(()) };
+    let steps = summary.get_mut("steps").and_then(Value::as_array_mut).into_iter().flatten();
+    for (step, answers) in steps.filter_map(Value::as_object_mut).zip(&answers) {
+        // Each step's depths would swamp the file. They are in the table.
+        let parts =
+            answers.parts.iter().map(|part| json!({ "name": part.name, "volume": part.volume, "chance": part.chance }));
+        step.insert("answers".into(), json!({ "parts": parts.collect::<Vec<_>>() }));
+    }
+    summary["answers"] = json!(answers.last());
+    Ok(())
+}
+
+/// `ohmen report`. The summary follows the tables beside it, so it changes only if `out` is the `run`'s own folder.
+pub fn redraw(log: &Log, run: &Path, out: &Path, thresholds: &[f64]) -> Result<()> {
+    let path = if run.is_file() {
+        return Err(Error::file(run, "is a file; name the folder of a run"));
+    } else {
+        run.join(POSTERIOR)
+    };
+    let stored = Stored::open(&path)?;
+    let mut config = Origin::new(&path, stored.root().text("config")?, &[]).config()?;
+    if config.domain.region().axes() != stored.mesh.axes() || !config.domain.region().size().is_finite() {
+        return Err(Error::file(&path, "has a domain that does not fit its mesh; restore it from a copy"));
+    }
+    if !thresholds.is_empty() {
+        config.report = report::Settings { thresholds: thresholds.to_vec() };
+        config
+            .report
+            .validate()
+            .map_err(|error| Error::Input(error.to_string().replace("report.thresholds", "--threshold")))?;
+    }
+    folder::spare_inputs(out, &folder::REPORTS, &mut config)?;
+    let is_in_place = out.canonicalize().ok() == run.canonicalize().ok();
+    let _claim = if is_in_place { Some(Claim::new(out)?) } else { folder::create(out).map(|()| None)? };
+    let mut summary = summary::read(&run.join(SUMMARY));
+    report(&stored, &config, summary.as_mut(), out)?;
+    summary.filter(|_| is_in_place).iter().try_for_each(|summary| summary::write(&out.join(SUMMARY), summary))?;
+    log.line(format!("{REPORT}, {} are in {}", tables::NAMES.join(", "), out.display()));
+    Ok(())
+}
