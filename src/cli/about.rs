@@ -2,13 +2,14 @@
 
 use std::io::{self, ErrorKind, Write};
 
-use clap::{CommandFactory, Subcommand};
+use clap::{Command, Subcommand};
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::arguments::Arguments;
 use crate::error::{Error, Result};
 use crate::{petsc, run};
+
+pub const EXIT_STATUS: &str = "0 finished, 1 failed, 2 bad input, 75 stopped for the wall time.";
 
 #[derive(Subcommand)]
 pub enum About {
@@ -28,13 +29,11 @@ pub enum About {
 }
 
 impl About {
-    pub fn print(&self) -> Result<()> {
+    pub fn print(&self, mut ohmen: Command) -> Result<()> {
         let mut text = Vec::new();
         match *self {
-            Self::Completions { shell } => {
-                clap_complete::generate(shell, &mut Arguments::command(), "ohmen", &mut text)
-            }
-            Self::Man => manual(&mut text).expect("memory takes any bytes"),
+            Self::Completions { shell } => clap_complete::generate(shell, &mut ohmen, "ohmen", &mut text),
+            Self::Man => manual(ohmen, &mut text).expect("memory takes any bytes"),
             Self::Schema { markdown: true } => text = run::reference().into(),
             Self::Schema { markdown: false } => text = format!("{:#}\n", run::schema()).into(),
         }
@@ -46,8 +45,8 @@ impl About {
 }
 
 /// One page, with a section for each command.
-fn manual(out: &mut dyn Write) -> io::Result<()> {
-    let mut ohmen = Arguments::command().disable_help_subcommand(true);
+fn manual(ohmen: Command, out: &mut dyn Write) -> io::Result<()> {
+    let mut ohmen = ohmen.disable_help_subcommand(true);
     ohmen.build();
     let page = Man::new(ohmen.clone());
     page.render_title(out)?;
@@ -65,7 +64,7 @@ fn manual(out: &mut dyn Write) -> io::Result<()> {
             writeln!(out, "{}", if line.starts_with(".SH") { ".PP" } else { line })?;
         }
     }
-    writeln!(out, ".SH \"EXIT STATUS\"\n{}", super::arguments::EXIT_STATUS)
+    writeln!(out, ".SH \"EXIT STATUS\"\n{EXIT_STATUS}")
 }
 
 /// A line for each of the libraries that were loaded, which need not be those of the build.

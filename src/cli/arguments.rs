@@ -5,10 +5,8 @@ use std::time::{Duration, Instant};
 
 use clap::{Args, Parser, Subcommand};
 
-use super::about::About;
+use super::about::{About, EXIT_STATUS};
 use crate::run::{Command, Existing, Files, Task};
-
-pub const EXIT_STATUS: &str = "0 finished, 1 failed, 2 bad input, 75 stopped for the wall time.";
 
 /// Bayesian electrical resistivity tomography. Every command works alone, and under mpirun or srun.
 #[derive(Parser)]

@@ -9,8 +9,8 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 use std::time::Instant;
 
-use clap::Parser;
 use clap::error::ErrorKind;
+use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, Result};
 use crate::forward::custom::{CustomPhysics, Plugin};
@@ -42,7 +42,7 @@ fn start(arguments: impl Iterator<Item = OsString>, plugin: Option<Plugin>) -> E
     let arguments = Arguments::try_parse_from(arguments);
     let launch = Launch::start();
     let outcome = match arguments {
-        Ok(Arguments::About(about)) => launch.world.on_root(|| about.print()).map(|()| 0),
+        Ok(Arguments::About(about)) => launch.world.on_root(|| about.print(Arguments::command())).map(|()| 0),
         Ok(Arguments::Work(work)) => execute(&launch, &work.into_command(started), plugin),
         Err(usage) => {
             if launch.world.is_root() {

@@ -69,6 +69,3 @@ fn spaced(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
     let taken = count.min(most.max(2));
     (0..taken).map(move |index| index * (count - 1) / (taken - 1).max(1))
 }
-
-#[cfg(test)]
-mod tests;

@@ -145,3 +145,43 @@ fn caveat(method: &Settings) -> (&'static str, &'static str) {
         ),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn record(wrms: f64, converged: bool, diagnostics: &[&str]) -> Record {
+        let diagnostics: Vec<_> = diagnostics.iter().map(|text| json!({ "text": text })).collect();
+        serde_json::from_value(json!({ "wrms": wrms, "converged": converged, "diagnostics": diagnostics })).unwrap()
+    }
+
+    #[test]
+    fn a_series_is_as_sound_as_its_worst_survey() {
+        let judge = |middle| {
+            let verdict =
+                verdict(&Settings::default(), &[record(1.0, true, &[]), middle, record(1.0, true, &[])], &[], 32);
+            (verdict.is_sound, verdict.headline)
+        };
+        assert!(judge(record(1.2, true, &[])).0);
+        for (middle, words) in [
+            (record(5.0, true, &[]), "does not fit"),
+            (record(1.0, false, &[]), "has not converged"),
+            (record(f64::NAN, false, &[]), "neither fits"),
+            (record(1.0, true, &["a zone is lost; drop it"]), "with reservations"),
+        ] {
+            let (is_sound, headline) = judge(middle);
+            assert!(!is_sound && headline.contains(words), "{headline}");
+        }
+    }
+
+    #[test]
+    fn a_fault_that_recurs_with_other_figures_is_told_once() {
+        let texts = ["the misfit is 3.5; raise the errors", "the misfit is 12; raise the errors"];
+        let records = [record(1.0, true, &[]), record(3.5, true, &texts[..1]), record(12.0, true, &texts[1..])];
+        let (faults, cures) = findings(&records, &[format!("step 1: {}", texts[0]), "a.ohm has no errors".into()]);
+        assert_eq!(faults, ["Step 1, and 1 later one(s) likewise: the misfit is 3.5.", "a.ohm has no errors."]);
+        assert_eq!(cures, ["Raise the errors."]);
+    }
+}

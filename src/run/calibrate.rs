@@ -7,9 +7,9 @@ use serde_json::json;
 
 use super::footprint::Work;
 use super::machine::{Machine, Team};
-use super::methods::AnyPrior;
+use super::priors::AnyPrior;
 use super::study::Study;
-use super::{Config, Context, Progress, folder, layout, methods, publish, simulate};
+use super::{Config, Context, Progress, folder, layout, methods, priors, publish, simulate};
 use crate::error::{Error, Result, require};
 use crate::infer::calibration::{Calibration, Class, Score, largest_gap};
 use crate::infer::eki::{self, MeshError};
@@ -27,7 +27,7 @@ const REPORT: &str = "calibration.json";
 pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize) -> Result<()> {
     let Context { world, log } = context;
     let started = Instant::now();
-    methods::require_prior(&config)?;
+    priors::required(&config)?;
     let zoneless = "has no zones, whose intervals are what is counted; calibrate a level set";
     require(config.prior.iter().all(|prior| !prior.zones().is_empty()), "prior.kind", zoneless)?;
     let fresh = config.method.chains().is_none_or(|chains| chains.start.is_none());
@@ -42,7 +42,7 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
     }
     let study = Study::read(context, config)?;
     let (config, scene) = (study.config(), study.scene(context, None)?);
-    let any_prior = methods::prior(context, &study, &scene)?.expect("an ensemble has a prior");
+    let any_prior = priors::build(context, &study, &scene)?.expect("an ensemble has a prior");
     let work = Work { method: &config.method, prior: Some(&any_prior) };
     let machine = Machine::start(world, layout::choose(context, &scene, Some(work), world.size())?)?;
     let (prior, mut physics) = (any_prior.as_prior(), scene.physics(&machine, Team::Group)?);

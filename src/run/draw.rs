@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::machine::{Machine, Team};
 use super::study::Study;
-use super::{Config, Context, Progress, diagnose, folder, layout, methods, publish, results};
+use super::{Config, Context, Progress, diagnose, folder, layout, priors, publish, results};
 use crate::error::Result;
 use crate::infer::{Ensemble, Problem, Settings};
 use crate::random::Purpose;
@@ -27,13 +27,13 @@ const DRAWS: usize = 300;
 pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     let started = std::time::Instant::now();
-    methods::require_prior(&config)?;
+    priors::required(&config)?;
     world.on_root(|| folder::spare_inputs(out, &[PAGE, ENSEMBLE, PICTURE, TABLE], &mut config))?;
     let study = Study::read(context, config)?;
     let (config, data) = (study.config(), study.data(context)?);
     let scene = study.scene(context, None)?;
     let machine = Machine::start(world, layout::choose(context, &scene, None, world.size())?)?;
-    let any_prior = methods::prior(context, &study, &scene)?.expect("it was required");
+    let any_prior = priors::build(context, &study, &scene)?.expect("it was required");
     let (prior, mut physics) = (any_prior.as_prior(), scene.physics(&machine, Team::Group)?);
     world.on_root(|| folder::create(out))?;
 

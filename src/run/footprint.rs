@@ -1,6 +1,6 @@
 //! A rank's peak memory, foretold from counts alone.
 
-use super::methods::AnyPrior;
+use super::priors::AnyPrior;
 use super::study::Scene;
 use crate::infer::{Settings, kalman, pcn};
 use crate::parallel::{Layout, Solver};

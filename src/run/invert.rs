@@ -10,7 +10,7 @@ use super::machine::Machine;
 use super::pace::{Pace, name};
 use super::results::{self, Run};
 use super::study::Study;
-use super::{Config, Context, Ending, Existing, lapse, layout, methods, resume};
+use super::{Config, Context, Ending, Existing, lapse, layout, methods, priors, resume};
 use crate::error::Result;
 use crate::infer::Problem;
 use crate::store::PROGRAM_VERSION;
@@ -42,7 +42,7 @@ pub fn invert(
     }
     let study = Study::read(context, config)?;
     let config = study.config();
-    methods::prior_settings(config)?;
+    priors::settings(config)?;
     let series = lapse::series(context, config)?;
     let (data, mut provenance) = (study.data(context)?, study.provenance());
     let found = stored.as_ref().map(|(journal, _)| journal.clone());
@@ -72,7 +72,7 @@ pub fn invert(
     }
 
     let scene = study.scene(context, mesh)?;
-    let prior = methods::prior(context, &study, &scene)?;
+    let prior = priors::build(context, &study, &scene)?;
     let work = Work { method: &config.method, prior: prior.as_ref() };
     let machine = Machine::start(world, layout::choose(context, &scene, Some(work), world.size())?)?;
     let groups = world.size() / machine.group.size();

@@ -2,7 +2,7 @@
 
 use super::inputs::Inputs;
 use super::machine::{Machine, Team};
-use super::methods::AnyPrior;
+use super::priors::AnyPrior;
 use super::study::Scene;
 use crate::error::Result;
 use crate::forward::Physics;

@@ -22,6 +22,7 @@ mod machine;
 mod mesh_error;
 mod methods;
 mod pace;
+mod priors;
 mod publish;
 mod results;
 mod resume;

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::driver::Job;
 use super::folder::{PICTURE, POSTERIOR, SUMMARY};
 use super::machine::Machine;
-use super::methods::AnyPrior;
+use super::priors::AnyPrior;
 use super::study::{Scene, Study};
 use super::{Config, Context, diagnose, publish};
 use crate::error::Result;

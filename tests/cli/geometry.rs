@@ -136,7 +136,7 @@ fn faults_of_the_set_up_are_named() {
         ("physics.heads.top=[1,2]", "seam.csv:16: there is no such set"),
         ("domain={}", "domain.z: is the ground that the water seeps through"),
         ("domain.z=[-9,0]", "seam.csv:6: lies outside the domain"),
-        ("method={kind='smooth'}", "method.kind: does not serve seepage"),
+        ("method={kind='smooth'}", "method.kind: does not serve this physics"),
         ("method.chains=0", "method.chains: is 0"),
         ("prior.shape.depths=['deep']", "prior.shape.depths[0]"),
         ("prior.field.variance=0.9", "prior.field.variance: ends the series, as `terms` does"),

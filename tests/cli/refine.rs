@@ -118,7 +118,10 @@ fn a_zone_that_is_not_there_is_not_found() {
 fn prior_says_whether_its_draws_cover_the_data() {
     let site = line();
     assert!(site.ok(3, &format!("prior {SMALL} --out draws")).contains("cover the data"));
-    assert_eq!(site.snapshot("draws").into_keys().collect::<Vec<_>>(), ["prior.csv", "prior.h5", "prior.vtu"]);
+    assert_eq!(
+        site.snapshot("draws").into_keys().collect::<Vec<_>>(),
+        ["prior.csv", "prior.h5", "prior.html", "prior.vtu"]
+    );
     assert!(site.read("draws/prior.vtu").contains("draw_7"));
 
     let high = site.run(

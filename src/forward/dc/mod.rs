@@ -2,6 +2,7 @@
 //!
 //! One solve per electrode gives the Green's matrix between all electrodes, and a reading is four of its entries.
 
+mod combination;
 mod correction;
 mod fronts;
 mod ground;
@@ -26,7 +27,7 @@ use crate::mesh::Mesh;
 use crate::parallel::Ranks;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
-use correction::Combination;
+use combination::Combination;
 use section::Section;
 use sensitivity::{Column, Fields};
 use uniform::Uniform;
@@ -86,9 +87,9 @@ impl<'a> Dc<'a> {
         };
         let readings = match Uniform::of(ground, survey, engine.as_mut())? {
             Some(uniform) => correction::corrected(survey, ground, &uniform),
-            None => correction::plain(survey),
+            None => combination::plain(survey),
         };
-        let pairs = correction::pairs(&readings).into_iter().map(Combination::of_pair).collect();
+        let pairs = combination::pairs(&readings).into_iter().map(Combination::of_pair).collect();
         Ok(Self { ground, engine, readings, pairs, kept: None, tour: OnceCell::new() })
     }
 
@@ -144,7 +145,7 @@ impl Physics for Dc<'_> {
     }
 
     fn basis(&self) -> Option<Basis> {
-        let pairs = correction::pairs(&self.readings);
+        let pairs = combination::pairs(&self.readings);
         let sum = |reading: &Combination| {
             reading.entries().map(|(pair, weight)| (pairs.partition_point(|other| *other < pair), weight)).collect()
         };

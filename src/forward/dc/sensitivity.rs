@@ -6,7 +6,7 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::correction::{self, Combination};
+use super::combination::{self, Combination};
 
 /// A matrix product of all pairs beats picking the wanted ones, unless they are fewer than one in this many.
 const DENSE_ENOUGH: usize = 12;
@@ -56,7 +56,7 @@ pub struct Column {
 impl Column {
     pub fn new(readings: &[Combination], electrodes: usize) -> Self {
         let pairs =
-            Some(correction::pairs(readings)).filter(|pairs| DENSE_ENOUGH * pairs.len() < electrodes * electrodes);
+            Some(combination::pairs(readings)).filter(|pairs| DENSE_ENOUGH * pairs.len() < electrodes * electrodes);
         let index = |pair: [u32; 2]| match &pairs {
             Some(pairs) => pairs.partition_point(|other| *other < pair) as u32,
             None => pair[0] * electrodes as u32 + pair[1],

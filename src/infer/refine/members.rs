@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::course::Course;
-use super::objective::Anchor;
+use super::member::Anchor;
 use crate::error::Result;
 use crate::infer::eki::{Settings, first_draw};
 use crate::infer::{Ensemble, Problem, State};

@@ -9,6 +9,7 @@ mod linearised;
 mod member;
 mod members;
 mod objective;
+mod refiner;
 mod reheat;
 mod scouts;
 
@@ -31,9 +32,9 @@ use crate::prior::Whitened;
 use crate::random::Purpose;
 use crate::survey::Data;
 use course::{Course, stuck_above};
-use member::{Member, Refiner};
+use member::{Anchor, Member};
 use members::Members;
-use objective::Anchor;
+use refiner::Refiner;
 use reheat::{LEAPS, TRAJECTORIES};
 
 /// The time between checkpoints.

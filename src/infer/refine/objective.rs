@@ -1,54 +1,10 @@
 //! What a member minimises: |(d − G(u)) / σ + ε|² + |u − u₀|², for its own anchor: a draw u₀, and noise ε.
 
 use super::course::Stage;
-use super::member::Member;
+use super::member::{Anchor, Member};
 use crate::infer::likelihood::Likelihood;
 use crate::infer::misfit::Misfit;
-use crate::random::{Purpose, normals};
 use crate::survey::Data;
-
-/// What makes a member's objective its own. A checkpoint holds the draw, and then the noise.
-#[derive(Clone)]
-pub struct Anchor {
-    draw: Vec<f64>,
-    noise: Vec<f64>,
-}
-
-impl Anchor {
-    /// A `draw` from the prior, and one from the errors.
-    pub fn of_prior(draw: Vec<f64>, likelihood: Likelihood, readings: usize, seed: u64, member: usize) -> Self {
-        let noise = likelihood_noise(likelihood, normals(seed, Purpose::RefinedData, member, 0));
-        Self { draw, noise: noise.take(readings).collect() }
-    }
-
-    /// From a `draw` of the posterior whose likelihood has the power β, and its `residuals` r at that power.
-    ///
-    /// That posterior is the prior for the rest of the likelihood, with noise of its own. For a linear problem the sum
-    /// of both objectives is the plain one with the noise √(1 − β) ε − √β r, and its minimum is an exact draw.
-    pub fn of_tempered(
-        draw: Vec<f64>,
-        residuals: &[f64],
-        power: f64,
-        likelihood: Likelihood,
-        normals: impl Iterator<Item = f64>,
-    ) -> Self {
-        let noise = |(residual, fresh): (&f64, f64)| (1.0 - power).sqrt() * fresh - power.sqrt() * residual;
-        Self { draw, noise: residuals.iter().zip(likelihood_noise(likelihood, normals)).map(noise).collect() }
-    }
-
-    pub fn to_row(&self) -> Vec<f64> {
-        [&self.draw[..], &self.noise].concat()
-    }
-
-    pub fn from_row(mut row: Vec<f64>, dimension: usize) -> Self {
-        Self { noise: row.split_off(dimension), draw: row }
-    }
-}
-
-/// Weights that follow the residuals widen the draws by themselves, and less noise makes up for that.
-fn likelihood_noise(likelihood: Likelihood, normals: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
-    normals.map(move |normal| normal * likelihood.information().sqrt())
-}
 
 /// The misfit of a member's next step. The likelihood's weights and scale are those of its present residuals.
 pub fn weighted_misfit<'a>(data: &'a Data, likelihood: Likelihood, member: &Member, stage: &Stage) -> Misfit<'a> {

@@ -5,8 +5,8 @@ use std::cell::Cell;
 use faer::{Mat, MatRef};
 
 use super::course::{Course, stuck_above};
-use super::member::{Member, Refiner};
-use super::objective::Anchor;
+use super::member::{Anchor, Member};
+use super::refiner::Refiner;
 use super::unsolvable;
 use crate::error::Result;
 use crate::infer::Problem;

@@ -10,9 +10,9 @@ use super::inputs::Inputs;
 use super::lapse::{self, Visit};
 use super::layout::Allowance;
 use super::machine::{Machine, Team};
-use super::methods::AnyPrior;
+use super::priors::AnyPrior;
 use super::study::{Scene, Study};
-use super::{Config, Context, folder, layout, methods, publish};
+use super::{Config, Context, folder, layout, priors, publish};
 use crate::error::Result;
 use crate::mesh::AXES;
 use crate::numeric::quantile;
@@ -31,13 +31,13 @@ pub fn check(context: Context, config: Config, ranks: usize, out: Option<&Path>)
     let (config, region) = (study.config(), study.region());
     let range = |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], region.low[axis], region.high[axis]);
     log.line(format!("domain: {} m", region.axes().iter().map(range).collect::<Vec<_>>().join(", ")));
-    if config.prior.is_none() && methods::prior_settings(config).is_err() && config.model.is_some() {
+    if config.prior.is_none() && priors::settings(config).is_err() && config.model.is_some() {
         let (scene, _) = study.known_model(context, 0.0)?;
         log.line("ready for `ohmen forward`; an inversion would need a [prior]");
         return draw(context, &scene, None, out);
     }
 
-    methods::prior_settings(config)?;
+    priors::settings(config)?;
     let series = lapse::series(context, config)?;
     let data = study.data(context)?;
     if let Study::Dc(inputs) = &study {
@@ -48,7 +48,7 @@ pub fn check(context: Context, config: Config, ranks: usize, out: Option<&Path>)
     if let (Some(series), Scene::Dc(inputs, ground)) = (&series, &scene) {
         (1..=later).try_for_each(|index| Visit::read(context, inputs, ground, series, index).map(drop))?;
     }
-    let any_prior = methods::prior(context, &study, &scene)?;
+    let any_prior = priors::build(context, &study, &scene)?;
     let prior = any_prior.as_ref().map(AnyPrior::as_prior);
     let work = Work { method: &config.method, prior: any_prior.as_ref() };
     let layout = layout::choose(context, &scene, Some(work), ranks)?;
