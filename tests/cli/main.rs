@@ -1,6 +1,7 @@
 //! The `ohmen` command, run as a user would run it.
 
 mod bad_input;
+mod browser;
 mod chains;
 mod commands;
 mod faults;
@@ -10,7 +11,9 @@ mod harness;
 mod invert;
 mod lapse;
 mod lines;
+mod manual;
 mod refine;
+mod report;
 mod resume;
 mod slurm;
 mod stored;

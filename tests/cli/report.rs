@@ -1,0 +1,134 @@
+//! The report's answers and files. `browser` looks at its figures.
+
+use std::collections::BTreeMap;
+use std::f64::consts::PI;
+use std::fs;
+
+use crate::harness::{QUICK, Site};
+
+const DRAWN: [&str; 4] = ["answers.csv", "chances.csv", "interfaces.csv", "report.html"];
+
+type Row = BTreeMap<String, String>;
+
+fn rows(site: &Site, file: &str) -> Vec<Row> {
+    csv::Reader::from_path(site.path(file)).unwrap().deserialize().map(Result::unwrap).collect()
+}
+
+fn number(row: &Row, column: &str) -> f64 {
+    row[column].parse().unwrap()
+}
+
+#[track_caller]
+fn assert_interval(row: &Row, name: &str, truth: [f64; 3], tolerance: f64) {
+    let found = ["p05", "median", "p95"].map(|end| number(row, &format!("{name}_{end}")));
+    assert!(found.iter().zip(truth).all(|(found, truth)| (found - truth).abs() < tolerance), "{found:?}, {truth:?}");
+}
+
+/// Samples a `shape` of clay at 10 Ωm in sand at 1000 Ωm, with the data switched off.
+fn sampled(domain: &str, data: &str, shape: &str) -> Site {
+    let site = Site::new();
+    site.write("points.csv", data);
+    let config = format!(
+        r#"physics.kind = "regression"
+        survey = {{ data = "points.csv", error.absolute = 1 }}
+        domain = {domain}
+        report.thresholds = [100]
+        method = {{ kind = "pcn", prior_only = true, temperatures = 2, cold_chains = 2, steps = 5000, samples = 1000 }}
+        [prior]
+        kind = "geometry"
+        shape = {shape}
+        zones = [{{ name = "sand", resistivity = [1000, 1000], background = true }}, {{ name = "clay", resistivity = [10, 10] }}]"#
+    );
+    site.write("shape.toml", &config);
+    site.ok(2, "invert shape.toml --out run");
+    site
+}
+
+#[test]
+fn a_uniform_depth_gives_its_own_quantiles_and_chances() {
+    let site = sampled("{ z = [-10, 0] }", "z,value\n-1,3\n-9,1\n", "{ kind = 'layers', depths = [[2, 6]] }");
+    let (parts, interfaces) = (rows(&site, "run/answers.csv"), rows(&site, "run/interfaces.csv"));
+    assert_eq!(parts.iter().map(|row| &row["part"]).collect::<Vec<_>>(), ["sand", "clay", "below 100 Ωm"]);
+    assert_interval(&parts[0], "volume", [2.2, 4.0, 5.8], 0.25);
+    assert_interval(&parts[2], "volume", [4.2, 6.0, 7.8], 0.25);
+    assert_interval(&parts[1], "resistivity", [10.0; 3], 1e-6);
+    let interface = |part, end| interfaces.iter().find(|row| row["part"] == part && row["interface"] == end).unwrap();
+    assert_interval(interface("sand", "base"), "depth", [2.2, 4.0, 5.8], 0.25);
+    assert_interval(interface("clay", "top"), "depth", [2.2, 4.0, 5.8], 0.25);
+    assert_eq!(number(interface("clay", "base"), "chance"), 0.0);
+
+    let cells = rows(&site, "run/chances.csv");
+    assert!((cells.iter().map(|cell| number(cell, "volume")).sum::<f64>() - 10.0).abs() < 1e-5);
+    for cell in &cells {
+        let truth = ((-number(cell, "z") - 2.0) / 4.0).clamp(0.0, 1.0);
+        assert!((number(cell, "chance_below_100") - truth).abs() < 0.06, "{cell:?}");
+    }
+    let in_summary = &site.summary("run")["answers"]["parts"][1]["top"]["median"][0];
+    assert_eq!(in_summary.as_f64(), Some(number(interface("clay", "top"), "depth_median")));
+}
+
+#[test]
+fn a_circle_of_uniform_radius_gives_its_area_and_outline() {
+    let shape = "{ kind = 'circle', x = 5, z = -5, radius = [1, 3] }";
+    let site = sampled("{ x = [0, 10], z = [-10, 0] }", "x,z,value\n1,-1,3\n9,-9,3\n", shape);
+    let radii = [1.1, 2.0, 2.9];
+    assert_interval(&rows(&site, "run/answers.csv")[1], "volume", radii.map(|radius| PI * radius * radius), 1.2);
+    let tops = rows(&site, "run/interfaces.csv").into_iter().filter(|row| row["part"] == "clay" && row["interface"] == "top");
+    let mut central = 0;
+    for top in tops {
+        let offset = (number(&top, "x") - 5.0).abs();
+        assert!((number(&top, "chance") - ((3.0 - offset) / 2.0).clamp(0.0, 1.0)).abs() < 0.08, "{top:?}");
+        if offset < 0.2 {
+            assert_interval(&top, "depth", [2.1, 3.0, 3.9], 0.2);
+            central += 1;
+        }
+    }
+    assert!(central > 1);
+}
+
+#[test]
+fn redrawing_gives_what_the_run_gave_on_any_ranks_and_changes_nothing_else() {
+    let site = Site::new();
+    site.ok(2, &format!("{QUICK} --out run --set report.thresholds=[50]"));
+    let first = site.snapshot("run");
+    for ranks in [1, 3] {
+        DRAWN.iter().for_each(|name| fs::remove_file(site.path("run").join(name)).unwrap());
+        site.ok(ranks, "report run");
+        assert!(site.snapshot("run") == first);
+    }
+
+    site.ok(1, "report run --threshold 20 --threshold 150 --out other");
+    assert!(site.snapshot("run") == first);
+    let (models, shape) = site.dataset("run", "ensemble/log10_resistivity");
+    for row in rows(&site, "other/chances.csv") {
+        let members = models.iter().skip(number(&row, "cell") as usize).step_by(shape[1]);
+        let share = members.filter(|&&value| value < 150f64.log10()).count() as f64 / shape[0] as f64;
+        assert!((number(&row, "chance_below_150") - share).abs() < 1e-4, "{row:?}");
+    }
+}
+
+#[test]
+fn names_stay_text_in_every_file() {
+    let site = Site::new();
+    site.ok(1, &format!("{QUICK} --out run --set prior.zones[0].name='</script><b>' --set prior.zones[1].name='=1+1'"));
+    let names: Vec<String> = rows(&site, "run/answers.csv").into_iter().map(|row| row["part"].clone()).collect();
+    assert_eq!(names[..2], ["</script><b>", "'=1+1"]);
+    assert!(rows(&site, "run/interfaces.csv").iter().all(|row| !row["part"].starts_with('=')));
+    assert_eq!(site.summary("run")["answers"]["parts"][1]["name"], "=1+1");
+    for file in ["report.html", "posterior.vtu"] {
+        assert!(!String::from_utf8_lossy(&site.snapshot("run")[file]).contains("</script><b>"), "{file}");
+    }
+}
+
+#[test]
+fn what_is_no_result_is_refused() {
+    let site = Site::stored("2");
+    site.run(2, "report absent").assert_error(2, "absent");
+    site.run(1, "report refined --threshold -5").assert_error(2, "--threshold");
+    let whole = site.snapshot("refined")["posterior.h5"].clone();
+    for bytes in [&whole[..whole.len() / 2], b"", &site.snapshot("refined")["checkpoint.h5"]] {
+        fs::write(site.path("refined/posterior.h5"), bytes).unwrap();
+        site.run(1, "report refined").assert_error(2, "posterior.h5");
+    }
+    assert!(!site.path("refined/report.html").exists());
+}
