@@ -65,7 +65,7 @@ pub struct Depths {
 /// What is the same for every survey of a series.
 pub struct Questions<'a> {
     grid: &'a Grid,
-    dimension: usize,
+    mesh: &'a Mesh,
     unit: &'static str,
     thresholds: Vec<f64>,
     /// Of each cell, or 0 where its centre is outside the domain.
@@ -78,14 +78,14 @@ pub struct Questions<'a> {
 #[derive(Clone)]
 struct Tally {
     volumes: Vec<f64>,
-    /// For each place: the tops and the bases.
-    depths: Vec<[Vec<f64>; 2]>,
+    /// For each place: the tops and the bases, each as its least, likeliest and greatest depth.
+    depths: Vec<[Vec<[f64; 3]>; 2]>,
     votes: Vec<u32>,
 }
 
 impl<'a> Questions<'a> {
     /// The `mean` model suggests a threshold, if the `brief` has none.
-    pub fn new(brief: &Brief, mesh: &Mesh, grid: &'a Grid, mean: &[f64]) -> Self {
+    pub fn new(brief: &Brief, mesh: &'a Mesh, grid: &'a Grid, mean: &[f64]) -> Self {
         let mut thresholds = brief.thresholds.to_vec();
         if thresholds.is_empty() {
             let [low, high] = [0.001, 0.999].map(|level| quantile(grid.by_volume(&grid.pick(mean)), level));
@@ -94,14 +94,7 @@ impl<'a> Questions<'a> {
         }
         let ([nx, ny, _], most) = (grid.counts, if mesh.dimension == 3 { ALONG_AREA } else { ALONG_LINE });
         let columns = spaced(ny, most).flat_map(|y| spaced(nx, most).map(move |x| y * nx + x)).collect();
-        Self {
-            grid,
-            dimension: mesh.dimension,
-            unit: brief.unit,
-            thresholds,
-            volumes: mesh.volumes_in(brief.region),
-            columns,
-        }
+        Self { grid, mesh, unit: brief.unit, thresholds, volumes: mesh.volumes_in(brief.region), columns }
     }
 
     pub fn answer(&self, survey: &Group) -> Result<Answers> {
@@ -145,7 +138,7 @@ impl<'a> Questions<'a> {
         let [x, y] = [0, 1].map(|axis| each(&|column| self.grid.place(column)[axis]));
         Ok(Answers {
             members,
-            volume_unit: ["m", "m²", "m³"][self.dimension - 1],
+            volume_unit: ["m", "m²", "m³"][self.mesh.dimension - 1],
             parts: zones.chain(thresholds).collect(),
             places: Places { x, y, ground: each(&|column| self.grid.ground(column)) },
         })
@@ -159,10 +152,18 @@ impl<'a> Questions<'a> {
         for (&column, [tops, bases]) in self.columns.iter().zip(&mut tally.depths) {
             let mut spans =
                 self.grid.columns[column].iter().take_while(|span| span.top > self.grid.region.low.z + 1e-9);
-            let depth = |span: &Span| self.grid.ground(column) - span.top;
+            let depth = |span: &Span| self.bracket(self.grid.ground(column) - span.top, span.cell);
             tops.extend(spans.find(|span| holds(values[span.cell])).map(depth));
             bases.extend(spans.find(|span| !holds(values[span.cell])).map(depth));
         }
+    }
+
+    /// A cell goes whole to one part, so an interface at its top may lie half a cell to either side. The ground cannot.
+    fn bracket(&self, depth: f64, cell: usize) -> [f64; 3] {
+        let corners = self.mesh.cell(cell).iter().map(|&node| self.mesh.nodes[node as usize].z);
+        let height = corners.clone().fold(f64::MIN, f64::max) - corners.fold(f64::MAX, f64::min);
+        let slack = if depth > 0.0 { height / 2.0 } else { 0.0 };
+        [(depth - slack).max(0.0), depth, depth + slack]
     }
 }
 
@@ -178,8 +179,10 @@ impl Tally {
             let mut depths = Depths::default();
             for found in self.depths.iter().map(|ends| &ends[end]) {
                 depths.chance.push(share(found.len()));
-                let lists = [&mut depths.p05, &mut depths.median, &mut depths.p95];
-                lists.into_iter().zip(interval(found).ends()).for_each(|(list, depth)| list.push(rounded(depth)));
+                for (index, list) in [&mut depths.p05, &mut depths.median, &mut depths.p95].into_iter().enumerate() {
+                    let ends: Vec<f64> = found.iter().map(|bracket| bracket[index]).collect();
+                    list.push(rounded(interval(&ends).ends()[index]));
+                }
             }
             depths
         });

@@ -18,7 +18,7 @@ pub fn write(scores: &[Score], classes: &[Class], fits: &[f64], brief: &Brief, p
     let margin = 100.0 * Score::margin(fits.len());
     let held = Figure::new("How often the 90% intervals held", ["", "Share of the truths (%)"])
         .with(scores.iter().enumerate().zip(COLOURS.iter().cycle()).map(bar))
-        .set("xaxis.visible", false)
+        .set("xaxis.tickvals", [0; 0])
         .set("yaxis.range", [0, 101])
         .marked(&[90.0 - margin, (90.0 + margin).min(100.0)])
         .caption("Sound intervals end between the dashed lines.");
@@ -40,7 +40,7 @@ pub fn write(scores: &[Score], classes: &[Class], fits: &[f64], brief: &Brief, p
     let is_sound = scores.iter().all(|score| !score.is_narrow());
     let gap = format!("The largest gap between a zone's probability and its frequency is {:.2}.", largest_gap(classes));
     let limit = format!(
-        "With {} truth(s), a share is known to about {margin:.0} points. The truths come from the prior and the mesh that \
+        "With {} truths, a share is known to about {margin:.0} points. The truths come from the prior and the mesh that \
          invert them, so real ground will do worse.",
         fits.len()
     );

@@ -71,11 +71,11 @@ pub fn write(Checked { mesh, survey, data, log }: Checked, brief: &Brief, path: 
     };
 
     let doubt = |line: &str| line.strip_prefix("doubtful: ").or(line.strip_prefix("warning: ")).map(str::to_owned);
-    let (faults, mut cures) = verdict::findings(&[], &log.lines().filter_map(doubt).collect::<Vec<_>>());
-    let is_sound = faults.is_empty();
-    cures.extend(is_sound.then(|| format!("Run `ohmen {}`.", if data.is_some() { "invert" } else { "forward" })));
+    let doubts: Vec<String> = log.lines().filter_map(doubt).map(|line| verdict::sentence(&line)).collect();
+    let is_sound = doubts.is_empty();
+    let next = is_sound.then(|| format!("Run `ohmen {}`.", if data.is_some() { "invert" } else { "forward" }));
     let facts = log.lines().filter(|line| doubt(line).is_none()).map(verdict::sentence).collect();
-    let points = [("What was found", facts), ("What to look at", faults), ("What to try next", cures)];
+    let points = [("What to look at", doubts), ("What to try next", Vec::from_iter(next)), ("What was found", facts)];
     let verdict = Verdict {
         headline: if is_sound {
             "The input is ready."

@@ -51,6 +51,7 @@ impl Record {
         let (rounds, iterations): (Vec<_>, Vec<_>) = self.history.iter().partition(|step| step.round.is_some());
         let points = iterations.iter().map(|step| (step.iteration as f64, step.wrms.unwrap_or(f64::NAN)));
         let (x, y): (Vec<_>, Vec<_>) = points.unzip();
+        let has_course = x.len() > 1 || !(x.is_empty() || rounds.is_empty());
         let refined = rounds
             .last()
             .zip(x.last().zip(y.last()))
@@ -62,7 +63,7 @@ impl Record {
         });
         let figure =
             Figure::new("Misfit", [if self.chains.is_null() { "Iteration" } else { "Step" }, "WRMS"]).with(traces);
-        (self.history.len() > 1).then(|| {
+        has_course.then(|| {
             figure
                 .set("yaxis.type", "log")
                 .marked(&[1.0])

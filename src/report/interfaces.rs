@@ -70,7 +70,7 @@ fn in_column(answers: &Answers) -> Figure {
     Figure::new("Depths of the interfaces", ["", "Depth (m)"])
         .with(traces)
         .set("yaxis.autorange", "reversed")
-        .set("xaxis.visible", false)
+        .set("xaxis.tickvals", [0; 0])
         .wide()
 }
 

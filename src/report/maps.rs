@@ -20,42 +20,40 @@ const MOST_SHOWN: usize = 50;
 const FEWEST_SORTED: usize = 60;
 /// The share of the ground that lies beyond each end of a colour bar.
 const TAIL: f64 = 0.001;
-/// Ground is unseen below the first narrowing, and seen above the second.
-const NARROWING: [f64; 2] = [0.1, 0.4];
-/// Likewise, for the share of all sensitivity that is held by ground of lesser coverage.
-const SENSITIVITY: [f64; 2] = [0.01, 0.06];
 
 pub struct Maps<'a> {
     brief: &'a Brief<'a>,
     grid: &'a Grid,
     /// That will be added.
     surveys: usize,
-    /// From 0 to 1, in the grid's cells. A filter's later surveys keep the baseline's.
+    /// From 0 to 1, in the grid's cells.
     seen: Option<Vec<f64>>,
     pub scene: Scene,
 }
 
 impl<'a> Maps<'a> {
-    pub fn new(brief: &'a Brief, grid: &'a Grid, electrodes: Vec<DVec3>, surveys: usize) -> Self {
+    /// Without `seen`, nothing is faded.
+    pub fn new(
+        brief: &'a Brief,
+        grid: &'a Grid,
+        electrodes: Vec<DVec3>,
+        seen: Option<Vec<f64>>,
+        surveys: usize,
+    ) -> Self {
         let interval = if matches!(brief.method, Settings::Geostatistical(_)) { "Spread" } else { "90%" };
         let mut scene = Scene::new(grid, electrodes);
         scene.interval = interval;
-        Self { brief, grid, surveys, seen: None, scene }
+        scene.seen = seen.as_deref().map(Field::new);
+        Self { brief, grid, surveys, seen, scene }
     }
 
-    /// `volumes` are those of the mesh's cells.
-    pub fn add(&mut self, survey: &Group, answers: &Answers, volumes: &[f64]) -> Result<()> {
-        let (grid, cells, unit) = (self.grid, volumes.len(), self.brief.unit);
+    /// For a mesh of so many `cells`.
+    pub fn add(&mut self, survey: &Group, answers: &Answers, cells: usize) -> Result<()> {
+        let (grid, unit) = (self.grid, self.brief.unit);
         let map = |name: &str| survey.map(name).map(|map| map.map(|values| grid.pick(&values)));
         let (mean, std, change) = (grid.pick(&survey.mean()?), map("std")?, map("change")?);
-        if let Some(narrowing) = map("narrowing")? {
-            self.seen = Some(narrowing.into_iter().map(|value| ramp(value, NARROWING)).collect());
-        } else if let Some(coverage) = map("coverage")? {
-            self.seen = Some(seen_by_coverage(&coverage, &grid.pick(volumes)));
-        }
         self.scene.focus = self.focus(change.as_ref().unwrap_or(&mean));
         let mut fields = self.members(survey, cells, &mean, std.as_deref())?;
-        fields.fields.extend(self.seen.iter().map(|seen| ("seen".into(), Field::new(seen))));
 
         let mut show = |key: &str, title: &str, caption, values: &[f64], scale: &dyn Fn([f64; 2]) -> Scale| {
             let (scale, faded) =
@@ -109,6 +107,9 @@ impl<'a> Maps<'a> {
         let mut fields =
             Fields { members: shown.iter().map(|&index| Field::new(&models[index])).collect(), ..Fields::default() };
         self.scene.members = shown.iter().map(|&index| sorted[index]).collect();
+        let sample: Vec<f64> = shown.iter().flat_map(|&index| self.grid.by_volume(&models[index])).collect();
+        let ([low, high], known) = (range(&sample, TAIL), self.scene.member_range);
+        self.scene.member_range = [known[0].min(low), known[1].max(high)];
 
         let intervals: Vec<[f64; 3]> = match std {
             Some(std) if matches!(self.brief.method, Settings::Kalman(_)) => {
@@ -163,27 +164,10 @@ const OTHERS: [Other; 7] = [
     ("nuclei_density", "Density of the nuclei", "They gather where the data ask for detail.", |range| {
         Scale::linear("Times the average", range)
     }),
-    ("narrowing", "What the data see", "The share of the prior's spread that they took away.", |_| {
+    ("narrowing", "What the data narrowed", "The share of the prior's spread that they took away.", |_| {
         Scale::linear("Narrowing", [0.0, 1.0])
     }),
     ("coverage", "What the data see", "Their sensitivity to each place, for its size.", |range| {
         Scale::linear("log10 coverage", range)
     }),
 ];
-
-fn ramp(value: f64, [low, high]: [f64; 2]) -> f64 {
-    ((value - low) / (high - low)).clamp(0.0, 1.0)
-}
-
-/// Coverage has no natural scale, so cells are ranked by it.
-fn seen_by_coverage(coverage: &[f64], volumes: &[f64]) -> Vec<f64> {
-    let mut order: Vec<usize> = (0..coverage.len()).collect();
-    order.sort_by(|&one, &other| coverage[one].total_cmp(&coverage[other]));
-    let sensitivity = |&cell: &usize| 10f64.powf(coverage[cell]) * volumes[cell];
-    let (total, mut lesser, mut seen) = (order.iter().map(sensitivity).sum::<f64>(), 0.0, vec![0.0; order.len()]);
-    for cell in &order {
-        lesser += sensitivity(cell) / total;
-        seen[*cell] = ramp(lesser, SENSITIVITY);
-    }
-    seen
-}

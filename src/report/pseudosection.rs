@@ -16,6 +16,8 @@ pub const MOST_MARKS: usize = 8000;
 pub struct Pseudosection {
     /// In the mesh's coordinates.
     pub electrodes: Vec<DVec3>,
+    /// Of each, below the ground.
+    pub depths: Vec<f64>,
     /// Those that are drawn: each one's index, place and geometric factor.
     readings: Vec<(usize, [f64; 2], f64)>,
     axes: [&'static str; 2],
@@ -68,6 +70,7 @@ impl Pseudosection {
         Self {
             readings: spaced(count, MOST_MARKS).map(entry).collect(),
             electrodes,
+            depths,
             axes,
             caption: format!("{caption}{thinned}"),
         }

@@ -9,10 +9,11 @@ use super::maps::Maps;
 use super::page::{Page, Section, Verdict};
 use super::pseudosection::{MOST_MARKS, Pseudosection};
 use super::readings::Readings;
-use super::{Brief, interfaces, learning, spaced, tables, verdict};
+use super::{Brief, interfaces, learning, reach, spaced, tables, verdict};
 use crate::error::Result;
 use crate::store::posterior::{Group, MODELS, Stored};
 use crate::survey::Survey;
+use crate::survey::half_space::HalfSpace;
 use crate::units::figure;
 
 pub const REPORT: &str = "report.html";
@@ -48,7 +49,11 @@ pub fn report(
         spaced(surveys.len(), MOST_SURVEYS.min(MOST_CELLS / grid.cells.len().max(1)).min(MOST_READINGS / readings));
     let mut placed = place(stored, &root, None)?;
     let electrodes = placed.as_ref().map(|(_, section)| section.electrodes.clone()).unwrap_or_default();
-    let mut maps = Maps::new(brief, &grid, electrodes, shown.clone().count());
+    let data = root.data()?;
+    let seen = placed.as_ref().map(|(survey, Pseudosection { electrodes, depths, .. })| {
+        reach::seen(&grid, mesh.dimension, &HalfSpace { electrodes, depths }, &survey.readings, &data)
+    });
+    let mut maps = Maps::new(brief, &grid, electrodes, seen, shown.clone().count());
     let times: Vec<f64> = surveys.iter().filter_map(|(time, _)| *time).collect();
     let [mut asked, mut fit, mut course, mut learnt] = [
         Section::new(
@@ -76,7 +81,7 @@ pub fn report(
     for (step, index) in shown.clone().enumerate() {
         let (step, survey, answers) = (Some(step), &surveys[index].1, &answers[index].1);
         placed = place(stored, survey, placed)?;
-        maps.add(survey, answers, &questions.volumes)?;
+        maps.add(survey, answers, mesh.cell_count())?;
         asked.add(step, interfaces::depths(answers, mesh.dimension));
         fit.add(step, Readings::read(survey)?.fit(placed.as_ref().map(|(survey, section)| (survey, section)))?);
         course.add(step, records[index].history().into_iter().chain(records[index].traces(survey)?));
@@ -103,9 +108,14 @@ pub fn prior(stored: &Stored, brief: &Brief, cover: &str, warning: Option<&Strin
     let (grid, section) = (Grid::new(mesh, brief.region), place(stored, &draws, None)?.map(|(_, section)| section));
     let questions = Questions::new(brief, mesh, &grid, &draws.mean()?);
     let answers = questions.answer(&draws)?;
-    let mut maps =
-        Maps::new(brief, &grid, section.as_ref().map(|section| section.electrodes.clone()).unwrap_or_default(), 1);
-    maps.add(&draws, &answers, &questions.volumes)?;
+    let mut maps = Maps::new(
+        brief,
+        &grid,
+        section.as_ref().map(|section| section.electrodes.clone()).unwrap_or_default(),
+        None,
+        1,
+    );
+    maps.add(&draws, &answers, mesh.cell_count())?;
     let mut data = Section::new("The data", "A prior should be able to give data like those that were measured.");
     data.add(None, Readings::read(&draws)?.cover(section.as_ref())?);
     let mut assumed = Section::new("What the prior assumes", "Medians, with their 90% intervals.");
@@ -120,10 +130,7 @@ pub fn prior(stored: &Stored, brief: &Brief, cover: &str, warning: Option<&Strin
             if faults.is_empty() { "cover" } else { "do not cover" }
         ),
         is_sound: faults.is_empty(),
-        points: vec![
-            ("Does it cover them?", [vec![verdict::sentence(cover)], faults].concat()),
-            ("What to try next", cures),
-        ],
+        points: vec![("How well", [vec![verdict::sentence(cover)], faults].concat()), ("What to try next", cures)],
     };
     let sections = vec![ground("The draws", maps, mesh.dimension), data, assumed];
     Page { title: "Prior", brief, verdict, sections, steps: Vec::new() }.write(path)

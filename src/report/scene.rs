@@ -20,10 +20,14 @@ pub struct Scene {
     electrodes: Vec<DVec3>,
     /// The point that the first cut and the first profile pass through.
     pub focus: [usize; 3],
+    /// From 0, where maps are faintest, to 1.
+    pub seen: Option<Field>,
     /// What the band of a profile is called.
     pub interval: &'static str,
     /// The numbers of those that are shown.
     pub members: Vec<usize>,
+    /// Of their colours. The mean's would be too narrow.
+    pub member_range: [f64; 2],
     pub layers: Vec<Layer>,
     pub surveys: Vec<Fields>,
 }
@@ -36,7 +40,7 @@ pub struct Layer {
     pub caption: &'static str,
     /// It serves all surveys, so that they can be compared.
     pub scale: Scale,
-    /// By the field `seen`.
+    /// By `seen`.
     pub faded: bool,
 }
 
@@ -79,8 +83,10 @@ impl Scene {
             ground: (0..grid.columns.len()).map(|column| rounded(grid.ground(column))).collect(),
             electrodes,
             focus: grid.counts.map(|count| count / 2),
+            seen: None,
             interval: "",
             members: Vec::new(),
+            member_range: [f64::INFINITY, f64::NEG_INFINITY],
             layers: Vec::new(),
             surveys: Vec::new(),
         }

@@ -63,6 +63,7 @@ fn convergence(method: &Settings, records: &[Record], converged: Option<bool>) -
         return "That is not known: this result does not record it, and no summary.json lies beside it.".into();
     };
     let (answer, last) = (if converged { "Yes" } else { "No" }, &records[records.len() - 1]);
+    let iterations = format!("{} iteration{}", last.iterations, if last.iterations == 1 { "" } else { "s" });
     match (last.r_hat, last.ess) {
         _ if records.len() > 1 => {
             let count = records.iter().filter(|record| record.converged == Some(true)).count();
@@ -73,8 +74,8 @@ fn convergence(method: &Settings, records: &[Record], converged: Option<bool>) -
             Convergence::R_HAT,
             Convergence::ESS
         ),
-        _ if converged => format!("Yes, in {} iteration(s).", last.iterations),
-        _ if last.stalled => format!("No. It stopped gaining after {} iteration(s).", last.iterations),
+        _ if converged => format!("Yes, in {iterations}."),
+        _ if last.stalled => format!("No. It stopped gaining after {iterations}."),
         _ => format!("No. It reached {}, which is {}.", method.limit_key(), last.iterations),
     }
 }
@@ -106,7 +107,7 @@ pub fn findings(records: &[Record], warnings: &[String]) -> (Vec<String>, Vec<St
     let fault = |(text, step, later)| match (step, later) {
         (None, _) => sentence(text),
         (Some(step), 0) => format!("Step {step}: {text}."),
-        (Some(step), later) => format!("Step {step}, and {later} later one(s) likewise: {text}."),
+        (Some(step), later) => format!("Step {step}, and {later} more likewise: {text}."),
     };
     (faults.into_iter().map(fault).collect(), cures)
 }
@@ -124,7 +125,7 @@ pub fn sentence(line: &str) -> String {
 fn caveat(method: &Settings) -> (&'static str, &'static str) {
     match method {
         Settings::Eki(_) => (
-            "The intervals are approximate, and rest on the prior that was assumed. Faded ground shows that prior, not the data.",
+            "The intervals are approximate, and rest on the prior that was assumed. Faded ground rests on it far more than on the data.",
             "Nothing is needed. Before a costly decision, run `ohmen calibrate`, or see whether another prior gives the same answers.",
         ),
         Settings::Smooth(_) => (
@@ -181,7 +182,7 @@ mod tests {
         let texts = ["the misfit is 3.5; raise the errors", "the misfit is 12; raise the errors"];
         let records = [record(1.0, true, &[]), record(3.5, true, &texts[..1]), record(12.0, true, &texts[1..])];
         let (faults, cures) = findings(&records, &[format!("step 1: {}", texts[0]), "a.ohm has no errors".into()]);
-        assert_eq!(faults, ["Step 1, and 1 later one(s) likewise: the misfit is 3.5.", "a.ohm has no errors."]);
+        assert_eq!(faults, ["Step 1, and 1 more likewise: the misfit is 3.5.", "a.ohm has no errors."]);
         assert_eq!(cures, ["Raise the errors."]);
     }
 }

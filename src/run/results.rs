@@ -98,9 +98,9 @@ pub fn write_answer(
     let (mut maps, members) =
         time(Phase::Output, || write_ensemble(context, file, (mesh, &weights), prior, &ensemble))?;
     chains.iter().try_for_each(|record| time(Phase::Output, || file.write_chains(record)))?;
-    if let Some(Search { best, local_similarity, places, sensitivity }) = search {
+    if let Some(Search { best, local_similarity, places }) = search {
         file.write_search(&places, mesh.axes())?;
-        (maps.is_search, maps.coverage) = (true, Some(coverage(mesh, &sensitivity)));
+        maps.is_search = true;
         maps.more = vec![
             Map { name: "best".into(), units: LOG10_RESISTIVITY, values: best },
             Map { name: "local_similarity".into(), units: "similarity of the best model", values: local_similarity },

@@ -23,7 +23,8 @@ fn drive(site: &Site, page: &str, script: &str) -> Value {
     }
     let Outcome { stdout, stderr, .. } = Outcome::of(chromium.arg(site.path("driven.html")));
     let answer = stdout.split_once(">[[").and_then(|(_, rest)| BASE64_STANDARD.decode(rest.split_once("]]<")?.0).ok());
-    let mut answer: Value = serde_json::from_slice(&answer.unwrap_or_else(|| panic!("{page} hung:\n{stderr}"))).unwrap();
+    let mut answer: Value =
+        serde_json::from_slice(&answer.unwrap_or_else(|| panic!("{page} hung:\n{stderr}"))).unwrap();
     assert_eq!(answer["faults"], json!([]), "{page}");
     answer["result"].take()
 }
@@ -40,7 +41,10 @@ fn assert_draws(site: &Site, page: &str, wanted: &[&str]) {
 #[test]
 fn every_method_draws_its_figures() {
     let formats: [(&str, &[(&str, &[&str])]); 2] = [
-        ("1", &[("eki", &["Spread", "One member"]), ("refined", &["Probability of"]), ("smooth", &["Coverage"])]),
+        (
+            "1",
+            &[("eki", &["Spread", "One member"]), ("refined", &["Probability of"]), ("smooth", &["What the data see"])],
+        ),
         (
             "2",
             &[
@@ -110,7 +114,9 @@ fn a_volume_is_cut_at_true_scale_and_a_click_gives_the_stored_values() {
     for (value, depth) in numbers("values").into_iter().zip(numbers("depths")) {
         let point = [place[0], place[1], -depth];
         let is_around = |cell: &[f64]| {
-            let offsets = |axis: usize| cell.iter().map(|&node| nodes[3 * node as usize + axis] - point[axis]).collect::<Vec<_>>();
+            let offsets = |axis: usize| {
+                cell.iter().map(|&node| nodes[3 * node as usize + axis] - point[axis]).collect::<Vec<_>>()
+            };
             (0..3).map(offsets).all(|all| all.iter().any(|&gap| gap < 0.01) && all.iter().any(|&gap| gap > -0.01))
         };
         let mut stored = cells.chunks(4).zip(&models[3 * cells.len() / 4..]).filter(|(cell, _)| is_around(cell));
@@ -133,7 +139,12 @@ fn a_series_has_a_slider_and_figures_save() {
         return { titles: [first.title, last.title], moved: first.values !== last.values, names: [svg.name, png.name],
           caption: image.querySelector(".gtitle").textContent, magic: png.text.slice(1, 4) };"#,
     );
-    assert!(seen["titles"][0].as_str().unwrap().contains("step 0") && seen["titles"][1].as_str().unwrap().contains("step 1"));
+    assert!(
+        seen["titles"][0].as_str().unwrap().contains("step 0")
+            && seen["titles"][1].as_str().unwrap().contains("step 1")
+    );
     assert!(seen["moved"] == true && seen["magic"] == "PNG" && seen["caption"] == seen["titles"][0], "{seen}");
-    assert!(seen["names"][0].as_str().unwrap().ends_with(".svg") && seen["names"][1].as_str().unwrap().ends_with(".png"));
+    assert!(
+        seen["names"][0].as_str().unwrap().ends_with(".svg") && seen["names"][1].as_str().unwrap().ends_with(".png")
+    );
 }

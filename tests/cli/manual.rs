@@ -73,6 +73,7 @@ fn the_program_describes_itself() {
     let manual = site.ok(1, "man");
     assert!(["OHMEN INVERT", "OHMEN REPORT", r"\-\-walltime"].iter().all(|words| manual.contains(words)));
     site.write("ohmen.bash", &site.ok(1, "completions bash"));
-    let complete = "source ohmen.bash; COMP_WORDS=(ohmen invert --wall) COMP_CWORD=2; _ohmen ohmen --wall invert; echo $COMPREPLY";
+    let complete =
+        "source ohmen.bash; COMP_WORDS=(ohmen invert --wall) COMP_CWORD=2; _ohmen ohmen --wall invert; echo $COMPREPLY";
     assert_eq!(Outcome::of(site.program("bash").args(["-c", complete])).stdout, "--walltime\n");
 }

@@ -24,12 +24,13 @@ fn assert_interval(row: &Row, name: &str, truth: [f64; 3], tolerance: f64) {
     assert!(found.iter().zip(truth).all(|(found, truth)| (found - truth).abs() < tolerance), "{found:?}, {truth:?}");
 }
 
-/// Samples a `shape` of clay at 10 Ωm in sand at 1000 Ωm, with the data switched off.
-fn sampled(domain: &str, data: &str, shape: &str) -> Site {
+/// Samples a `shape` of clay in sand, with the data switched off.
+fn sampled(domain: &str, data: &str, shape: &str, host: &str) -> Site {
     let site = Site::new();
     site.write("points.csv", data);
     let config = format!(
-        r#"physics.kind = "regression"
+        r#"physics = {{ kind = "seepage", heads = {{ bottom = 0, top = 1 }} }}
+        mesh.refinement = 3
         survey = {{ data = "points.csv", error.absolute = 1 }}
         domain = {domain}
         report.thresholds = [100]
@@ -37,7 +38,7 @@ fn sampled(domain: &str, data: &str, shape: &str) -> Site {
         [prior]
         kind = "geometry"
         shape = {shape}
-        zones = [{{ name = "sand", resistivity = [1000, 1000], background = true }}, {{ name = "clay", resistivity = [10, 10] }}]"#
+        zones = [{{ name = "sand", resistivity = [1000, 1000]{host} }}, {{ name = "clay", resistivity = [10, 10] }}]"#
     );
     site.write("shape.toml", &config);
     site.ok(2, "invert shape.toml --out run");
@@ -46,9 +47,10 @@ fn sampled(domain: &str, data: &str, shape: &str) -> Site {
 
 #[test]
 fn a_uniform_depth_gives_its_own_quantiles_and_chances() {
-    let site = sampled("{ z = [-10, 0] }", "z,value\n-1,3\n-9,1\n", "{ kind = 'layers', depths = [[2, 6]] }");
+    let site =
+        sampled("{ z = [-10, 0] }", "quantity,z,value\nhead,-1,1\n", "{ kind = 'layers', depths = [[2, 6]] }", "");
     let (parts, interfaces) = (rows(&site, "run/answers.csv"), rows(&site, "run/interfaces.csv"));
-    assert_eq!(parts.iter().map(|row| &row["part"]).collect::<Vec<_>>(), ["sand", "clay", "below 100 Ωm"]);
+    assert_eq!(parts.iter().map(|row| &row["part"]).collect::<Vec<_>>(), ["sand", "clay", "below 100 s/m"]);
     assert_interval(&parts[0], "volume", [2.2, 4.0, 5.8], 0.25);
     assert_interval(&parts[2], "volume", [4.2, 6.0, 7.8], 0.25);
     assert_interval(&parts[1], "resistivity", [10.0; 3], 1e-6);
@@ -70,10 +72,12 @@ fn a_uniform_depth_gives_its_own_quantiles_and_chances() {
 #[test]
 fn a_circle_of_uniform_radius_gives_its_area_and_outline() {
     let shape = "{ kind = 'circle', x = 5, z = -5, radius = [1, 3] }";
-    let site = sampled("{ x = [0, 10], z = [-10, 0] }", "x,z,value\n1,-1,3\n9,-9,3\n", shape);
+    let site =
+        sampled("{ x = [0, 10], z = [-10, 0] }", "quantity,x,z,value\nhead,1,-1,1\n", shape, ", background = true");
     let radii = [1.1, 2.0, 2.9];
     assert_interval(&rows(&site, "run/answers.csv")[1], "volume", radii.map(|radius| PI * radius * radius), 1.2);
-    let tops = rows(&site, "run/interfaces.csv").into_iter().filter(|row| row["part"] == "clay" && row["interface"] == "top");
+    let tops =
+        rows(&site, "run/interfaces.csv").into_iter().filter(|row| row["part"] == "clay" && row["interface"] == "top");
     let mut central = 0;
     for top in tops {
         let offset = (number(&top, "x") - 5.0).abs();

@@ -63,8 +63,6 @@ pub struct Search {
     pub local_similarity: Vec<f64>,
     /// Of each reading, with z up from the ground.
     pub places: Vec<DVec3>,
-    /// Of each cell, over uniform ground.
-    pub sensitivity: Vec<f64>,
 }
 
 pub struct Geostatistical<'a> {
@@ -204,14 +202,6 @@ impl Method for Geostatistical<'_> {
             [&self.members.fetch(problem.world, &[best])[0], &local].map(|values| self.prior.realise(values).model);
         let ensemble =
             Ensemble { prior: self.prior, coordinates: &self.members, predicted: &self.predicted, mesh_error: None };
-        Ok(Answer::Search(
-            ensemble,
-            Search {
-                best,
-                local_similarity,
-                places: self.placement.places.clone(),
-                sensitivity: self.placement.sensitivity.clone(),
-            },
-        ))
+        Ok(Answer::Search(ensemble, Search { best, local_similarity, places: self.placement.places.clone() }))
     }
 }

@@ -18,8 +18,6 @@ pub struct Placement {
     pub places: Vec<DVec3>,
     /// The size of each reading's geometric factor, for the ground's true shape.
     pub factors: Vec<f64>,
-    /// For each cell: the sum over the readings of |∂ datum / ∂ model| / σ, over uniform ground.
-    pub sensitivity: Vec<f64>,
 }
 
 impl Placement {
@@ -29,15 +27,11 @@ impl Placement {
         let unit = problem.predict(&uniform)?;
         let (rows, size) = (world.share(unit.len()), bounds.size().max(DVec3::splat(f64::MIN_POSITIVE)));
         let mut sums = vec![vec![0.0; rows.len()]; 3 * BINS];
-        let (data, mut sensitivity) = (problem.data, vec![0.0; centres.len()]);
-        let usual = data.usual_resistivity(&unit);
         world.agree(problem.physics.sensitivities(
             &uniform,
             Rows::Data(rows.clone()),
             &|_| true,
             &mut |cell, column| {
-                let sigmas = &data.sigma[rows.clone()];
-                sensitivity[cell] = column.iter().zip(sigmas).map(|(value, sigma)| usual * value.abs() / sigma).sum();
                 let bins = (centres[cell] - bounds.low) / size * BINS as f64;
                 for &axis in bounds.axes() {
                     let sums = &mut sums[axis * BINS + (bins[axis] as usize).min(BINS - 1)];
@@ -55,14 +49,14 @@ impl Placement {
         };
         let places = world.concatenate(&(0..rows.len()).flat_map(place).collect::<Vec<_>>());
 
-        world.sum(&mut sensitivity);
+        let data = problem.data;
+        let usual = data.usual_resistivity(&unit);
         let factor = |index: usize| {
             unit[index].abs().max(data.observed[index].hypot(data.sigma[index]) / (MOST_APPARENT * usual)).recip()
         };
         Ok(Self {
             places: places.chunks(3).map(DVec3::from_slice).collect(),
             factors: (0..unit.len()).map(factor).collect(),
-            sensitivity,
         })
     }
 }

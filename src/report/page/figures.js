@@ -27,12 +27,9 @@ function powerTicks([low, high]) {
   const within = (value) => Math.log10(value) >= low && Math.log10(value) <= high;
   const sets = [[1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7]].map((digits) =>
     decades.flatMap((decade) => digits.map((digit) => digit * 10 ** decade)).filter(within));
-  const ticks = sets.find((set) => set.length >= 4) ?? [0.05, 0.5, 0.95].map((at) => 10 ** (low + at * (high - low)));
-  return ticks.map((tick) => Number(tick.toPrecision(3)));
-}
-
-function tickText(value) {
-  return value >= 1e6 || value < 1e-3 ? value.toExponential() : String(value);
+  const ticks = sets.find((set) => set.length >= 3) ?? [0.05, 0.5, 0.95].map((at) => 10 ** (low + at * (high - low)));
+  const values = ticks.filter((_, index) => index % Math.ceil(ticks.length / 6) === 0).map((tick) => Number(tick.toPrecision(3)));
+  return { values, texts: values.map((value) => value >= 1e6 || value < 1e-3 ? value.toExponential() : String(value)) };
 }
 
 function colourAxis({ label, palette, log, range }) {
@@ -41,8 +38,8 @@ function colourAxis({ label, palette, log, range }) {
   const [cmin, cmax] = [range[0] - margin, range[1] + margin];
   const colorbar = { title: { text: plain(label), side: "right" }, thickness: 12, outlinewidth: 0, ypad: 0 };
   if (log) {
-    const ticks = powerTicks([cmin, cmax]);
-    Object.assign(colorbar, { tickvals: ticks.map(Math.log10), ticktext: ticks.map(tickText) });
+    const { values, texts } = powerTicks([cmin, cmax]);
+    Object.assign(colorbar, { tickvals: values.map(Math.log10), ticktext: texts });
   }
   return { cmin, cmax, colorscale: palette, colorbar };
 }
@@ -100,7 +97,7 @@ class Frame {
     const showlegend = traces.some((trace) => trace.name && trace.showlegend !== false);
     const axes = ["xaxis", "yaxis"].map((name) => {
       const { title, ...axis } = structuredClone(layout[name]);
-      const digits = axis.type === "log" ? { exponentformat: "e" } : { tickformat: "~g", hoverformat: ".7~g" };
+      const digits = axis.type === "log" ? { hoverformat: ".3~g" } : { tickformat: "~g", hoverformat: ".7~g" };
       // Map coordinates need all their digits.
       if (title.text.endsWith("(m)")) digits.tickformat = ".10~g";
       return [name, { ...AXIS, ...digits, ...axis, title: { text: plain(title.text), standoff: 8 } }];
@@ -118,8 +115,13 @@ class Frame {
       font: { family: "system-ui, sans-serif", size: 12, color: "#1c2128" },
       margin: { ...MARGIN, r: scale ? COLOUR_BAR : MARGIN.r, t: MARGIN.t + (showlegend ? 18 : 0) },
       showlegend,
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "#fff0" },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "#fff0", font: { size: 11 } },
     }, { displayModeBar: false, showTips: false });
+    // Plotly's own logarithmic ticks show single digits. Its range is known only now.
+    for (const [name] of axes.filter(([, axis]) => axis.type === "log")) {
+      const { values, texts } = powerTicks(this.plot.layout[name].range);
+      await Plotly.relayout(this.plot, { [`${name}.tickvals`]: values, [`${name}.ticktext`]: texts });
+    }
     if (isNew && this.clicked) this.plot.on("plotly_click", ({ points }) => this.clicked(points[0]));
   }
 

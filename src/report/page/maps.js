@@ -24,8 +24,8 @@ class Maps {
       });
     }
     if (members.length > 0 && scene.dimension > 1) {
-      const caption = "One model of the ensemble. Trust a feature that stays as the slider moves.";
-      const layer = { title: "One member", scale: scene.layers[0].scale, caption, faded: true };
+      const caption = "One model of the ensemble. The members agree on what stays as the slider moves.";
+      const layer = { title: "One member", scale: { ...scene.layers[0].scale, range: scene.member_range }, caption, faded: true };
       this.memberMap = this.addMap(main, layer, (survey) => survey.members[this.member]);
       this.frames.push(this.memberMap);
     }
@@ -66,7 +66,7 @@ class Maps {
       element(label, "input", { type: "checkbox", name: key, checked: this[key], onchange });
       label.append(text);
     };
-    if (scene.surveys.some((survey) => survey.fields.seen)) toggle("fade", "Fade unseen ground");
+    if (scene.seen) toggle("fade", "Fade unseen ground");
     toggle("stretch", "Stretch the depth");
   }
 
@@ -103,14 +103,14 @@ class Maps {
     const hovertemplate = "%{customdata:.3~r} at %{x:.2f}, %{y:.2f}<extra></extra>";
     const data = [{ ...heatmap(values, 1), coloraxis: "coloraxis", customdata, hovertemplate, hoverongaps: false }];
 
-    const seen = this.fade && faded && scene.surveys[this.step].fields.seen;
+    const seen = this.fade && faded && scene.seen;
     if (seen) {
       const block = Math.ceil(Math.sqrt(values.length * values[0].length) / 24);
       // Above the ground, a block takes the value below it, or the veil would have a hard edge.
       const means = blockMeans(scene.cut(seen, normal, point), block);
       means.forEach((row, index) => row.forEach((mean, at) => { row[at] = mean >= 0 ? mean : means[index - 1]?.[at] ?? 1; }));
       const colorscale = [[0, `rgba(255,255,255,${VEIL})`], [1, "rgba(255,255,255,0)"]];
-      data.push({ ...heatmap(means, block), colorscale, zmin: 0, zmax: 0.6, zsmooth: "fast", showscale: false, hoverinfo: "skip" });
+      data.push({ ...heatmap(means, block), colorscale, zmin: 0, zmax: 1, zsmooth: "fast", showscale: false, hoverinfo: "skip" });
     }
 
     // Room above the ground keeps the electrodes whole.
@@ -170,20 +170,19 @@ class Maps {
       { ...curve(fields.p95, scene.interval, { width: 0 }), fill: "tonextx", fillcolor: "#0072b238" },
     ] : [];
     const member = members[this.member];
-    if (member) data.push(curve(member, "Member", { color: "#8a8f98", width: 1 }));
+    if (member) data.push({ ...curve(member, "Member", { color: "#8a8f98", width: 1 }), showlegend: false });
     data.push(curve(fields.median ?? fields.mean, fields.median ? "Median" : "Model", { color: "#0072b2", width: 2 }));
 
     const logs = data.flatMap((trace) => trace.x).map(Math.log10).filter(Number.isFinite);
     const range = logs.length > 0 ? [Math.min(...logs) - 0.1, Math.max(...logs) + 0.1] : [0, 1];
-    const tickvals = powerTicks(range);
     const places = [0, 1].slice(0, scene.dimension - 1).map((axis) => this.place(axis, point[axis]));
     return {
       title: places.length > 0 ? `Under ${places.join(", ")}` : "Resistivity with depth",
-      caption: places.length > 0 ? "Click a map to move this profile." : "",
+      caption: [member && "Grey is one member.", places.length > 0 && "Click a map to move this profile."].filter(Boolean).join(" "),
       data,
       layout: {
         height: 480,
-        xaxis: { title: { text: scene.layers[0].scale.label }, type: "log", range, tickvals, ticktext: tickvals.map(tickText) },
+        xaxis: { title: { text: scene.layers[0].scale.label }, type: "log", range },
         yaxis: { title: { text: "Depth (m)" }, range: [depths[0], Math.min(0, depths.at(-1))] },
       },
     };

@@ -54,7 +54,7 @@ class Scene {
   }
 }
 
-// The means of square blocks, which even out what a few members do by chance.
+// The means of square blocks, which the page blends into a smooth veil.
 function blockMeans(rows, size) {
   const blocks = (length) => Array.from({ length: Math.ceil(length / size) }, (_, block) => block * size);
   return blocks(rows.length).map((row) => blocks(rows[0].length).map((column) => {
