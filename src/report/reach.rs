@@ -16,7 +16,7 @@ use crate::survey::half_space::HalfSpace;
 use crate::survey::{Data, Reading};
 
 /// Ground is unseen if the body's signal is under the first number of errors, and seen if it is over the second.
-const SIGNAL: [f64; 2] = [1.0, 4.0];
+const SIGNAL: [f64; 2] = [2.0, 8.0];
 /// The signal is smooth, so a sample of the readings and of the ground will do.
 const MOST_READINGS: usize = 1000;
 const BLOCKS: f64 = 4000.0;
@@ -31,15 +31,16 @@ pub fn seen(grid: &Grid, dimension: usize, ground: &HalfSpace, readings: &[Readi
     let [low, high] = range(&sample.clone().map(apparent).collect::<Vec<_>>(), 0.05);
     let weight = |index: usize| apparent(index).max(low).min(high) / data.sigma[index];
     let (sampled, weights): (Vec<_>, Vec<_>) = sample.map(|index| (readings[index], weight(index))).unzip();
-    let spacing = median(ground.electrodes.windows(2).map(|pair| pair[0].distance(pair[1])));
+    let pairs = sampled.iter().flat_map(|reading| reading.pairs());
+    let usual = median(pairs.map(|pair| ground.electrodes[pair.source].distance(ground.electrodes[pair.receiver])));
 
     let judge = |point: DVec3| {
-        let distance = ground.electrodes.iter().map(|at| at.distance(point)).fold(f64::INFINITY, f64::min).max(spacing);
+        let distance = ground.electrodes.iter().map(|at| at.distance(point)).fold(f64::INFINITY, f64::min);
         let changes = sensitivities(ground, &sampled, point, (dimension == 2).then_some(distance));
         let squares: f64 = changes.iter().zip(&weights).map(|(change, weight)| (change * weight).powi(2)).sum();
-        // The body is half as wide as it is far, and its resistivity differs by a factor of e.
-        let signal =
-            (distance / 2.0).powi(dimension as i32) * (squares * readings.len() as f64 / sampled.len() as f64).sqrt();
+        // The body's resistivity differs by a factor of e. Without a least width, it would vanish beside an electrode.
+        let volume = (distance / 2.0).max(usual / 4.0).powi(dimension as i32);
+        let signal = volume * (squares * readings.len() as f64 / sampled.len() as f64).sqrt();
         (signal / SIGNAL[0]).log(SIGNAL[1] / SIGNAL[0]).clamp(0.0, 1.0)
     };
     let ([_, _, levels], step) = (grid.counts, grid.step());
