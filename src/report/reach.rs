@@ -86,7 +86,7 @@ fn sensitivities(ground: &HalfSpace, readings: &[Reading], point: DVec3, across:
 mod tests {
     use super::*;
 
-    /// Roy and Apparao (1971): for two poles r apart, a layer at the depth z gives 2z / (π (r² + 4z²)^1.5).
+    /// For two poles r apart, a layer at the depth z gives 2z / (π (r² + 4z²)^1.5).
     #[test]
     fn a_layer_has_the_sensitivity_of_the_closed_form() {
         let ground = HalfSpace { electrodes: &[DVec3::ZERO, 3.0 * DVec3::X], depths: &[0.0; 2] };
