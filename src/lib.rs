@@ -81,6 +81,7 @@ mod mesh;
 mod survey;
 
 mod parallel;
+
 mod petsc;
 
 mod text;

@@ -90,7 +90,7 @@ pub fn mixed_dot(single: &[f32], double: &[f64]) -> f64 {
         .sum()
 }
 
-/// The derivative of a smooth, cheap `function` by its argument `index`, which is of order 1, to about nine digits.
+/// The derivative of a smooth `function` by its argument `index`, which is of order 1, to about nine digits.
 pub fn central_difference(at: &[f64], index: usize, mut function: impl FnMut(&[f64]) -> Vec<f64>) -> Vec<f64> {
     const STEP: f64 = 1e-5;
     let [behind, ahead] = [-STEP, STEP].map(|step| {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Physics, Rows};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
-use crate::numeric::dot;
+use crate::numeric::{central_difference, dot};
 use crate::survey::Sheet;
 
 /// A forward model of your own, which [`main_with`](crate::main_with) runs for `physics.kind = "custom"`.
@@ -29,17 +29,10 @@ pub trait CustomPhysics: Sized + 'static {
     ///
     /// By default they are central differences, which cost two predictions for each cell.
     fn derivatives(&mut self, model: &[f64]) -> Result<Vec<Vec<f64>>, Box<dyn AnyError>> {
-        const STEP: f64 = 1e-5;
-        let mut moved = model.to_vec();
-        let by_cell = |cell: usize| {
-            moved[cell] = model[cell] + STEP;
-            let ahead = self.predict(&moved)?;
-            moved[cell] = model[cell] - STEP;
-            let behind = self.predict(&moved)?;
-            moved[cell] = model[cell];
-            Ok(ahead.iter().zip(behind).map(|(ahead, behind)| (ahead - behind) / (2.0 * STEP)).collect())
-        };
-        (0..model.len()).map(by_cell).collect()
+        let mut fault = None;
+        let mut predict = |moved: &[f64]| self.predict(moved).map_err(|cause| fault = Some(cause)).unwrap_or_default();
+        let columns = (0..model.len()).map(|cell| central_difference(model, cell, &mut predict)).collect();
+        fault.map_or(Ok(columns), Err)
     }
 }
 

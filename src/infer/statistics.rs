@@ -72,6 +72,15 @@ impl Statistics {
     }
 }
 
+/// The share of the prior's spread that the data took away: the depth of investigation.
+pub fn narrowing(before: &[f64], after: &[f64]) -> Vec<f64> {
+    before
+        .iter()
+        .zip(after)
+        .map(|(before, after)| if *before > after + 1e-6 { 1.0 - after / before } else { 0.0 })
+        .collect()
+}
+
 impl<'a> Tally<'a> {
     pub fn new(weights: &'a [f64], prior: &dyn Prior) -> Self {
         let (cells, zones) = (weights.len(), prior.zone_names().len());

@@ -8,7 +8,7 @@ use super::grid::Grid;
 use super::{Brief, spaced};
 use crate::error::Result;
 use crate::infer::statistics::Interval;
-use crate::mesh::{Mesh, Span};
+use crate::mesh::{Mesh, Region, Span};
 use crate::numeric::{normal_cdf, quantile};
 use crate::store::posterior::{Group, MODELS};
 
@@ -66,7 +66,7 @@ pub struct Depths {
 pub struct Questions<'a> {
     grid: &'a Grid,
     mesh: &'a Mesh,
-    unit: &'static str,
+    brief: &'a Brief<'a>,
     thresholds: Vec<f64>,
     /// Of each cell, or 0 where its centre is outside the domain.
     pub volumes: Vec<f64>,
@@ -85,7 +85,7 @@ struct Tally {
 
 impl<'a> Questions<'a> {
     /// The `mean` model suggests a threshold, if the `brief` has none.
-    pub fn new(brief: &Brief, mesh: &'a Mesh, grid: &'a Grid, mean: &[f64]) -> Self {
+    pub fn new(brief: &'a Brief, mesh: &'a Mesh, grid: &'a Grid, mean: &[f64]) -> Self {
         let mut thresholds = brief.thresholds.to_vec();
         if thresholds.is_empty() {
             let [low, high] = [0.001, 0.999].map(|level| quantile(grid.by_volume(&grid.pick(mean)), level));
@@ -94,11 +94,12 @@ impl<'a> Questions<'a> {
         }
         let ([nx, ny, _], most) = (grid.counts, if mesh.dimension == 3 { ALONG_AREA } else { ALONG_LINE });
         let columns = spaced(ny, most).flat_map(|y| spaced(nx, most).map(move |x| y * nx + x)).collect();
-        Self { grid, mesh, unit: brief.unit, thresholds, volumes: mesh.volumes_in(brief.region), columns }
+        Self { grid, mesh, brief, thresholds, volumes: mesh.volumes_in(brief.region), columns }
     }
 
     pub fn answer(&self, survey: &Group) -> Result<Answers> {
-        let (cells, names, stored) = (self.volumes.len(), survey.zone_names()?, survey.height(MODELS));
+        let (cells, names) = (self.volumes.len(), survey.zone_names()?);
+        let stored = if self.brief.is_filter() { 0 } else { survey.height(MODELS) };
         let (members, levels) = (stored.max(1), self.thresholds.iter().map(|value| value.log10()).collect::<Vec<_>>());
         let blank =
             Tally { volumes: Vec::new(), depths: vec![Default::default(); self.columns.len()], votes: vec![0; cells] };
@@ -132,7 +133,7 @@ impl<'a> Questions<'a> {
                 1 => std.as_ref().map(|std| mean.iter().zip(std).map(normal).collect()),
                 _ => Some(tally.votes.iter().map(|&votes| f64::from(votes) / members as f64).collect()),
             };
-            Part { threshold: Some(threshold), chances, ..tally.part(format!("below {threshold} {}", self.unit)) }
+            Part { threshold: Some(threshold), chances, ..tally.part(format!("below {threshold} {}", self.brief.unit)) }
         });
         let each = |value: &dyn Fn(usize) -> f64| self.columns.iter().map(|&column| rounded(value(column))).collect();
         let [x, y] = [0, 1].map(|axis| each(&|column| self.grid.place(column)[axis]));
@@ -150,9 +151,10 @@ impl<'a> Questions<'a> {
         let inside = |(volume, &value): (&f64, &T)| volume * f64::from(holds(value));
         tally.volumes.push(self.volumes.iter().zip(values).map(inside).sum());
         for (&column, [tops, bases]) in self.columns.iter().zip(&mut tally.depths) {
-            let mut spans =
-                self.grid.columns[column].iter().take_while(|span| span.top > self.grid.region.low.z + 1e-9);
-            let depth = |span: &Span| self.bracket(self.grid.ground(column) - span.top, span.cell);
+            let Region { low, high } = self.grid.region;
+            let is_inside = |span: &&Span| span.top > low.z + 1e-9 && span.bottom < high.z - 1e-9;
+            let mut spans = self.grid.columns[column].iter().filter(is_inside);
+            let depth = |span: &Span| self.bracket(self.grid.ground(column) - span.top.min(high.z), span.cell);
             tops.extend(spans.find(|span| holds(values[span.cell])).map(depth));
             bases.extend(spans.find(|span| !holds(values[span.cell])).map(depth));
         }
@@ -162,7 +164,7 @@ impl<'a> Questions<'a> {
     fn bracket(&self, depth: f64, cell: usize) -> [f64; 3] {
         let corners = self.mesh.cell(cell).iter().map(|&node| self.mesh.nodes[node as usize].z);
         let height = corners.clone().fold(f64::MIN, f64::max) - corners.fold(f64::MAX, f64::min);
-        let slack = if depth > 0.0 { height / 2.0 } else { 0.0 };
+        let slack = if depth > 1e-6 { height / 2.0 } else { 0.0 };
         [(depth - slack).max(0.0), depth, depth + slack]
     }
 }

@@ -54,6 +54,20 @@ pub fn range(values: &[f64], tail: f64) -> [f64; 2] {
     [tail, 1.0 - tail].map(|level| quantile(values.iter().copied().filter(|value| value.is_finite()), level))
 }
 
+/// A stored scalar's name, in words.
+pub fn title(name: &str, zones: &[String]) -> String {
+    let of_zone = || {
+        let (index, rest) = name.strip_prefix("zone_")?.split_once('_')?;
+        Some(format!("{} of {}", rest.replace('_', " "), zones.get(index.parse::<usize>().ok()?)?))
+    };
+    of_zone().unwrap_or_else(|| name.replace('_', " ").replace("wrms", "WRMS"))
+}
+
+/// A stored unit, as an axis shows it.
+pub fn label(unit: &str) -> String {
+    if unit == "1" { String::new() } else { unit.replace("ohm m", "Ωm") }
+}
+
 /// A typed array, which unlike JSON has NaN for a gap.
 pub fn numbers(values: impl IntoIterator<Item = f64>) -> Value {
     let bytes: Vec<u8> = values.into_iter().flat_map(f64::to_le_bytes).collect();

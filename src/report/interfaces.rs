@@ -8,19 +8,14 @@ use crate::infer::statistics::Interval;
 use crate::units::figure;
 
 /// An interface is drawn where it is at least this likely.
-const LIKELY: f64 = 0.5;
+const LIKELY: f64 = 0.75;
 
 pub fn table(answers: &Answers, unit: &str) -> Vec<Vec<String>> {
-    let Answers { members, volume_unit, parts, .. } = answers;
-    let size = size_name(answers);
-    let titles =
-        ["Part".into(), format!("{size} ({volume_unit})"), "Chance of any".into(), format!("Resistivity ({unit})")];
-    let width =
-        if *members == 1 { 2 } else { 3 + usize::from(parts[..].iter().any(|part| part.resistivity.is_some())) };
-    let row = |part: &Part| {
-        let resistivity = part.resistivity.map(describe).unwrap_or_default();
-        [part.name.clone(), describe(part.volume), format!("{:.0}%", 100.0 * part.chance), resistivity]
-    };
+    let (Answers { volume_unit, parts, .. }, size) = (answers, size_name(answers));
+    let titles = ["Part".into(), format!("{size} ({volume_unit})"), format!("Resistivity ({unit})")];
+    let width = 2 + usize::from(parts.iter().any(|part| part.resistivity.is_some()));
+    let row =
+        |part: &Part| [part.name.clone(), describe(part.volume), part.resistivity.map(describe).unwrap_or_default()];
     [titles].into_iter().chain(parts.iter().map(row)).map(|cells| cells[..width].to_vec()).collect()
 }
 
@@ -43,7 +38,10 @@ pub fn depths(answers: &Answers, dimension: usize) -> Vec<Figure> {
     match dimension {
         1 => vec![in_column(answers)],
         2 => parts.filter_map(|part| along_line(answers, part)).collect(),
-        _ => parts.filter_map(|part| in_plan(answers, part)).collect(),
+        _ => parts
+            .flat_map(|part| [("top", &part.top), ("base", &part.base)].map(|end| in_plan(answers, part, end)))
+            .flatten()
+            .collect(),
     }
 }
 
@@ -95,11 +93,9 @@ fn along_line(answers: &Answers, part: &Part) -> Option<Figure> {
     })
 }
 
-/// Of its top, or of its base if it mostly lies at the ground.
-fn in_plan(answers: &Answers, part: &Part) -> Option<Figure> {
-    let is_buried = |[_, median, _]: &[Vec<f64>; 3]| range(median, 0.5)[0] > 0.0;
-    let top = likely(&part.top).filter(is_buried).map(|ends| ("top", ends));
-    let (end, [low, median, high]) = top.or_else(|| Some(("base", likely(&part.base)?)))?;
+/// None for an interface that mostly lies at the ground.
+fn in_plan(answers: &Answers, part: &Part, (end, depths): (&str, &Depths)) -> Option<Figure> {
+    let [low, median, high] = likely(depths).filter(|[_, median, _]| range(median, 0.5)[0] > 0.0)?;
     let tell = |place: usize| describe(Interval { p05: low[place], median: median[place], p95: high[place] }) + " m";
     let trace = json!({
         "type": "heatmap", "x": numbers(answers.places.x.clone()), "y": numbers(answers.places.y.clone()), "z": numbers(median.clone()),

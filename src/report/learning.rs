@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::chart::{COLOURS, Figure, GREY, line, numbers, range};
+use super::chart::{COLOURS, Figure, GREY, label, line, numbers, range, title};
 use super::grid::Grid;
 use crate::error::Result;
 use crate::numeric::median;
@@ -10,20 +10,6 @@ use crate::store::posterior::Group;
 
 const BINS: usize = 24;
 const MOST_PARAMETERS: usize = 24;
-
-/// A stored scalar's name, in words.
-pub fn title(name: &str, zones: &[String]) -> String {
-    let of_zone = || {
-        let (index, rest) = name.strip_prefix("zone_")?.split_once('_')?;
-        Some(format!("{} of {}", rest.replace('_', " "), zones.get(index.parse::<usize>().ok()?)?))
-    };
-    of_zone().unwrap_or_else(|| name.replace('_', " ").replace("wrms", "WRMS"))
-}
-
-/// A stored unit, as an axis shows it.
-pub fn label(unit: &str) -> String {
-    if unit == "1" { String::new() } else { unit.replace("ohm m", "Ωm") }
-}
 
 /// A histogram for each scalar of the members, which bear this `name`, beside the prior's where that was stored.
 pub fn scalars(survey: &Group, name: &str) -> Result<Vec<Figure>> {
@@ -73,12 +59,15 @@ fn histograms(title: String, unit: &str, is_log: bool, samples: [(&str, Vec<f64>
 /// The median spread at each depth, before and after the data.
 pub fn spread(survey: &Group, grid: &Grid) -> Result<Option<Figure>> {
     const LEVELS: usize = 40;
-    let Some((std, narrowing)) = survey.map("std")?.zip(survey.map("narrowing")?) else { return Ok(None) };
+    let Some(std) = survey.map("std")? else { return Ok(None) };
+    let Some(prior) = survey.optional::<f64>("prior/std", std.len())? else { return Ok(None) };
+    let highest = (0..grid.columns.len()).map(|column| grid.ground(column)).fold(grid.region.low.z, f64::max);
     let depths: Vec<f64> =
-        (0..LEVELS).map(|level| (level as f64 + 0.5) / LEVELS as f64 * grid.region.size().z).collect();
+        (0..LEVELS).map(|level| (level as f64 + 0.5) / LEVELS as f64 * (highest - grid.region.low.z)).collect();
     let cells_at = |depth: f64| {
         grid.columns.iter().step_by(grid.columns.len().div_ceil(400)).filter_map(move |column| {
-            let z = Some(column.first()?.top - depth).filter(|&z| z > grid.region.low.z)?;
+            let z =
+                Some(column.first()?.top - depth).filter(|z| (grid.region.low.z..grid.region.high.z).contains(z))?;
             column.iter().find(|span| span.bottom <= z).map(|span| span.cell)
         })
     };
@@ -88,7 +77,7 @@ pub fn spread(survey: &Group, grid: &Grid) -> Result<Option<Figure>> {
             .map(|&depth| median(cells_at(depth).map(value).filter(|value| value.is_finite())))
             .collect::<Vec<_>>()
     };
-    let before = line("Prior", GREY, profile(&|cell| std[cell] / (1.0 - narrowing[cell])), depths.clone());
+    let before = line("Prior", GREY, profile(&|cell| prior[cell]), depths.clone());
     let after = line("Posterior", COLOURS[0], profile(&|cell| std[cell]), depths.clone());
     let figure = Figure::new("Spread with depth", ["Median spread (log10 units)", "Depth (m)"]).with([before, after]);
     let figure = figure.set("yaxis.autorange", "reversed").set("xaxis.rangemode", "tozero").set("height", 230);

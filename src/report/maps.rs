@@ -61,9 +61,9 @@ impl<'a> Maps<'a> {
             self.scene.show(Layer { key: key.into(), title: title.into(), caption, scale, faded });
             fields.fields.insert(key.into(), Field::new(values));
         };
-        let (title, caption) = match survey.height(MODELS) {
-            0 => ("Resistivity", ""),
-            _ => (
+        let (title, caption) = match survey.height(MODELS) == 0 || self.brief.is_filter() {
+            true => ("Resistivity", ""),
+            false => (
                 "Mean resistivity",
                 "The members' geometric mean. Where they differ it is a blend that none of them has.",
             ),
@@ -87,7 +87,9 @@ impl<'a> Maps<'a> {
         for (index, part) in answers.parts.iter().enumerate() {
             if let Some(chances) = &part.chances {
                 let title = format!("Chance that resistivity is {}", part.name);
-                show(&format!("below {index}"), &title, "", &grid.pick(chances), &probability);
+                let caption =
+                    if self.brief.is_filter() { "If the baseline model were exact, which it is not." } else { "" };
+                show(&format!("below {index}"), &title, caption, &grid.pick(chances), &probability);
             }
         }
         for (key, title, caption, scale) in OTHERS {
@@ -112,7 +114,7 @@ impl<'a> Maps<'a> {
         self.scene.member_range = [known[0].min(low), known[1].max(high)];
 
         let intervals: Vec<[f64; 3]> = match std {
-            Some(std) if matches!(self.brief.method, Settings::Kalman(_)) => {
+            Some(std) if self.brief.is_filter() => {
                 let reach = normal_quantile(0.95);
                 mean.iter().zip(std).map(|(mean, std)| [-reach, 0.0, reach].map(|shift| mean + shift * std)).collect()
             }

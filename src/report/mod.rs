@@ -20,6 +20,8 @@ mod scene;
 pub mod tables;
 mod verdict;
 
+use std::path::PathBuf;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -61,8 +63,23 @@ pub struct Brief<'a> {
     pub unit: &'static str,
     pub region: Region,
     pub thresholds: &'a [f64],
+    /// Of the input files.
+    pub paths: Vec<PathBuf>,
     /// All settings, as TOML.
     pub config: String,
+}
+
+impl Brief<'_> {
+    /// A filter's answer is its mean and its spread. Any members are only for show.
+    fn is_filter(&self) -> bool {
+        matches!(self.method, infer::Settings::Kalman(_))
+    }
+
+    /// With the input files named as a client would know them.
+    fn without_folders(&self, text: &str) -> String {
+        let folders = self.paths.iter().filter_map(|path| path.parent()?.to_str()).filter(|folder| folder.len() > 1);
+        folders.fold(text.into(), |text, folder| text.replace(&format!("{folder}/"), ""))
+    }
 }
 
 /// Up to `most` of `count` indices, evenly spaced, with the first and the last.

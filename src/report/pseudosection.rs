@@ -38,7 +38,7 @@ impl Pseudosection {
 
         let (axes, caption) = match line {
             _ if is_buried => (
-                ["Current electrodes' mean number", "Potential electrodes' mean number"],
+                ["Mean number of A and B", "Mean number of M and N"],
                 "Electrodes are buried, so each reading stands at their numbers.",
             ),
             Some(_) => (["x (m)", "Pseudo-depth (m)"], "Each reading stands at its median depth of investigation."),

@@ -2,10 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::chart::{COLOURS, Figure, GREY, Scale, band, dots, line, numbers};
-use super::learning::label;
+use super::chart::{COLOURS, Figure, GREY, Scale, band, dots, label, line, numbers};
 use super::pseudosection::{MOST_MARKS, Pseudosection};
-use super::spaced;
+use super::{Brief, spaced};
 use crate::error::Result;
 use crate::infer::statistics::Interval;
 use crate::numeric::mean;
@@ -25,10 +24,10 @@ pub struct Readings<'a> {
 }
 
 impl<'a> Readings<'a> {
-    pub fn read(group: &'a Group) -> Result<Self> {
+    pub fn read(group: &'a Group, brief: &Brief) -> Result<Self> {
         let data = group.data()?;
         let (count, name) = (data.observed.len(), "ensemble/predicted");
-        let mut members: Vec<Vec<f64>> = spaced(group.height(name), MOST_MEMBERS)
+        let mut members: Vec<Vec<f64>> = spaced(if brief.is_filter() { 0 } else { group.height(name) }, MOST_MEMBERS)
             .map(|member| group.row(name, member, count))
             .collect::<Result<_>>()?;
         if members.is_empty() {
@@ -55,13 +54,11 @@ impl<'a> Readings<'a> {
         Ok(figures)
     }
 
-    /// Of draws from a prior.
-    pub fn cover(&self, section: Option<&Pseudosection>) -> Result<Vec<Figure>> {
-        let share = |(index, observed): (usize, &f64)| {
-            let smaller = self.members.iter().filter(|member| member[index] * observed.signum() < observed.abs());
-            smaller.count() as f64 / self.members.len() as f64
-        };
-        let shares: Vec<f64> = self.data.observed.iter().enumerate().map(share).collect();
+    /// Of draws from a prior, with the share of them that lies `below` each datum.
+    pub fn cover(&self, section: Option<&Pseudosection>, below: &[f64]) -> Result<Vec<Figure>> {
+        // A pseudosection shows apparent resistivity, which falls as a negative resistance rises.
+        let share = |(&share, &value): (&f64, &f64)| if section.is_some() && value < 0.0 { 1.0 - share } else { share };
+        let shares: Vec<f64> = below.iter().zip(&self.data.observed).map(share).collect();
         let mut figures = match section {
             Some(section) => section.apparent(&[("Observed", &self.data.observed)]),
             None => self.of_sheet()?,

@@ -11,7 +11,7 @@ use super::pseudosection::{MOST_MARKS, Pseudosection};
 use super::readings::Readings;
 use super::{Brief, interfaces, learning, reach, spaced, tables, verdict};
 use crate::error::Result;
-use crate::store::posterior::{Group, MODELS, Stored};
+use crate::store::posterior::{Group, Stored};
 use crate::survey::Survey;
 use crate::survey::half_space::HalfSpace;
 use crate::units::figure;
@@ -25,7 +25,7 @@ const MOST_READINGS: usize = 80_000;
 const GROUND: &str = "At true scale, with the electrodes as dots. Drag to zoom, and double-click to go back.";
 const ANSWERS: &str = "Medians, with their 90% intervals where there is an ensemble. They count the whole domain, its faded \
     ground too. A top is where a borehole would first enter a part, and a base where it would then leave it; each is drawn \
-    where it is more likely than not to be there.";
+    where at least three members in four have it.";
 
 /// Writes the report and its tables in `folder`, and returns each survey's answers.
 ///
@@ -39,14 +39,22 @@ pub fn report(
     let (mesh, surveys) = (&stored.mesh, stored.surveys()?);
     let (grid, root) = (Grid::new(mesh, brief.region), stored.root());
     let questions = Questions::new(brief, mesh, &grid, &root.mean()?);
-    let answers: Vec<_> =
-        surveys.iter().map(|(time, survey)| Ok((*time, questions.answer(survey)?))).collect::<Result<_>>()?;
-    tables::write(folder, &answers, mesh, &questions.volumes)?;
-    let records: Vec<Record> = surveys.iter().map(|(_, survey)| record(survey, summary)).collect::<Result<_>>()?;
-
     let readings = root.height("data/observed").clamp(1, MOST_MARKS);
     let shown =
         spaced(surveys.len(), MOST_SURVEYS.min(MOST_CELLS / grid.cells.len().max(1)).min(MOST_READINGS / readings));
+    let mut answers = Vec::new();
+    for (index, (time, survey)) in surveys.iter().enumerate() {
+        let mut found = questions.answer(survey)?;
+        // These have a value for each cell, and a series can be long.
+        if !shown.clone().any(|step| step == index) {
+            found.parts.iter_mut().for_each(|part| part.chances = None);
+        }
+        answers.push((*time, found));
+    }
+    tables::write(folder, &answers, (mesh, stored.line()?), &questions.volumes)?;
+    let records: Vec<Record> =
+        surveys.iter().map(|(_, survey)| record(survey, brief, summary)).collect::<Result<_>>()?;
+
     let mut placed = place(stored, &root, None)?;
     let electrodes = placed.as_ref().map(|(_, section)| section.electrodes.clone()).unwrap_or_default();
     let data = root.data()?;
@@ -67,7 +75,7 @@ pub fn report(
         Section::new(
             "Convergence",
             if root.height("chains/wrms") > 0 {
-                "Each colour is a chain. Chains that have converged overlap, and do not drift."
+                "Each colour is a run of draws, which jumps where tempered chains swap. Once converged, they overlap and do not drift."
             } else {
                 ""
             },
@@ -83,7 +91,7 @@ pub fn report(
         placed = place(stored, survey, placed)?;
         maps.add(survey, answers, mesh.cell_count())?;
         asked.add(step, interfaces::depths(answers, mesh.dimension));
-        fit.add(step, Readings::read(survey)?.fit(placed.as_ref().map(|(survey, section)| (survey, section)))?);
+        fit.add(step, Readings::read(survey, brief)?.fit(placed.as_ref().map(|(survey, section)| (survey, section)))?);
         course.add(step, records[index].history().into_iter().chain(records[index].traces(survey)?));
         learnt.add(step, learning::spread(survey, &grid)?.into_iter().chain(learning::scalars(survey, "Posterior")?));
     }
@@ -94,16 +102,23 @@ pub fn report(
     let page = Page {
         title: "Inversion",
         brief,
-        verdict: verdict::verdict(brief.method, &records, &warnings, root.height(MODELS)),
-        sections: vec![ground("The ground", maps, mesh.dimension), asked, fit, course, learnt],
+        verdict: verdict::verdict(brief.method, &records, &warnings, answers[0].1.members),
+        sections: vec![ground("The ground", maps, stored)?, asked, fit, course, learnt],
         steps: shown.filter_map(|index| Some(format!("step {index} at time {}", figure(*times.get(index)?)))).collect(),
     };
     page.write(&folder.join(REPORT))?;
     Ok(answers.into_iter().map(|(_, answers)| answers).collect())
 }
 
-/// Writes the page of draws from a prior. `cover` says how they surround the data, and `warning` that they do not.
-pub fn prior(stored: &Stored, brief: &Brief, cover: &str, warning: Option<&String>, path: &Path) -> Result<()> {
+/// Writes the page of draws from a prior. `cover` says how they surround the data, from the share of them that lies
+/// `below` each datum; a `warning` says that they do not.
+pub fn prior(
+    stored: &Stored,
+    brief: &Brief,
+    (cover, below): (&str, &[f64]),
+    warning: Option<&String>,
+    path: &Path,
+) -> Result<()> {
     let (mesh, draws) = (&stored.mesh, stored.root());
     let (grid, section) = (Grid::new(mesh, brief.region), place(stored, &draws, None)?.map(|(_, section)| section));
     let questions = Questions::new(brief, mesh, &grid, &draws.mean()?);
@@ -117,7 +132,7 @@ pub fn prior(stored: &Stored, brief: &Brief, cover: &str, warning: Option<&Strin
     );
     maps.add(&draws, &answers, mesh.cell_count())?;
     let mut data = Section::new("The data", "A prior should be able to give data like those that were measured.");
-    data.add(None, Readings::read(&draws)?.cover(section.as_ref())?);
+    data.add(None, Readings::read(&draws, brief)?.cover(section.as_ref(), below)?);
     let mut assumed = Section::new("What the prior assumes", "Medians, with their 90% intervals.");
     assumed.add(None, learning::scalars(&draws, "Prior")?);
     assumed.table = interfaces::table(&answers, brief.unit);
@@ -132,12 +147,17 @@ pub fn prior(stored: &Stored, brief: &Brief, cover: &str, warning: Option<&Strin
         is_sound: faults.is_empty(),
         points: vec![("How well", [vec![verdict::sentence(cover)], faults].concat()), ("What to try next", cures)],
     };
-    let sections = vec![ground("The draws", maps, mesh.dimension), data, assumed];
+    let sections = vec![ground("The draws", maps, stored)?, data, assumed];
     Page { title: "Prior", brief, verdict, sections, steps: Vec::new() }.write(path)
 }
 
-fn ground(title: &'static str, maps: Maps, dimension: usize) -> Section {
-    Section { scene: Some(maps.scene), ..Section::new(title, if dimension > 1 { GROUND } else { "" }) }
+fn ground(title: &'static str, maps: Maps, stored: &Stored) -> Result<Section> {
+    let mut text = String::from(if stored.mesh.dimension > 1 { GROUND } else { "" });
+    if let Some(line) = stored.line()?.filter(|line| line.at(1.0).x != 1.0) {
+        let ([x, y], bearing) = (line.origin.to_array(), line.bearing());
+        text += &format!(" Here x is the distance from ({x:.2}, {y:.2}) on the map, along a bearing of {bearing:.1}°.");
+    }
+    Ok(Section { scene: Some(maps.scene), ..Section::new(title, text) })
 }
 
 /// The DC survey of a `group`, laid out, unless it is the `last` one again.
@@ -154,11 +174,11 @@ fn place(
     }))
 }
 
-fn record(survey: &Group, summary: Option<&serde_json::Value>) -> Result<Record> {
+fn record(survey: &Group, brief: &Brief, summary: Option<&serde_json::Value>) -> Result<Record> {
     let mut record: Record =
         survey.json("record")?.or_else(|| serde_json::from_value(summary?.clone()).ok()).unwrap_or_default();
     if record.wrms.is_none() {
-        record.wrms = Some(Readings::read(survey)?.wrms());
+        record.wrms = Some(Readings::read(survey, brief)?.wrms());
     }
     Ok(record)
 }

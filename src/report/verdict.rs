@@ -36,7 +36,7 @@ pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], membe
         cures.push(next.into());
     }
     let points = vec![
-        ("Did it fit?", vec![fit(worst, misfit(worst), records.len())]),
+        ("Did it fit?", vec![fit(records, misfit(worst))]),
         ("Did it converge?", vec![convergence(method, records, converged)]),
         ("What to distrust", doubts),
         ("What to try next", cures),
@@ -44,13 +44,15 @@ pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], membe
     Verdict { headline: headline.into(), is_sound, points }
 }
 
-fn fit(record: &Record, misfit: f64, surveys: usize) -> String {
+/// `misfit` is the worst survey's, as its method weighs the data.
+fn fit(records: &[Record], misfit: f64) -> String {
     let answer = match misfit {
         _ if misfit < FIT[0] => "Yes, more closely than the stated errors ask.",
         _ if misfit <= FIT[1] => "Yes.",
         _ => "No.",
     };
-    let (wrms, whose) = (record.wrms.unwrap_or(f64::INFINITY), if surveys > 1 { "worst survey's " } else { "" });
+    let wrms = records.iter().map(|record| record.wrms.unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
+    let whose = if records.len() > 1 { "worst survey's " } else { "" };
     let weighted = match (wrms / misfit - 1.0).abs() > 0.2 {
         true => format!(" With outliers weighted down and modelled errors taken out, it is {}.", figure(misfit)),
         false => String::new(),
@@ -175,6 +177,13 @@ mod tests {
             let (is_sound, headline) = judge(middle);
             assert!(!is_sound && headline.contains(words), "{headline}");
         }
+    }
+
+    #[test]
+    fn the_worst_wrms_is_quoted_even_if_another_survey_decides() {
+        let mut later = record(1.1, true, &[]);
+        later.misfit = Some(0.8);
+        assert!(fit(&[record(1.0, true, &[]), later], 1.0).contains("is 1.100,"));
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::machine::{Machine, Team};
 use super::study::Study;
-use super::{Config, Context, Progress, diagnose, folder, layout, priors, publish, results};
+use super::{Config, Context, Progress, describe, diagnose, folder, layout, priors, publish, results};
 use crate::error::Result;
 use crate::infer::{Ensemble, Problem, Settings};
 use crate::random::Purpose;
@@ -54,7 +54,7 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let ensemble = Ensemble { prior, coordinates, predicted, mesh_error: None };
     let weights = scene.mesh().shares_of(study.region());
     let (maps, members) = results::write_ensemble(context, &file, (scene.mesh(), &weights), &any_prior, &ensemble)?;
-    file.write_summary(&maps, &problem.predict(&maps.mean)?)?;
+    file.write_summary(&maps, &results::predict_mean(context, &mut problem, &maps.mean))?;
     file.commit()?;
     let mut below = vec![0_u32; data.observed.len()];
     for member in predicted.rows() {
@@ -70,7 +70,7 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
         atomic::write(&out.join(TABLE), |out| write_table(out, &study, &data, &below))
     })?;
 
-    results::describe_members(context, config, &members);
+    describe::members(context, config, &members);
     let central = below.iter().filter(|share| (0.05..=0.95).contains(*share)).count() as f64 / below.len() as f64;
     let cover = format!(
         "{:.0}% of the readings lie within the middle 90% of the {} draws' predictions, whose WRMS is {}",
@@ -86,7 +86,7 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     }
     world.on_root(|| {
         let stored = Stored::open(&out.join(ENSEMBLE))?;
-        report::result::prior(&stored, &publish::brief(config), &cover, warning.as_ref(), &out.join(PAGE))
+        report::result::prior(&stored, &publish::brief(config), (&cover, &below), warning.as_ref(), &out.join(PAGE))
     })?;
     log.line(format!("{PAGE}, {ENSEMBLE}, {PICTURE} and {TABLE} are in {}", out.display()));
     Ok(())

@@ -113,7 +113,9 @@ fn take_folder(Job { context, out, existing, found, .. }: Job, journal: &Journal
     folder::write_config(out, &journal.provenance.config)?;
     context.log.keep_in(&out.join(LOG))?;
     if !claim.is_locked {
-        context.log.warning("this file system has no locks, so nothing keeps a second job out of the output folder");
+        context.log.warning_of_machine(
+            "this file system has no locks, so nothing keeps a second job out of the output folder",
+        );
     }
     Ok(claim)
 }

@@ -2,6 +2,7 @@
 
 use super::priors::AnyPrior;
 use super::study::Scene;
+use crate::forward::dc;
 use crate::infer::{Settings, kalman, pcn};
 use crate::parallel::{Layout, Solver};
 use crate::units::MEBIBYTE;
@@ -16,7 +17,7 @@ pub struct Work<'a> {
 impl Work<'_> {
     /// The bytes of its own arrays on one of so many `ranks`.
     ///
-    /// What only the run will tell is left out: a refinement's sensitivities, and nuclei beyond the fewest.
+    /// A refinement's are left out, and nuclei beyond the fewest, which only the run will tell.
     pub fn bytes(self, scene: &Scene, ranks: usize, groups: usize) -> f64 {
         let (mesh, readings) = (scene.mesh(), scene.readings());
         let unknowns = self.prior.map_or(0, |prior| prior.as_prior().dimension());
@@ -46,6 +47,19 @@ impl Work<'_> {
                     + (on_rank(chains.samples()) + directions as f64) * row
             }
         }
+    }
+
+    /// What a rank adds, at the least, while it refines a member. No layout shares that out.
+    pub fn refinement_bytes(self, scene: &Scene) -> f64 {
+        let (mut rows, mut potentials) = (scene.readings(), 0);
+        if let Scene::Dc(inputs, ground) = scene {
+            rows = rows.min(dc::pair_count(&inputs.recording.survey));
+            // Of eight wavenumbers. A volume's are in its footprint.
+            potentials = usize::from(!scene.is_dc_volume()) * 8 * scene.mesh().nodes.len() * ground.positions.len();
+        }
+        let unknowns = self.prior.map_or(0, |prior| prior.as_prior().dimension());
+        // The Jacobian in single precision; its Gram matrix, a damped copy, and the factor.
+        (4 * rows * unknowns + 8 * (3 * rows.min(unknowns).pow(2) + potentials)) as f64
     }
 }
 

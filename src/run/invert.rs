@@ -102,7 +102,8 @@ fn is_over(journal: &Journal, config: &Config, series: Option<&Series>) -> bool 
 fn once(run: Run, data: &Data, journal: Journal) -> Result<Ending> {
     let Run { job, study, scene, prior, machine } = run;
     let (Context { world, log }, config) = (job.context, study.config());
-    let mut physics = scene.physics(machine, methods::team(config))?;
+    // A custom physics may fail on some ranks only, and the old run must then stay.
+    let mut physics = world.agree(scene.physics(machine, methods::team(config)))?;
     let progress = |share| log.progress(Some(job.pace.progress(share)));
     let mut problem = Problem {
         progress: &progress,

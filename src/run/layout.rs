@@ -5,7 +5,7 @@ use super::footprint::{Footprint, Work};
 use super::study::Scene;
 use crate::error::{Error, Result};
 use crate::infer;
-use crate::infer::eki::{MeshError, Refine};
+use crate::infer::eki::{self, MeshError, Refine};
 use crate::parallel::{self, Layout, Ranks, Solver, node_allowance};
 use crate::units::MEBIBYTE;
 
@@ -58,7 +58,7 @@ pub fn choose(Context { world, log }: Context, scene: &Scene, work: Option<Work>
             return Err(Error::setting(key, allowance.shortfall(needed, cure)));
         }
         if needed > allowance.bytes {
-            log.warning(allowance.shortfall(needed, cure));
+            log.warning_of_machine(allowance.shortfall(needed, cure));
         }
         Ok(())
     };
@@ -66,11 +66,13 @@ pub fn choose(Context { world, log }: Context, scene: &Scene, work: Option<Work>
     if let Some(cure) = cure {
         judge("parallel", size.bytes(layout), &cure)?;
     }
-    if let Some(Work { method: infer::Settings::Eki(eki), .. }) = work
-        && eki.refine == Refine::Rml
-        && eki.mesh_error != MeshError::Ignore
-        && scene.is_dc_volume()
-    {
+    let Some(work @ Work { method: infer::Settings::Eki(eki @ eki::Settings { refine: Refine::Rml, .. }), .. }) = work
+    else {
+        return Ok(layout);
+    };
+    let cure = "put fewer ranks on a node, or set it to \"none\", whose intervals are too narrow";
+    judge("method.refine", size.bytes(layout) + work.refinement_bytes(scene), cure)?;
+    if eki.mesh_error != MeshError::Ignore && scene.is_dc_volume() {
         // One group solves on the finer mesh, with what the node's other ranks have to spare.
         let share = (layout.ranks_per_solve as f64 / allowance.neighbours).min(1.0);
         let cure = "set method.mesh_error = \"ignore\", which spares a finer mesh";

@@ -39,11 +39,19 @@ pub struct Log<'a> {
     /// Lines from before the file was opened: bad input must leave the folder untouched.
     backlog: RefCell<String>,
     warnings: RefCell<Vec<String>>,
+    /// Those of the warnings that bear on the result.
+    doubts: RefCell<Vec<String>>,
 }
 
 impl<'a> Log<'a> {
     pub fn new(observer: Option<&'a dyn Observer>) -> Self {
-        Self { observer, file: RefCell::default(), backlog: RefCell::default(), warnings: RefCell::default() }
+        Self {
+            observer,
+            file: RefCell::default(),
+            backlog: RefCell::default(),
+            warnings: RefCell::default(),
+            doubts: RefCell::default(),
+        }
     }
 
     /// Appends to `path` all that was said, and all that will be.
@@ -60,6 +68,12 @@ impl<'a> Log<'a> {
     }
 
     pub fn warning(&self, text: impl AsRef<str>) {
+        self.doubts.borrow_mut().push(text.as_ref().to_owned());
+        self.warning_of_machine(text);
+    }
+
+    /// One that is no reason to doubt the result, and so stays out of its report.
+    pub fn warning_of_machine(&self, text: impl AsRef<str>) {
         self.observer.inspect(|observer| observer.warning(text.as_ref()));
         self.record(&format!("warning: {}", text.as_ref()));
         self.warnings.borrow_mut().push(text.as_ref().to_owned());
@@ -72,6 +86,10 @@ impl<'a> Log<'a> {
 
     pub fn warnings(&self) -> Vec<String> {
         self.warnings.borrow().clone()
+    }
+
+    pub fn doubts(&self) -> Vec<String> {
+        self.doubts.borrow().clone()
     }
 
     pub fn progress(&self, progress: Option<Progress>) {

@@ -4,6 +4,7 @@ mod calibrate;
 mod check;
 mod config;
 mod convert;
+mod describe;
 mod diagnose;
 mod draw;
 mod driver;

@@ -24,10 +24,21 @@ pub fn brief(config: &Config) -> Brief<'_> {
     let name = files.first().and_then(|file| file.file_name()).unwrap_or_default().to_string_lossy();
     let subject = if files.len() > 1 { format!("{name} and {} more", files.len() - 1) } else { name.into() };
     // A client has no use for the folders of the machine that it ran on.
-    let mut shown = config.clone();
-    shown.paths().into_iter().for_each(|(_, path)| *path = path.file_name().unwrap_or_default().into());
+    let (mut shown, mut paths) = (config.clone(), Vec::new());
+    for (_, path) in shown.paths() {
+        let name = path.file_name().unwrap_or_default().into();
+        paths.push(std::mem::replace(path, name));
+    }
     let (region, thresholds) = (config.domain.region(), &config.report.thresholds);
-    Brief { subject, method: &config.method, unit: config.physics.unit(), region, thresholds, config: shown.to_toml() }
+    Brief {
+        subject,
+        method: &config.method,
+        unit: config.physics.unit(),
+        region,
+        thresholds,
+        paths,
+        config: shown.to_toml(),
+    }
 }
 
 /// On one rank: writes in `out` the report of a `stored` result, and puts its answers in the run's `summary`.
@@ -66,6 +77,9 @@ pub fn redraw(log: &Log, run: &Path, out: &Path, thresholds: &[f64]) -> Result<(
     }
     folder::spare_inputs(out, &folder::REPORTS, &mut config)?;
     let is_in_place = out.canonicalize().ok() == run.canonicalize().ok();
+    if !is_in_place && out.join(POSTERIOR).exists() {
+        return Err(Error::file(out, "holds another run, whose report would be lost; give --out a folder of its own"));
+    }
     let _claim = if is_in_place { Some(Claim::new(out)?) } else { folder::create(out).map(|()| None)? };
     let mut summary = summary::read(&run.join(SUMMARY));
     report(&stored, &config, summary.as_mut(), out)?;

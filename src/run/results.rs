@@ -8,16 +8,14 @@ use super::folder::{PICTURE, POSTERIOR, SUMMARY};
 use super::machine::Machine;
 use super::priors::AnyPrior;
 use super::study::{Scene, Study};
-use super::{Config, Context, diagnose, publish};
-use crate::error::Result;
-use crate::infer::chains::{Record, Trajectories};
+use super::{Context, describe, diagnose, publish};
+use crate::error::{Error, Result};
+use crate::infer::chains::Record;
 use crate::infer::geostatistical::Search;
-use crate::infer::statistics::{Interval, Statistics, Tally};
+use crate::infer::statistics::{Statistics, Tally, narrowing};
 use crate::infer::{Answer, Ensemble, Problem, Status};
 use crate::mesh::Mesh;
-use crate::numeric::quantile;
 use crate::parallel::{Traffic, peak_memory};
-use crate::prior;
 use crate::random::Purpose;
 use crate::report::result::REPORT;
 use crate::stopwatch::{self, Phase, time};
@@ -25,7 +23,7 @@ use crate::store::posterior::{LOG10_RESISTIVITY, Map, Maps, PosteriorFile, Store
 use crate::store::summary::{self, Fit, Members, Step, Summary, Zone};
 use crate::store::{PROGRAM_VERSION, vtu};
 use crate::survey::Data;
-use crate::units::{figure, roughly};
+use crate::units::roughly;
 
 /// Draws from which the prior's spread is found.
 const PRIOR_DRAWS: usize = 200;
@@ -57,18 +55,17 @@ pub fn write(run: Run, history: &[Status], problem: &mut Problem, answer: Answer
     let Context { world, log } = context;
     let file = scene.result(world, &out.join(POSTERIOR), data)?;
     let outcome = write_answer(run, &file, data, problem, answer)?;
-    // Chains give the WRMS of their own draws, of which the stored ones are a part.
-    let fit = Fit { wrms: history.last().expect("a step was taken").wrms, ..fit(run, history, data, &outcome) };
+    let fit = fit(run, history, data, &outcome);
     time(Phase::Output, || {
         file.write_summary(&outcome.maps, &outcome.predicted)?;
         file.write_json("record", &fit)?;
-        file.write_json("warnings", &log.warnings())?;
+        file.write_json("warnings", &log.doubts())?;
         file.commit()?;
         world.on_root(|| vtu::write(&out.join(PICTURE), scene.mesh(), &outcome.maps.named()))
     })?;
 
-    outcome.chains.iter().for_each(|record| describe_chains(context, record));
-    outcome.members.iter().for_each(|members| describe_members(context, study.config(), members));
+    outcome.chains.iter().for_each(|record| describe::chains(context, record));
+    outcome.members.iter().for_each(|members| describe::members(context, study.config(), members));
     fit.diagnostics.iter().for_each(|finding| log.warning(&finding.text));
     if fit.diagnostics.is_empty() && !study.config().method.is_prior_only() {
         log.line("fitted: the result explains the data to their errors");
@@ -113,7 +110,16 @@ pub fn write_answer(
         maps.narrowing = maps.std.as_ref().map(|std| narrowing(&before.std, std));
     }
     let (wrms, fitted) = (problem.wrms_of(measured, ensemble.predicted), ensemble.predicted.mean(context.world));
-    Ok(Outcome { predicted: problem.predict(&maps.mean)?, maps, wrms, fitted, members: Some(members), chains })
+    let predicted = predict_mean(context, problem, &maps.mean);
+    Ok(Outcome { predicted, maps, wrms, fitted, members: Some(members), chains })
+}
+
+/// The mean is a blend that no member has. If it cannot be solved, that must not cost the members.
+pub fn predict_mean(Context { log, .. }: Context, problem: &mut Problem, mean: &[f64]) -> Vec<f64> {
+    problem.predict(mean).unwrap_or_else(|cause| {
+        log.warning(format!("the mean model could not be solved ({cause}); use the members' predictions"));
+        vec![f64::NAN; problem.data.observed.len()]
+    })
 }
 
 pub fn fit<'a>(run: Run, history: &'a [Status], measured: &Data, outcome: &'a Outcome) -> Fit<'a> {
@@ -144,7 +150,13 @@ pub fn finish(
     let Context { world, log } = job.context;
     let publish = || {
         let mut answered = json!(fit);
-        publish::report(&Stored::open(&job.out.join(POSTERIOR))?, study.config(), Some(&mut answered), job.out)?;
+        let stored = Stored::open(&job.out.join(POSTERIOR));
+        match stored.and_then(|stored| publish::report(&stored, study.config(), Some(&mut answered), job.out)) {
+            // A write may succeed on resuming. A result that the report cannot read would only fail again.
+            Err(cause @ Error::Failed(_)) => return Err(cause),
+            Err(cause) => log.warning(format!("there is no report: {cause}")),
+            Ok(()) => {}
+        }
         Ok(answered)
     };
     let fit = time(Phase::Output, || world.agree(world.is_root().then(publish).transpose()))?;
@@ -214,68 +226,7 @@ pub fn write_ensemble(
     ))
 }
 
-/// The share of the prior's spread that the data took away: the depth of investigation.
-fn narrowing(before: &[f64], after: &[f64]) -> Vec<f64> {
-    before
-        .iter()
-        .zip(after)
-        .map(|(before, after)| if *before > after + 1e-6 { 1.0 - after / before } else { 0.0 })
-        .collect()
-}
-
 /// log10 of the sensitivity per volume, so that it does not depend on the cells' sizes.
 pub fn coverage(mesh: &Mesh, sensitivity: &[f64]) -> Vec<f64> {
     mesh.cells().zip(sensitivity).map(|(cell, sum)| (sum / mesh.simplex(cell).volume()).max(1e-30).log10()).collect()
-}
-
-fn describe_chains(Context { log, .. }: Context, record: &Record) {
-    let Record { cold_chains, burn_in, draws, steps_per_draw, acceptance, .. } = record;
-    let rates: Vec<String> = acceptance.iter().map(|(name, rate)| format!("{name} {:.0}%", 100.0 * rate)).collect();
-    log.line(format!(
-        "samples: {draws} of each of {cold_chains} cold chain(s), {steps_per_draw} step(s) apart, \
-         after a burn-in of {burn_in}; accepted: {}",
-        rates.join(", ")
-    ));
-    if let Some(nuts) = &record.nuts {
-        let Trajectories { leaps_per_step, divergences, inversions, normals, minimum_ess, .. } = nuts;
-        let mesh = if nuts.moving_mesh {
-            format!("moving mesh, of which {inversions} inverted a cell")
-        } else {
-            "fixed mesh".into()
-        };
-        log.line(format!("trajectories: {leaps_per_step:.1} leaps each, on a {mesh}; {divergences} diverged"));
-        let size = nuts.multivariate_ess.map_or("unknown, from so few draws,".into(), |size| format!("{size:.0}"));
-        log.line(format!(
-            "multivariate ESS: {size} for {normals} unknowns, where {minimum_ess:.0} give their mean to 5% of their spread"
-        ));
-    }
-    let scales = (0..).map_while(|group| record.trace(&format!("error_scale_{group}")));
-    let scales: Vec<String> = scales.map(|trace| format!("{:.2}", quantile(trace.iter().copied(), 0.5))).collect();
-    if !scales.is_empty() {
-        log.line(format!("errors: {} times the stated ones", scales.join(", ")));
-    }
-    if let Some(counts) = record.trace("nuclei") {
-        let [p05, median, p95] = [0.05, 0.5, 0.95].map(|level| quantile(counts.iter().copied(), level).round());
-        log.line(format!("nuclei: {median} (90%: {p05} to {p95})"));
-    }
-}
-
-pub fn describe_members(Context { log, .. }: Context, config: &Config, members: &Members) {
-    // The range of n members would hold a further one with a chance of (n − 1) / (n + 1).
-    let level = (100 * (members.members - 1) / (members.members + 1)).min(90);
-    for Zone { name, resistivity, share, .. } in &members.zones {
-        let ([p05, median, p95], [least, _, most]) =
-            (resistivity.ends().map(figure), share.ends().map(|share| 100.0 * share));
-        log.line(format!(
-            "zone {name}: {median} {} ({level}%: {p05} to {p95}), in {least:.1} to {most:.1}% of the domain",
-            config.physics.unit()
-        ));
-    }
-    if matches!(config.prior, Some(prior::Settings::Geometry(_))) {
-        for (name, Interval { p05, median, p95 }) in &members.parameters {
-            // Survey coordinates are large, and their intervals small.
-            let places = (2.0 - (p95 - p05).log10().floor()).clamp(0.0, 6.0) as usize;
-            log.line(format!("shape {name}: {median:.places$} ({level}%: {p05:.places$} to {p95:.places$})"));
-        }
-    }
 }

@@ -116,6 +116,11 @@ impl Sheet {
             return Err(header.error(format!("there is no column {absent}; name the columns {titles}")));
         }
         let error = measured("error")?;
+        if let Some(error) = error.filter(|_| subject == Subject::Custom)
+            && values.iter().any(|&value| ![header.unit(value), ""].contains(&header.unit(error)))
+        {
+            return Err(header.error("error and value state different units; give the errors in the values' unit"));
+        }
 
         let mut sheet = Self {
             subject,
@@ -165,7 +170,10 @@ impl Sheet {
     pub fn data(&self, model: Option<ErrorModel>) -> Result<Data> {
         if self.values.is_empty() {
             let names = self.subject.values().join(" and ");
-            return Err(Error::file(&self.path, format!("holds no measurements; add the column(s) {names}")));
+            return Err(Error::file(
+                &self.path,
+                format!("holds no measurements; add the column(s) {names}, or simulate them with `ohmen forward`"),
+            ));
         }
         let sigma = match model {
             Some(model) => model.sigmas(&self.values, self.width()),
@@ -288,6 +296,7 @@ mod tests {
             (Subject::Points, "z,value,error\n1,2,0.1\n2,250,0.1\n", ":3: value is 250"),
             (Subject::Points, "z,value,error\n1,2,0.1\n2,2,0\n", ":3: the error is 0"),
             (Subject::Points, "z,value,error (%)\n1,2,5\n", ":1: the unit of error"),
+            (Subject::Custom, "value (mV),error (%)\n2,5\n", ":1: error and value state different units"),
             (Subject::Seepage, "quantity,z,value\nlevel,1,2\n", ":2: the quantity is `level`"),
             (Subject::Seepage, "quantity,set,z,value\nhead,1.5,1,2\n", ":2: the set"),
             (Subject::Seepage, "quantity,z,value (cm)\nhead,1,2\n", ":1: the unit of value"),

@@ -66,6 +66,8 @@ fn a_wrong_launch_is_explained_and_leaves_no_folder() {
         .assert_error(2, "SLURM gives it 30");
     site.run(1, "invert site.toml --out run --set method.members=20000 --set parallel.memory=1000")
         .assert_error(2, "fewer members");
+    let fine = "--set method.refine=rml --set prior.resolution=0.1 --set parallel.memory=110";
+    site.run(1, &format!("{QUICK} --out run {fine}")).assert_error(2, "method.refine: a rank would need");
     site.run(2, &format!("{QUICK} --out run --walltime soon")).assert_error(2, "write HH:MM:SS");
     site.run(2, &format!("{QUICK} --out site.ohm/run")).assert_error(2, "cannot be used as the output folder");
     Outcome::of(site.command(1, &format!("{QUICK} --out run")).env("SLURM_STEP_NUM_TASKS", "8"))

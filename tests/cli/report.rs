@@ -65,6 +65,8 @@ fn a_uniform_depth_gives_its_own_quantiles_and_chances() {
         let truth = ((-number(cell, "z") - 2.0) / 4.0).clamp(0.0, 1.0);
         assert!((number(cell, "chance_below_100") - truth).abs() < 0.06, "{cell:?}");
     }
+    site.run(1, "check shape.toml --set method={} --set survey.data=['points.csv','points.csv']")
+        .assert_error(2, "only DC");
     let in_summary = &site.summary("run")["answers"]["parts"][1]["top"]["median"][0];
     assert_eq!(in_summary.as_f64(), Some(number(interface("clay", "top"), "depth_median")));
 }
@@ -125,10 +127,46 @@ fn names_stay_text_in_every_file() {
 }
 
 #[test]
+fn a_filters_samples_do_not_change_its_answers() {
+    let site = Site::stored("2");
+    let series = "invert line.toml --set survey.data=['line.ohm','wet.ohm'] --set method={kind='kalman',max_rank=20";
+    site.ok(1, &format!("{series}}} --out plain"));
+    site.ok(1, &format!("{series},samples=3}} --out sampled"));
+    for table in &DRAWN[..3] {
+        assert_eq!(site.read(&format!("plain/{table}")), site.read(&format!("sampled/{table}")));
+    }
+}
+
+#[test]
+fn the_tables_of_a_line_can_be_put_on_a_map() {
+    let site = Site::stored("2");
+    let line = "survey={lines=[{data='line.ohm',start=[512000,6100000],end=[512018,6100024]}],error={relative=0.9}}";
+    site.ok(1, &format!("invert line.toml --out run --set {line} --set method={{kind='smooth'}} --set domain={{}}"));
+    for row in rows(&site, "run/interfaces.csv") {
+        let [x, east, north] = ["x", "survey_x", "survey_y"].map(|column| number(&row, column));
+        assert!((east - 512_000.0 - 0.6 * x).hypot(north - 6_100_000.0 - 0.8 * x) < 1e-3, "{row:?}");
+    }
+    let page = site.read("run/report.html");
+    assert!(page.contains("(512000.00, 6100000.00)") && page.contains("Uniform ground fits the data"));
+}
+
+#[test]
+fn the_page_names_no_folder() {
+    let site = Site::stored("2");
+    site.ok(
+        1,
+        "invert line.toml --out run --set method={kind='smooth',max_iterations=1} --set survey.error={relative=1e-4}",
+    );
+    let page = site.read("run/report.html");
+    assert!(page.contains("<p>line.ohm:") && !page.contains(site.path("").to_str().unwrap()));
+}
+
+#[test]
 fn what_is_no_result_is_refused() {
     let site = Site::stored("2");
     site.run(2, "report absent").assert_error(2, "absent");
     site.run(1, "report refined --threshold -5").assert_error(2, "--threshold");
+    site.run(1, "report refined --out pcn").assert_error(2, "holds another run");
     let whole = site.snapshot("refined")["posterior.h5"].clone();
     for bytes in [&whole[..whole.len() / 2], b"", &site.snapshot("refined")["checkpoint.h5"]] {
         fs::write(site.path("refined/posterior.h5"), bytes).unwrap();

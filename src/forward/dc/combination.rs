@@ -43,6 +43,11 @@ pub fn pairs(readings: &[Combination]) -> Vec<[u32; 2]> {
     pairs
 }
 
+/// The order of a survey's [`Basis`](crate::forward::Basis).
+pub fn pair_count(survey: &Survey) -> usize {
+    pairs(&plain(survey)).len()
+}
+
 pub fn plain(survey: &Survey) -> Vec<Combination> {
     survey.readings.iter().map(|&reading| Combination::new(reading, |pair| pair.sign)).collect()
 }

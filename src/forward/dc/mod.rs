@@ -17,6 +17,7 @@ use std::cell::OnceCell;
 use faer::{Mat, MatRef};
 use glam::DVec3;
 
+pub use combination::pair_count;
 pub use ground::Ground;
 pub use volume::Solvers;
 

@@ -25,7 +25,7 @@ pub struct Settings {
     pub reheat_spells: usize,
     /// Student's t allows for outliers.
     pub likelihood: Family,
-    /// ν of Student's t; 1 to 1000.
+    /// ν, where the likelihood is Student's t; 1 to 1000.
     pub degrees_of_freedom: f64,
     /// If inferred, the refinement finds one factor on all errors.
     pub error_scale: ErrorScale,
@@ -43,7 +43,7 @@ pub struct Settings {
 pub enum Refine {
     /// Randomised maximum likelihood.
     Rml,
-    /// The paper's algorithm alone.
+    /// The paper's algorithm alone, which leaves `refined_members`, `reheat_spells` and `mesh_error` without effect.
     None,
 }
 

@@ -46,7 +46,7 @@ function colourAxis({ label, palette, log, range }) {
 
 const MARGIN = { l: 66, r: 16, t: 34, b: 46 };
 const COLOUR_BAR = 100;
-const AXIS = { gridcolor: "#e8eaee", linecolor: "#8a8f98", mirror: true, ticks: "outside", zeroline: false };
+const AXIS = { gridcolor: "#e8eaee", linecolor: "#8a8f98", mirror: true, ticks: "outside", zeroline: false, automargin: true };
 
 // Draws run one to a task, so the page answers meanwhile. A figure that changes again is drawn once.
 const waiting = new Map();
@@ -97,11 +97,12 @@ class Frame {
     const showlegend = traces.some((trace) => trace.name && trace.showlegend !== false);
     const axes = ["xaxis", "yaxis"].map((name) => {
       const { title, ...axis } = structuredClone(layout[name]);
-      const digits = axis.type === "log" ? { hoverformat: ".3~g" } : { tickformat: "~g", hoverformat: ".7~g" };
       // Map coordinates need all their digits.
-      if (title.text.endsWith("(m)")) digits.tickformat = ".10~g";
+      const digits = title.text.endsWith("(m)") ? { tickformat: ".6~f", hoverformat: ".2f" } : { exponentformat: "e", hoverformat: ".4~g" };
       return [name, { ...AXIS, ...digits, ...axis, title: { text: plain(title.text), standoff: 8 } }];
     });
+    // A letter is about 0.6 times as wide as it is tall.
+    const size = Math.max(9, Math.min(14, this.element.clientWidth / (0.65 * title.length)));
     const isNew = this.title === undefined;
     this.title = title;
     this.caption.textContent = caption ?? "";
@@ -111,7 +112,7 @@ class Frame {
       ...Object.fromEntries(axes),
       ...(scale && { coloraxis: colourAxis(scale) }),
       width: this.element.clientWidth,
-      title: { text: plain(title), x: 0, xref: "container", y: 1, yanchor: "top", pad: { t: 8 }, font: { size: 14, weight: 600 } },
+      title: { text: plain(title), x: 0, xref: "container", y: 1, yanchor: "top", pad: { t: 8 }, font: { size, weight: 600 } },
       font: { family: "system-ui, sans-serif", size: 12, color: "#1c2128" },
       margin: { ...MARGIN, r: scale ? COLOUR_BAR : MARGIN.r, t: MARGIN.t + (showlegend ? 18 : 0) },
       showlegend,

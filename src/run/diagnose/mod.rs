@@ -39,6 +39,7 @@ pub fn diagnose(
         }
         (Settings::Kalman(_), ..) if last.figures.contains_key("rank") => findings.extend(update(last)),
         (Settings::Geostatistical(_), ..) => findings.extend(search(last)),
+        (Settings::Smooth(_), ..) => findings.extend([ending(last), featureless(last)]),
         _ => findings.push(ending(last)),
     }
     if let Some(members) = members.filter(|_| last.converged && !config.method.is_prior_only()) {
@@ -80,10 +81,15 @@ fn ending(last: &Status) -> Option<Finding> {
     (!last.converged).then_some(Finding { kind: "not-converged", text })
 }
 
+/// Of a smooth inversion whose start already fits.
+fn featureless(last: &Status) -> Option<Finding> {
+    let text = "uniform ground fits the data far within their errors, which may be overstated; lower survey.error";
+    (last.iteration == 0 && last.wrms < FIT[0]).then(|| Finding { kind: "fit", text: text.into() })
+}
+
 /// Of the geostatistical loop.
 fn search(last: &Status) -> [Option<Finding>; 3] {
-    let spread =
-        "the spread is an optimiser's, and not a posterior; for one, keep this prior and set method.kind = \"eki\"";
+    let spread = "the spread is an optimiser's, and not a posterior; for a posterior, keep this prior and set method.kind = \"eki\"";
     let loose =
         format!("the WRMS is {}, where 1 is a fit: a high similarity still allows large errors", figure(last.wrms));
     [
@@ -165,13 +171,13 @@ fn zone(Zone { name, resistivity, placed, .. }: &Zone, [low, high]: [f64; 2], un
     if *placed < FOUND {
         let text = format!(
             "the data place zone {name} nowhere: it is absent or thin, or this survey cannot locate it; \
-             if a run without it fits as well, the data do not need it"
+             try a run without zone {name}: if it fits as well, the data do not need that zone"
         );
         return Some(Finding { kind: "zone-not-found", text });
     }
     let text = format!(
         "zone {name} left its range of {low} to {high} {unit}, for {} {unit}; \
-         widen the range, or add a zone: this one may be standing in for another",
+         widen the range of {name}, or add a zone: it may be standing in for another",
         figure(resistivity.median)
     );
     (low < high && !(low..=high).contains(&resistivity.median)).then_some(Finding { kind: "zone-left-range", text })

@@ -87,6 +87,7 @@ pub fn series(Context { world, log }: Context, config: &Config) -> Result<Option
         let message = "applies only to time-lapse; remove it, or give survey.data as a list or a glob";
         return given.into_iter().try_for_each(|(key, given)| require(!given, key, message)).map(|()| None);
     };
+    require(config.physics.is_dc(), "survey.data", "names a series, which only DC can follow; name one file")?;
     let message = "takes one survey, and survey.data names a series; name one file, or use \"kalman\" or \"eki\"";
     require(is_filter || matches!(config.method, Settings::Eki(_)), "method.kind", message)?;
     let is_logged = matches!(&config.prior, Some(prior::Settings::Variogram(prior)) if prior.boreholes.is_some());

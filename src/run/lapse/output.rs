@@ -146,7 +146,7 @@ pub fn conclude(run: Run, series: &Series, journal: &Journal) -> Result<()> {
         let file =
             PosteriorFile::create(&machine.alone, &job.out.join(POSTERIOR), &journal.provenance, scene.mesh(), "ohm")?;
         file.write_line(inputs.site.line)?;
-        file.write_json("warnings", &job.context.log.warnings())?;
+        file.write_json("warnings", &job.context.log.doubts())?;
         let paths: Vec<_> = (0..count).map(|index| job.out.join(step_file(index, "h5"))).collect();
         let records = steps::gather(file, &paths, &series.times[..count])?;
         let last = job.out.join(step_file(count - 1, "vtu"));

@@ -203,8 +203,9 @@ impl<'a> PosteriorFile<'a> {
         self.file.put("summary/predicted", &[predicted.len()], self.unit, predicted)
     }
 
-    /// The scalars of draws from the `prior`, to set beside the members'.
+    /// The spread and the scalars of draws from the `prior`, to set beside the members'.
     pub fn write_prior(&self, prior: &dyn Prior, draws: &Statistics) -> Result<()> {
+        self.file.put("prior/std", &[self.cells], LOG10_RESISTIVITY, &draws.std)?;
         let zones = &draws.zone_resistivities;
         if let Some(count) = zones.first().map(Vec::len) {
             let rows: Vec<f64> = (0..count).flat_map(|draw| zones.iter().map(move |zone| zone[draw])).collect();

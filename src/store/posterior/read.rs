@@ -144,8 +144,9 @@ impl Group<'_> {
 
     /// Only DC has one.
     pub fn survey(&self) -> Result<Option<Survey>> {
-        let electrodes = self.optional::<f64>("survey/electrodes", 3 * self.height("survey/electrodes"))?;
-        let Some(electrodes) = electrodes else { return Ok(None) };
+        // A custom physics may have a column of that name.
+        let Some(&[count, 3]) = self.shape("survey/electrodes").as_deref() else { return Ok(None) };
+        let electrodes = self.array::<f64>("survey/electrodes", 3 * count)?;
         let numbers = self.array::<u32>("survey/readings", 4 * self.height("data/observed"))?;
         if numbers.iter().any(|&number| 3 * number as usize > electrodes.len())
             || !electrodes.iter().all(|x| x.is_finite())
