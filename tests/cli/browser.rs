@@ -40,31 +40,23 @@ fn assert_draws(site: &Site, page: &str, wanted: &[&str]) {
 /// These are also the results that earlier releases stored.
 #[test]
 fn every_method_draws_its_figures() {
-    let formats: [(&str, &[(&str, &[&str])]); 2] = [
-        (
-            "1",
-            &[("eki", &["Spread", "One member"]), ("refined", &["Probability of"]), ("smooth", &["What the data see"])],
-        ),
-        (
-            "2",
-            &[
-                ("refined", &["Observed", "Predicted", "Residuals by reading", "Residuals by electrode", "Depth of"]),
-                ("logged", &["Spread"]),
-                ("geostatistical", &["One member"]),
-                ("trans-d", &["Resistivity with depth", "Trace of"]),
-                ("pcn", &["Trace of"]),
-                ("nuts", &["Trace of"]),
-                ("kalman", &["Change"]),
-                ("zones", &["Change", "Area of"]),
-            ],
-        ),
+    let runs: [(&str, &str, &[&str]); 11] = [
+        ("1", "eki", &["Spread", "One member"]),
+        ("1", "refined", &["Probability of"]),
+        ("1", "smooth", &["What the data see"]),
+        ("2", "refined", &["Observed", "Predicted", "Residuals by reading", "Residuals by electrode", "Depth of"]),
+        ("2", "logged", &["Spread"]),
+        ("2", "geostatistical", &["One member"]),
+        ("2", "trans-d", &["Resistivity with depth", "Trace of"]),
+        ("2", "pcn", &["Trace of"]),
+        ("2", "nuts", &["Trace of"]),
+        ("2", "kalman", &["Change"]),
+        ("2", "zones", &["Change", "Area of"]),
     ];
-    for (format, runs) in formats {
+    for (format, run, wanted) in runs {
         let site = Site::stored(format);
-        for (run, wanted) in runs {
-            site.ok(1, &format!("report {run}"));
-            assert_draws(&site, &format!("{run}/report.html"), wanted);
-        }
+        site.ok(1, &format!("report {run}"));
+        assert_draws(&site, &format!("{run}/report.html"), wanted);
     }
 }
 

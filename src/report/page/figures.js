@@ -98,7 +98,7 @@ class Frame {
     const axes = ["xaxis", "yaxis"].map((name) => {
       const { title, ...axis } = structuredClone(layout[name]);
       // Map coordinates need all their digits.
-      const digits = title.text.endsWith("(m)") ? { tickformat: ".6~f", hoverformat: ".2f" } : { exponentformat: "e", hoverformat: ".4~g" };
+      const digits = title.text.endsWith("(m)") ? { tickformat: ".6~f", hoverformat: ".2f" } : { exponentformat: "e", minexponent: 5, hoverformat: ".4~g" };
       return [name, { ...AXIS, ...digits, ...axis, title: { text: plain(title.text), standoff: 8 } }];
     });
     // A letter is about 0.6 times as wide as it is tall.
