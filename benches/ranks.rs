@@ -32,14 +32,18 @@ fn iteration(grid: &Grid, ranks: usize, members: usize) -> Result<[f64; 3]> {
 fn main() -> Result<()> {
     let grid = Grid::new(7, 1)?;
     grid.run(1, "mesh --out mesh")?;
-    let keys = "mesh.file=mesh/mesh.msh method.members=300 method.max_iterations=4";
-    let apart = thread::scope(|scope| {
-        let runs = ["one", "other"].map(|out| scope.spawn(|| grid.invert(1, out, keys).ok()));
-        runs.into_iter().map(|run| run.join().ok()?).collect::<Option<Vec<_>>>()
-    });
-    let (apart, together) = (apart.ok_or("a run failed")?, grid.invert(2, "both", keys)?);
-    let share = throughput(&together) / apart.iter().map(throughput).sum::<f64>();
-    println!("two ranks: {:.1}% of two runs side by side, on {} cells", 100.0 * share, together["cells"]);
+    // The set-up and the report are not shared out, which weighs more in a short run.
+    for most in [4, 50] {
+        let keys = format!("mesh.file=mesh/mesh.msh method.members=300 method.max_iterations={most}");
+        let apart = thread::scope(|scope| {
+            let runs = ["one", "other"].map(|out| scope.spawn(|| grid.invert(1, out, &keys).ok()));
+            runs.into_iter().map(|run| run.join().ok()?).collect::<Option<Vec<_>>>()
+        });
+        let (apart, together) = (apart.ok_or("a run failed")?, grid.invert(2, "both", &keys)?);
+        let share = 100.0 * throughput(&together) / apart.iter().map(throughput).sum::<f64>();
+        let (cells, iterations) = (&together["cells"], &together["iterations"]);
+        println!("two ranks: {share:.1}% of two runs side by side, on {cells} cells, for {iterations} iterations");
+    }
 
     let small = "mesh.refinement=0.3 method.members=100 method.max_iterations=2";
     let [one, many] = [1, 32]

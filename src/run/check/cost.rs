@@ -9,6 +9,7 @@ use crate::infer::{Settings, chains, eki, kalman, nuts, refine};
 use crate::mesh::Mesh;
 use crate::prior::Prior;
 use crate::random::Purpose;
+use crate::run::footprint::Work;
 use crate::run::machine::Machine;
 use crate::run::mesh_error::Check;
 use crate::run::methods;
@@ -121,9 +122,8 @@ fn chains_cost(Context { log, .. }: Context, settings: &chains::Settings, prior:
     if trial.groups > chains {
         log.warning(format!("{} group(s) would have no chain; add chains, or use fewer ranks", trial.groups - chains));
     }
-    // Each further nucleus has a column in single precision.
-    let further = if let AnyPrior::Nuclei(nuclei) = prior { nuclei.counts[1] - nuclei.counts[0] } else { 0 };
-    let bytes = (BYTES_PER_CELL + 4 * per_group * further) * trial.mesh().cell_count();
+    let [fewest, most] = Work { method: &trial.study.config().method, prior: Some(prior) }.nuclei_bytes(trial.mesh());
+    let bytes = BYTES_PER_CELL * trial.mesh().cell_count() + per_group * (most - fewest) as usize;
     Cost { bytes, per_step: trial.per_model.mul_f64(per_group as f64), ..Cost::default() }
 }
 

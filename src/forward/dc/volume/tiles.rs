@@ -6,7 +6,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable, cast, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, Zeroable, cast, cast_mut, cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 const SIDE: usize = 8;
@@ -130,12 +130,11 @@ impl Elimination<'_> {
                         let mirror = if down == across { &*done } else { &above[start(across)..] };
                         let is_fresh = first == 0 && left >= self.pivots;
                         subtract::<S, V, W>(simd, tile, is_fresh, &done[earlier.clone()], &mirror[earlier.clone()]);
-                        for pivot in 0..own_pivots {
-                            let factor = if down == across { pivot_column(tile, pivot)? } else { mirror[left + pivot] };
-                            take_out::<S, V>(simd, tile, pivot, &factor);
-                            if down == across {
-                                tile[pivot] = factor;
-                            }
+                        if down == across {
+                            factor_diagonal::<S, V>(simd, tile, own_pivots)?;
+                        } else if own_pivots > 0 {
+                            let diagonal = mirror[left..].first_chunk().expect("a strip ends with its diagonal tile");
+                            solve_below::<S, V>(simd, tile, own_pivots, diagonal);
                         }
                     }
                 }
@@ -174,32 +173,46 @@ fn subtract<S: Simd, const V: usize, const W: usize>(
     }
 }
 
-/// L's column in a diagonal `tile`.
+/// Eliminates the first `pivots` of a diagonal `tile`.
 #[inline(always)]
-fn pivot_column(tile: &Tile, pivot: usize) -> Option<Column> {
-    let Column(mut values) = tile[pivot];
-    let scale = values[pivot].sqrt().recip();
-    for value in &mut values {
-        *value *= scale;
+fn factor_diagonal<S: Simd, const V: usize>(simd: S, tile: &mut Tile, pivots: usize) -> Option<()> {
+    for pivot in 0..pivots {
+        let scale = Some(tile[pivot].0[pivot].sqrt().recip()).filter(|scale| *scale > 0.0 && scale.is_finite())?;
+        let mut factor = Column(tile[pivot].0.map(|value| value * scale));
+        for (target, &weight) in tile.iter_mut().zip(&factor.0).skip(pivot + 1) {
+            let mut values: [S::f64s; V] = cast(*target);
+            for (value, scaled) in values.iter_mut().zip(cast::<_, [S::f64s; V]>(factor)) {
+                *value = simd.mul_add_e_f64s(scaled, simd.splat_f64s(-weight), *value);
+            }
+            *target = cast(values);
+        }
+        factor.0[pivot] = scale;
+        tile[pivot] = factor;
     }
-    values[pivot] = scale;
-    (scale > 0.0 && scale.is_finite()).then_some(Column(values))
+    Some(())
 }
 
-/// Scales a `pivot`'s column, and takes it out of the later ones. The `factor` is that column in the diagonal tile.
+/// Eliminates the first `pivots` of a `tile` below the `diagonal` one.
 #[inline(always)]
-fn take_out<S: Simd, const V: usize>(simd: S, tile: &mut Tile, pivot: usize, factor: &Column) {
-    let mut scaled: [S::f64s; V] = cast(tile[pivot]);
-    for value in &mut scaled {
-        *value = simd.mul_f64s(*value, simd.splat_f64s(factor.0[pivot]));
-    }
-    tile[pivot] = cast(scaled);
-    for (target, &weight) in tile.iter_mut().zip(&factor.0).skip(pivot + 1) {
-        let mut values: [S::f64s; V] = cast(*target);
-        for (value, scaled) in values.iter_mut().zip(scaled) {
-            *value = simd.mul_add_e_f64s(scaled, simd.splat_f64s(-weight), *value);
+fn solve_below<S: Simd, const V: usize>(simd: S, tile: &mut Tile, pivots: usize, diagonal: &Tile) {
+    let columns: &mut [[S::f64s; V]; SIDE] = cast_mut(tile);
+    for part in 0..V {
+        // Loops of a fixed length are unrolled, so these stay in registers.
+        let mut values: [S::f64s; SIDE] = from_fn(|column| columns[column][part]);
+        for (pivot, Column(factor)) in diagonal.iter().enumerate() {
+            if pivot < pivots {
+                values[pivot] = simd.mul_f64s(values[pivot], simd.splat_f64s(factor[pivot]));
+                let scaled = simd.neg_f64s(values[pivot]);
+                for column in 0..SIDE {
+                    if column > pivot {
+                        values[column] = simd.mul_add_e_f64s(scaled, simd.splat_f64s(factor[column]), values[column]);
+                    }
+                }
+            }
         }
-        *target = cast(values);
+        for (column, value) in columns.iter_mut().zip(values) {
+            column[part] = value;
+        }
     }
 }
 
