@@ -72,7 +72,7 @@ impl Statistics {
     }
 }
 
-/// The share of the prior's spread that the data took away: the depth of investigation.
+/// The share of the prior's spread that the data took away.
 pub fn narrowing(before: &[f64], after: &[f64]) -> Vec<f64> {
     before
         .iter()
