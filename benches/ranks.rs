@@ -10,6 +10,8 @@ use serde_json::Value;
 /// A modest network: the seconds for each doubling of a collective's ranks, and bytes a second for each rank.
 const LATENCY: f64 = 5e-6;
 const BANDWIDTH: f64 = 1e8;
+/// A core's speed drifts between the runs that are compared.
+const TRIALS: usize = 5;
 
 fn throughput(summary: &Value) -> f64 {
     number(&summary["model_evaluations"]) / number(&summary["seconds"])
@@ -32,18 +34,21 @@ fn iteration(grid: &Grid, ranks: usize, members: usize) -> Result<[f64; 3]> {
 fn main() -> Result<()> {
     let grid = Grid::new(7, 1)?;
     grid.run(1, "mesh --out mesh")?;
-    // The set-up and the report are not shared out, which weighs more in a short run.
-    for most in [4, 50] {
-        let keys = format!("mesh.file=mesh/mesh.msh method.members=300 method.max_iterations={most}");
+    let keys = "mesh.file=mesh/mesh.msh method.members=300 method.max_iterations=50";
+    let mut shares = Vec::new();
+    for _ in 0..TRIALS {
         let apart = thread::scope(|scope| {
-            let runs = ["one", "other"].map(|out| scope.spawn(|| grid.invert(1, out, &keys).ok()));
+            let runs = ["one", "other"].map(|out| scope.spawn(|| grid.invert(1, out, keys).ok()));
             runs.into_iter().map(|run| run.join().ok()?).collect::<Option<Vec<_>>>()
         });
-        let (apart, together) = (apart.ok_or("a run failed")?, grid.invert(2, "both", &keys)?);
+        let (apart, together) = (apart.ok_or("a run failed")?, grid.invert(2, "both", keys)?);
         let share = 100.0 * throughput(&together) / apart.iter().map(throughput).sum::<f64>();
         let (cells, iterations) = (&together["cells"], &together["iterations"]);
         println!("two ranks: {share:.1}% of two runs side by side, on {cells} cells, for {iterations} iterations");
+        shares.push(share);
     }
+    shares.sort_by(f64::total_cmp);
+    println!("median: {:.1}%", shares[TRIALS / 2]);
 
     let small = "mesh.refinement=0.3 method.members=100 method.max_iterations=2";
     let [one, many] = [1, 32]

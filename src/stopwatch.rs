@@ -17,6 +17,8 @@ pub enum Phase {
     Update,
     Checkpoint,
     Output,
+    /// For other ranks, while members are dealt.
+    Waiting,
 }
 
 thread_local! {

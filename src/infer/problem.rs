@@ -6,7 +6,7 @@ use std::time::Instant;
 use crate::error::{Error, Result};
 use crate::forward::Physics;
 use crate::numeric::mean;
-use crate::parallel::{Ranks, Shared};
+use crate::parallel::{Ranks, Shared, deal};
 use crate::prior::Prior;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Data;
@@ -29,6 +29,12 @@ pub struct Problem<'a> {
     pub deadline: Option<Instant>,
     /// Models solved so far, on all ranks together.
     pub evaluations: usize,
+}
+
+/// The members that could not be solved, in rising order, and the cause for the first.
+pub struct Failures {
+    pub members: Vec<usize>,
+    pub cause: Error,
 }
 
 impl<'a> Problem<'a> {
@@ -75,47 +81,59 @@ impl<'a> Problem<'a> {
     ) -> Result<[Shared; 2]> {
         let mut coordinates = Shared::zeros(self.world, count, prior.dimension());
         let mut predicted = Shared::zeros(self.world, count, self.data.observed.len());
-        let (mut pending, mut cause): (Vec<usize>, _) = (coordinates.own.clone().collect(), None);
-        for attempt in 0..ATTEMPTS {
-            pending.iter().for_each(|&member| coordinates.row_mut(member).copy_from_slice(&draw(member, attempt)));
-            let model = |member| time(Phase::Prior, || prior.realise(coordinates.row(member)).model);
-            let outcomes = self.predict_each(&pending, model);
-            cause = self.world.first(outcomes.iter().find_map(|outcome| outcome.clone().err()));
-            for (member, outcome) in std::mem::take(&mut pending).into_iter().zip(outcomes) {
-                outcome.map_or_else(|_| pending.push(member), |data| predicted.row_mut(member).copy_from_slice(&data));
+        let (mut pending, own): (Vec<usize>, _) = ((0..count).collect(), coordinates.own.clone());
+        for attempt in 0.. {
+            for &member in pending.iter().filter(|member| own.contains(member)) {
+                coordinates.row_mut(member).copy_from_slice(&draw(member, attempt));
             }
-            if cause.is_none() {
+            let Err(Failures { members, cause }) = self.predict_each(prior, &coordinates, &pending, &mut predicted)
+            else {
                 break;
+            };
+            if attempt + 1 == ATTEMPTS {
+                let cure = "check its resistivities, and the mesh";
+                return Err(Error::Failed(format!("the prior's models cannot be solved: {cause}; {cure}")));
             }
+            pending = members;
         }
-        let unsolvable =
-            |cause| format!("the prior's models cannot be solved: {cause}; check its resistivities, and the mesh");
-        cause.map_or(Ok(()), |cause| Err(Error::Failed(unsolvable(cause))))?;
         super::require_finite(self.wrms(&predicted))?;
         Ok([coordinates, predicted])
     }
 
-    /// Predicts the data of each of this rank's `members`, of which ranks may have any number.
+    /// Puts in `predicted` the data of these `members`, which all ranks name, in rising order.
     ///
-    /// The ranks of a group build a model each, and then solve those together, one after another.
-    pub fn predict_each(&mut self, members: &[usize], model: impl Fn(usize) -> Vec<f64>) -> Vec<Result<Vec<f64>>> {
-        let rounds = self.group.max(members.len() as f64) as usize;
-        let mut predictions = Vec::with_capacity(members.len());
-        for round in 0..rounds {
-            let mut own = members.get(round).map(|&member| model(member));
-            for owner in 0..self.group.size() {
-                let is_ours = owner == self.group.rank();
-                let mut current = own.take_if(|_| is_ours).unwrap_or_default();
-                self.group.broadcast(owner, &mut current);
-                if !current.is_empty() {
-                    let prediction = self.physics.predict(&current);
-                    predictions.extend(is_ours.then_some(prediction));
+    /// Groups take members as they come free, so a slow core or a hard model holds up nobody.
+    pub fn predict_each(
+        &mut self,
+        prior: &dyn Prior,
+        coordinates: &Shared,
+        members: &[usize],
+        predicted: &mut Shared,
+    ) -> std::result::Result<(), Failures> {
+        let Self { world, group, progress, .. } = *self;
+        let fair_share = (members.len() * group.size()).div_ceil(world.size());
+        let (mut solved, mut failed, mut taken) = (Vec::new(), Vec::new(), 0);
+        deal([world, group], [coordinates], members, |dealer| {
+            while let Some((member, [coordinates])) = dealer.take() {
+                let model = time(Phase::Prior, || prior.realise(&coordinates).model);
+                match self.physics.predict(&model) {
+                    _ if !group.is_root() => {}
+                    Ok(data) => solved.push((member, data)),
+                    Err(cause) => failed.push((member, cause)),
                 }
+                taken += 1;
+                progress(taken.min(fair_share) as f64 / fair_share as f64);
             }
-            (self.progress)((round + 1) as f64 / rounds as f64);
-        }
-        self.evaluations += self.world.total(predictions.iter().flatten().count());
-        predictions
+        });
+        predicted.store(world, solved);
+
+        let unsolved = world.concatenate(&failed.iter().map(|&(member, _)| member as f64).collect::<Vec<_>>());
+        let mut unsolved: Vec<usize> = unsolved.into_iter().map(|member| member as usize).collect();
+        unsolved.sort_unstable();
+        self.evaluations += members.len() - unsolved.len();
+        let Some(&first) = unsolved.first() else { return Ok(()) };
+        let cause = world.first(failed.into_iter().find_map(|(member, cause)| (member == first).then_some(cause)));
+        Err(Failures { members: unsolved, cause: cause.expect("some group took it") })
     }
 
     /// Predicts the data of one model with a physics for which all ranks are one team.

@@ -55,7 +55,7 @@ impl Ranks {
     }
 
     /// Notes one collective.
-    fn count(&self, bytes: usize) {
+    pub(super) fn count(&self, bytes: usize) {
         if self.size() > 1 {
             Traffic::count(bytes);
         }

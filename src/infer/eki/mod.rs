@@ -7,6 +7,7 @@ use std::borrow::Cow;
 
 pub use settings::{MeshError, Refine, Settings};
 
+use super::problem::Failures;
 use super::{Answer, Ensemble, Method, Problem, State, Status};
 use crate::error::{Error, Result};
 use crate::numeric::mean;
@@ -107,25 +108,10 @@ impl<'a> Eki<'a> {
     /// Solves every member. One that fails is redrawn from the Gaussian that fits the others, and solved again.
     fn evaluate(&mut self, problem: &mut Problem, iteration: usize) -> Result<()> {
         let (world, count) = (problem.world, self.members.height);
-        let mut pending: Vec<usize> = self.members.own.clone().collect();
-        let mut failures = 0;
-        loop {
-            let model = |member| time(Phase::Prior, || self.prior.realise(self.members.row(member)).model);
-            let outcomes = problem.predict_each(&pending, model);
-            let mut cause = None;
-            for (member, outcome) in std::mem::take(&mut pending).into_iter().zip(outcomes) {
-                match outcome {
-                    Ok(predicted) => self.predicted.row_mut(member).copy_from_slice(&predicted),
-                    Err(error) => {
-                        pending.push(member);
-                        cause.get_or_insert(error);
-                    }
-                }
-            }
-            let Some(cause) = world.first(cause) else { return Ok(()) };
-
-            let failed = world.concatenate(&pending.iter().map(|&member| member as f64).collect::<Vec<_>>());
-            let failed: Vec<usize> = failed.into_iter().map(|member| member as usize).collect();
+        let (mut pending, mut failures): (Vec<usize>, _) = ((0..count).collect(), 0);
+        while let Err(Failures { members: failed, cause }) =
+            problem.predict_each(self.prior, &self.members, &pending, &mut self.predicted)
+        {
             failures += failed.len();
             if failures as f64 > TOLERATED_FAILURES * count as f64 {
                 return Err(Error::Failed(format!(
@@ -137,7 +123,9 @@ impl<'a> Eki<'a> {
             let noise = |member| normals(problem.seed, Purpose::Redraw, member, iteration).skip(failures * count);
             self.members.add_combinations(world, update::redraw_weights(count, &failed, noise).as_ref());
             self.redrawn += failed.len();
+            pending = failed;
         }
+        Ok(())
     }
 }
 

@@ -134,7 +134,7 @@ impl<'a> Refined<'a> {
         let (solves, mut taken) = (Cell::new(0), Vec::new());
 
         physics.expect_derivatives(true);
-        let outcome = deal(world, [normals, predicted, courses, anchors], &waiting, |dealer| {
+        let outcome = deal([world, group], [normals, predicted, courses, anchors], &waiting, |dealer| {
             let solved = || {
                 solves.set(solves.get() + 1);
                 dealer.serve();
@@ -143,7 +143,7 @@ impl<'a> Refined<'a> {
             let mut refiner =
                 Refiner { prior, physics, basis: basis.as_ref(), data: &data, likelihood, seed, solved: &solved };
             let mut in_time = true;
-            while in_time && let Some((index, [normals, predicted, course, anchor])) = dealer.take(group) {
+            while in_time && let Some((index, [normals, predicted, course, anchor])) = dealer.take() {
                 let (course, anchor) = (Course::from_row(&course), Anchor::from_row(anchor, normals.len()));
                 let mut member = Member { index, normals, predicted, course, anchor };
                 while in_time && !member.course.finished {
