@@ -83,22 +83,13 @@ impl<'a> Writer<'a> {
     }
 
     /// Writes this rank's rows, which may be none, from row `first` on.
-    ///
-    /// The transfer is independent, since Open MPI 4.1 can report a collective one as done when the disk is full.
     pub fn write_rows<T: H5Type>(&self, dataset: &Dataset, first: usize, values: &[T]) -> Result<()> {
-        self.call(|| {
-            let rows = values.len() / dataset.shape()[1..].iter().product::<usize>().max(1);
-            if rows == 0 {
-                return Ok(());
-            }
-            let in_file = dataset.space()?.select(row_selection(dataset, first..first + rows))?;
-            let (in_memory, kind) = (Dataspace::try_new(values.len())?, hdf5::Datatype::from_type::<T>()?);
-            // SAFETY: the identifiers are live, and the memory space has the length of `values`.
-            let status = unsafe {
-                H5Dwrite(dataset.id(), kind.id(), in_memory.id(), in_file.id(), H5P_DEFAULT, values.as_ptr().cast())
-            };
-            h5check(status).map(drop)
-        })
+        self.write_apart(|rows| rows.write(dataset, first, values))
+    }
+
+    /// Lets each rank `write` as many rows as it has, at its own pace. The ranks meet once, at the end.
+    pub fn write_apart(&self, write: impl FnOnce(&Rows) -> hdf5::Result<()>) -> Result<()> {
+        self.call(|| write(&Rows(())))
     }
 
     /// Lets every rank read what the others wrote: MPI-IO asks for a sync, a barrier, and a sync.
@@ -172,6 +163,26 @@ impl<'a> Writer<'a> {
         let Self { ranks, path, file, .. } = self;
         watched(ranks, &path, || file.close())?;
         ranks.on_root(|| atomic::publish(&path))
+    }
+}
+
+/// A rank's leave to write rows by itself.
+pub struct Rows(());
+
+impl Rows {
+    /// The transfer is independent, since Open MPI 4.1 can report a collective one as done when the disk is full.
+    pub fn write<T: H5Type>(&self, dataset: &Dataset, first: usize, values: &[T]) -> hdf5::Result<()> {
+        let rows = values.len() / dataset.shape()[1..].iter().product::<usize>().max(1);
+        if rows == 0 {
+            return Ok(());
+        }
+        let in_file = dataset.space()?.select(row_selection(dataset, first..first + rows))?;
+        let (in_memory, kind) = (Dataspace::try_new(values.len())?, hdf5::Datatype::from_type::<T>()?);
+        // SAFETY: the identifiers are live, and the memory space has the length of `values`.
+        let status = unsafe {
+            H5Dwrite(dataset.id(), kind.id(), in_memory.id(), in_file.id(), H5P_DEFAULT, values.as_ptr().cast())
+        };
+        h5check(status).map(drop)
     }
 }
 

@@ -132,7 +132,7 @@ impl<'a> PosteriorFile<'a> {
 
     /// Writes the members, holding one model a rank at a time, and shows each of this rank's to `visit`.
     pub fn write_ensemble(&self, ensemble: &Ensemble, mut visit: impl FnMut(&Realisation)) -> Result<()> {
-        let Self { world, file, cells, unit } = self;
+        let Self { file, cells, unit, .. } = self;
         let (count, own) = (ensemble.coordinates.height, ensemble.coordinates.own.clone());
         let predicted = file.array::<f64>("ensemble/predicted", &[count, ensemble.predicted.width], unit)?;
         file.write_rows(&predicted, own.start, &ensemble.predicted.values)?;
@@ -144,15 +144,17 @@ impl<'a> PosteriorFile<'a> {
             .then(|| file.array::<u8>("ensemble/zone", &[count, *cells], "index into zone_names"))
             .transpose()?;
         let (mut zone_resistivity, mut parameters) = (Vec::new(), Vec::new());
-        for member in (own.start..).take(count.div_ceil(world.size())) {
-            let realised = own.contains(&member).then(|| ensemble.prior.realise(ensemble.coordinates.row(member)));
-            // A rank with no member left still takes part, and writes nothing.
-            let realised = realised.inspect(&mut visit).unwrap_or_default();
-            file.write_rows(&models, member, &realised.model.iter().map(|&value| value as f32).collect::<Vec<_>>())?;
-            zones.iter().try_for_each(|zones| file.write_rows(zones, member, &realised.zone))?;
-            zone_resistivity.extend(realised.zone_resistivity);
-            parameters.extend(realised.parameters);
-        }
+        file.write_apart(|rows| {
+            for member in own.clone() {
+                let realised = ensemble.prior.realise(ensemble.coordinates.row(member));
+                visit(&realised);
+                rows.write(&models, member, &realised.model.iter().map(|&value| value as f32).collect::<Vec<_>>())?;
+                zones.iter().try_for_each(|zones| rows.write(zones, member, &realised.zone))?;
+                zone_resistivity.extend(realised.zone_resistivity);
+                parameters.extend(realised.parameters);
+            }
+            Ok(())
+        })?;
 
         if !zone_names.is_empty() {
             file.put_texts(
