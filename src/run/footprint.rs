@@ -4,7 +4,6 @@ use super::priors::AnyPrior;
 use super::study::Scene;
 use crate::forward::dc;
 use crate::infer::{Settings, kalman, pcn};
-use crate::mesh::Mesh;
 use crate::parallel::{Layout, Solver};
 use crate::units::MEBIBYTE;
 
@@ -43,16 +42,11 @@ impl Work<'_> {
             // A chain's model, and a column for each nucleus; the samples, and pCN's directions.
             Settings::TransD(chains) | Settings::Pcn(chains) => {
                 let directions = if chains.start.is_some() { 3 * pcn::PROBES } else { 0 };
-                in_group(chains.temperatures) * (cells + self.nuclei_bytes(mesh)[0] / 8.0 + row)
+                let columns = self.prior.map_or(0, |prior| prior.nuclei_bytes(mesh)[0]) as f64 / 8.0;
+                in_group(chains.temperatures) * (cells + columns + row)
                     + (on_rank(chains.samples()) + directions as f64) * row
             }
         }
-    }
-
-    /// Of one chain, with the fewest nuclei and with the most. Each has a column in single precision.
-    pub fn nuclei_bytes(self, mesh: &Mesh) -> [f64; 2] {
-        let counts = if let Some(AnyPrior::Nuclei(nuclei)) = self.prior { nuclei.counts } else { [0; 2] };
-        counts.map(|count| (4 * count * mesh.cell_count()) as f64)
     }
 
     /// What a rank adds, at the least, while it refines a member. No layout shares that out.

@@ -4,6 +4,7 @@ use super::study::{Scene, Study};
 use super::{Config, Context};
 use crate::error::{Error, Result, require};
 use crate::infer::Settings;
+use crate::mesh::Mesh;
 use crate::prior::Settings::{GpNuclei, Variogram};
 use crate::prior::geometry::Geometry;
 use crate::prior::level_set::LevelSet;
@@ -39,6 +40,12 @@ impl AnyPrior<'_> {
             Self::Gaussian(prior) => Some(prior.as_ref()),
             Self::Nuclei(_) | Self::Direct(_) => None,
         }
+    }
+
+    /// Of one chain, with the fewest nuclei and with the most. Each has a column in single precision.
+    pub fn nuclei_bytes(&self, mesh: &Mesh) -> [usize; 2] {
+        let counts = if let Self::Nuclei(nuclei) = self { nuclei.counts } else { [0; 2] };
+        counts.map(|count| size_of::<f32>() * count * mesh.cell_count())
     }
 }
 

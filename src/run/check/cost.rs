@@ -9,7 +9,6 @@ use crate::infer::{Settings, chains, eki, kalman, nuts, refine};
 use crate::mesh::Mesh;
 use crate::prior::Prior;
 use crate::random::Purpose;
-use crate::run::footprint::Work;
 use crate::run::machine::Machine;
 use crate::run::mesh_error::Check;
 use crate::run::methods;
@@ -122,8 +121,8 @@ fn chains_cost(Context { log, .. }: Context, settings: &chains::Settings, prior:
     if trial.groups > chains {
         log.warning(format!("{} group(s) would have no chain; add chains, or use fewer ranks", trial.groups - chains));
     }
-    let [fewest, most] = Work { method: &trial.study.config().method, prior: Some(prior) }.nuclei_bytes(trial.mesh());
-    let bytes = BYTES_PER_CELL * trial.mesh().cell_count() + per_group * (most - fewest) as usize;
+    let [fewest, most] = prior.nuclei_bytes(trial.mesh());
+    let bytes = BYTES_PER_CELL * trial.mesh().cell_count() + per_group * (most - fewest);
     Cost { bytes, per_step: trial.per_model.mul_f64(per_group as f64), ..Cost::default() }
 }
 
