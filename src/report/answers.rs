@@ -2,6 +2,8 @@
 //!
 //! Each is measured in every member, and its interval is over the members.
 
+use std::ops::Range;
+
 use serde::Serialize;
 
 use super::grid::Grid;
@@ -10,6 +12,7 @@ use crate::error::Result;
 use crate::infer::statistics::Interval;
 use crate::mesh::{Mesh, Region, Span};
 use crate::numeric::{normal_cdf, quantile};
+use crate::parallel::Ranks;
 use crate::store::posterior::{Group, MODELS};
 
 /// Places along a line, and along each side of an area, at which depths are given.
@@ -97,37 +100,22 @@ impl<'a> Questions<'a> {
         Self { grid, mesh, brief, thresholds, volumes: mesh.volumes_in(brief.region), columns }
     }
 
-    pub fn answer(&self, survey: &Group) -> Result<Answers> {
-        let (cells, names) = (self.volumes.len(), survey.zone_names()?);
-        let stored = if self.brief.is_filter() { 0 } else { survey.height(MODELS) };
-        let (members, levels) = (stored.max(1), self.thresholds.iter().map(|value| value.log10()).collect::<Vec<_>>());
-        let blank =
-            Tally { volumes: Vec::new(), depths: vec![Default::default(); self.columns.len()], votes: vec![0; cells] };
-        let (mut of_zones, mut of_levels) = (vec![blank.clone(); names.len()], vec![blank; levels.len()]);
-        let mean = survey.mean()?;
-        for member in 0..members {
-            let model: Vec<f32> = if stored > 1 {
-                survey.row(MODELS, member, cells)?
-            } else {
-                mean.iter().map(|&value| value as f32).collect()
-            };
-            for (tally, &level) in of_levels.iter_mut().zip(&levels) {
-                self.add(tally, &model, |value| value < level as f32);
-            }
-            let zone: Vec<u8> =
-                if names.is_empty() { Vec::new() } else { survey.row("ensemble/zone", member, cells)? };
-            for (tally, index) in of_zones.iter_mut().zip(0..=u8::MAX) {
-                self.add(tally, &zone, |zone| zone == index);
-            }
-        }
-
-        let values = survey.optional::<f64>("ensemble/zone_resistivity", members * names.len())?.unwrap_or_default();
-        let zones = of_zones.iter().zip(&names).enumerate().map(|(index, (tally, name))| Part {
+    /// The `ranks` share the members, and all get the answers.
+    pub fn answer(&self, ranks: &Ranks, survey: &Group) -> Result<Answers> {
+        let members = if self.brief.is_filter() { 1 } else { survey.height(MODELS).max(1) };
+        let read = || {
+            let (names, mean) = (survey.zone_names()?, survey.mean()?);
+            let tallies = self.tally(survey, names.len(), (members == 1).then_some(&mean), ranks.share(members))?;
+            let values = survey.optional::<f64>("ensemble/zone_resistivity", members * names.len())?;
+            Ok((names, mean, survey.map("std")?, values.unwrap_or_default(), tallies))
+        };
+        let (names, mean, std, values, [of_zones, of_levels]) = ranks.agree(read())?;
+        let zones = of_zones.into_iter().zip(&names).enumerate().map(|(index, (tally, name))| Part {
             resistivity: Some(Interval::of(values.iter().skip(index).step_by(names.len()).copied())),
-            ..tally.part(name.clone())
+            ..tally.joined(ranks).part(name.clone())
         });
-        let std = survey.map("std")?;
-        let thresholds = of_levels.iter().zip(&self.thresholds).map(|(tally, &threshold)| {
+        let thresholds = of_levels.into_iter().zip(&self.thresholds).map(|(tally, &threshold)| {
+            let tally = tally.joined(ranks);
             let normal = |(mean, std): (&f64, &f64)| normal_cdf((threshold.log10() - mean) / std.max(1e-9));
             let chances = match members {
                 1 => std.as_ref().map(|std| mean.iter().zip(std).map(normal).collect()),
@@ -143,6 +131,34 @@ impl<'a> Questions<'a> {
             parts: zones.chain(thresholds).collect(),
             places: Places { x, y, ground: each(&|column| self.grid.ground(column)) },
         })
+    }
+
+    /// Of each zone and each threshold, over these `members`. A `single` model stands for the stored ones.
+    fn tally(
+        &self,
+        survey: &Group,
+        zones: usize,
+        single: Option<&Vec<f64>>,
+        members: Range<usize>,
+    ) -> Result<[Vec<Tally>; 2]> {
+        let cells = self.volumes.len();
+        let blank =
+            Tally { volumes: Vec::new(), depths: vec![Default::default(); self.columns.len()], votes: vec![0; cells] };
+        let (mut of_zones, mut of_levels) = (vec![blank.clone(); zones], vec![blank; self.thresholds.len()]);
+        for member in members {
+            let model: Vec<f32> = match single {
+                Some(model) => model.iter().map(|&value| value as f32).collect(),
+                None => survey.row(MODELS, member, cells)?,
+            };
+            for (tally, level) in of_levels.iter_mut().zip(self.thresholds.iter().map(|value| value.log10() as f32)) {
+                self.add(tally, &model, |value| value < level);
+            }
+            let zone: Vec<u8> = if zones == 0 { Vec::new() } else { survey.row("ensemble/zone", member, cells)? };
+            for (tally, index) in of_zones.iter_mut().zip(0..=u8::MAX) {
+                self.add(tally, &zone, |zone| zone == index);
+            }
+        }
+        Ok([of_zones, of_levels])
     }
 
     /// Adds a member, of whose `values` the test `holds` in the part's cells.
@@ -170,6 +186,23 @@ impl<'a> Questions<'a> {
 }
 
 impl Tally {
+    /// Over the members of all `ranks`.
+    fn joined(mut self, ranks: &Ranks) -> Self {
+        ranks.sum(&mut self.votes);
+        self.volumes = ranks.concatenate(&self.volumes);
+        let lists = self.depths.as_flattened_mut();
+        let mut labelled = Vec::new();
+        for (list, found) in lists.iter_mut().enumerate() {
+            labelled.extend(
+                found.drain(..).flat_map(|[least, likeliest, greatest]| [list as f64, least, likeliest, greatest]),
+            );
+        }
+        for &[list, bracket @ ..] in ranks.concatenate(&labelled).as_chunks::<4>().0 {
+            lists[list as usize].push(bracket);
+        }
+        self
+    }
+
     fn part(&self, name: String) -> Part {
         let members = self.volumes.len();
         let share = |count: usize| if members > 1 { rounded(count as f64 / members as f64) } else { f64::NAN };

@@ -11,6 +11,7 @@ use super::pseudosection::{MOST_MARKS, Pseudosection};
 use super::readings::Readings;
 use super::{Brief, interfaces, learning, reach, spaced, tables, verdict};
 use crate::error::Result;
+use crate::parallel::Ranks;
 use crate::store::posterior::{Group, Stored};
 use crate::survey::Survey;
 use crate::survey::half_space::HalfSpace;
@@ -29,27 +30,32 @@ const ANSWERS: &str = "Medians, with their 90% intervals where there is an ensem
 
 /// Writes the report and its tables in `folder`, and returns each survey's answers.
 ///
-/// The `summary` of the run stands in for the record of a result that has none.
+/// The `ranks` share the members, and the first writes. The `summary` of the run stands in for the record of a result
+/// that has none.
 pub fn report(
+    ranks: &Ranks,
     stored: &Stored,
     brief: &Brief,
     summary: Option<&serde_json::Value>,
     folder: &Path,
 ) -> Result<Vec<Answers>> {
-    let (mesh, surveys) = (&stored.mesh, stored.surveys()?);
+    let (mesh, surveys) = (&stored.mesh, ranks.agree(stored.surveys())?);
     let (grid, root) = (Grid::new(mesh, brief.region), stored.root());
-    let questions = Questions::new(brief, mesh, &grid, &root.mean()?);
+    let questions = Questions::new(brief, mesh, &grid, &ranks.agree(root.mean())?);
     let readings = root.height("data/observed").clamp(1, MOST_MARKS);
     let shown =
         spaced(surveys.len(), MOST_SURVEYS.min(MOST_CELLS / grid.cells.len().max(1)).min(MOST_READINGS / readings));
     let mut answers = Vec::new();
     for (index, (time, survey)) in surveys.iter().enumerate() {
-        let mut found = questions.answer(survey)?;
+        let mut found = questions.answer(ranks, survey)?;
         // These have a value for each cell, and a series can be long.
         if !shown.clone().any(|step| step == index) {
             found.parts.iter_mut().for_each(|part| part.chances = None);
         }
         answers.push((*time, found));
+    }
+    if !ranks.is_root() {
+        return Ok(answers.into_iter().map(|(_, answers)| answers).collect());
     }
     tables::write(folder, &answers, (mesh, stored.line()?), &questions.volumes)?;
     let records: Vec<Record> =
@@ -113,6 +119,7 @@ pub fn report(
 /// Writes the page of draws from a prior. `cover` says how they surround the data, from the share of them that lies
 /// `below` each datum; a `warning` says that they do not.
 pub fn prior(
+    ranks: &Ranks,
     stored: &Stored,
     brief: &Brief,
     (cover, below): (&str, &[f64]),
@@ -120,9 +127,13 @@ pub fn prior(
     path: &Path,
 ) -> Result<()> {
     let (mesh, draws) = (&stored.mesh, stored.root());
-    let (grid, section) = (Grid::new(mesh, brief.region), place(stored, &draws, None)?.map(|(_, section)| section));
-    let questions = Questions::new(brief, mesh, &grid, &draws.mean()?);
-    let answers = questions.answer(&draws)?;
+    let grid = Grid::new(mesh, brief.region);
+    let questions = Questions::new(brief, mesh, &grid, &ranks.agree(draws.mean())?);
+    let answers = questions.answer(ranks, &draws)?;
+    if !ranks.is_root() {
+        return Ok(());
+    }
+    let section = place(stored, &draws, None)?.map(|(_, section)| section);
     let mut maps = Maps::new(
         brief,
         &grid,

@@ -10,7 +10,6 @@ use crate::error::Result;
 use crate::infer::{Ensemble, Problem, Settings};
 use crate::random::Purpose;
 use crate::report;
-use crate::store::posterior::Stored;
 use crate::store::{atomic, vtu};
 use crate::survey::Data;
 use crate::units::figure;
@@ -84,9 +83,9 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
         Some(warning) => log.warning(warning),
         None => log.line("the prior's predictions cover the data"),
     }
-    world.on_root(|| {
-        let stored = Stored::open(&out.join(ENSEMBLE))?;
-        report::result::prior(&stored, &publish::brief(config), (&cover, &below), warning.as_ref(), &out.join(PAGE))
+    publish::with_result(world, &out.join(ENSEMBLE), |ranks, stored| {
+        let brief = publish::brief(config);
+        report::result::prior(ranks, stored, &brief, (&cover, &below), warning.as_ref(), &out.join(PAGE))
     })?;
     log.line(format!("{PAGE}, {ENSEMBLE}, {PICTURE} and {TABLE} are in {}", out.display()));
     Ok(())

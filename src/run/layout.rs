@@ -73,7 +73,7 @@ pub fn choose(Context { world, log }: Context, scene: &Scene, work: Option<Work>
     let cure = "put fewer ranks on a node, or set it to \"none\", whose intervals are too narrow";
     judge("method.refine", size.bytes(layout) + work.refinement_bytes(scene), cure)?;
     if eki.mesh_error != MeshError::Ignore && scene.is_dc_volume() {
-        // One group solves on the finer mesh, with what the node's other ranks have to spare.
+        // One group of a node solves on the finer mesh, with what the node's other ranks have to spare.
         let share = (layout.ranks_per_solve as f64 / allowance.neighbours).min(1.0);
         let cure = "set method.mesh_error = \"ignore\", which spares a finer mesh";
         judge("method.mesh_error", size.bytes(layout) + share * size.finer_bytes(layout), cure)?;

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::forward::Physics;
 use crate::forward::dc::{Dc, Ground};
 use crate::infer::refine::Sample;
+use crate::parallel::on_one_group_a_node;
 use crate::prior::geometry::Geometry;
 use crate::prior::{self, Prior};
 use crate::survey::Survey;
@@ -28,27 +29,24 @@ impl<'a> Check<'a> {
         Some(Self { inputs, machine, ground, survey: &inputs.recording.survey })
     }
 
-    /// Each datum's root-mean-square error over the `members`. The first group solves.
+    /// Each datum's root-mean-square error over the `members`.
     pub fn estimate(self, prior: &AnyPrior, members: &[Sample]) -> Result<Vec<f64>> {
         let Self { machine, ground, survey, .. } = self;
-        let solve = || {
-            let finer = ground.subdivided();
+        let errors = on_one_group_a_node([machine.world, &machine.group], members.len(), |own| {
+            let (finer, members) = (ground.subdivided(), &members[own]);
             let mut physics = Dc::new(machine.solvers(Team::Group), &finer, survey)?;
-            let mut squares = vec![0.0; survey.readings.len()];
-            for (model, (_, coarse)) in self.models(prior, &finer, members).iter().zip(members) {
-                let fine = physics.predict(model)?;
-                squares
-                    .iter_mut()
-                    .zip(fine)
-                    .zip(coarse)
-                    .for_each(|((sum, fine), coarse)| *sum += (fine - coarse).powi(2));
-            }
             // The finer mesh has an error of its own, smaller by the square of the cells' size.
             let cells = ground.mesh.cell_count() as f64 / finer.mesh.cell_count() as f64;
             let seen = 1.0 - cells.powf(2.0 / ground.mesh.dimension as f64);
-            Ok(squares.iter().map(|sum| (sum / members.len() as f64).sqrt() / seen).collect())
-        };
-        machine.world.on_first(machine.group.size(), solve)
+            let mut errors = Vec::new();
+            for (model, (_, coarse)) in self.models(prior, &finer, members).iter().zip(members) {
+                errors.extend(physics.predict(model)?.iter().zip(coarse).map(|(fine, coarse)| (fine - coarse) / seen));
+            }
+            Ok(errors)
+        })?;
+        let readings = survey.readings.len();
+        let squares = |datum: usize| errors[datum..].iter().step_by(readings).map(|error| error * error).sum::<f64>();
+        Ok((0..readings).map(|datum| (squares(datum) / members.len() as f64).sqrt()).collect())
     }
 
     /// A level set or a shape exists apart from any mesh. Other priors are a value for each cell, which its parts inherit.

@@ -109,7 +109,8 @@ pub fn execute(world: &Ranks, command: &Command, plugin: Option<Plugin>, observe
         Command::Init(files) => on_files(init::init, files).map(|()| Ending::Finished),
         Command::Convert(files) => on_files(convert::convert, files).map(|()| Ending::Finished),
         Command::Report { run, out, thresholds } => {
-            world.on_root(|| publish::redraw(&log, run, out, thresholds)).map(|()| Ending::Finished)
+            let alone = Context { world: &world.split(1), log: &log };
+            world.on_root(|| publish::redraw(alone, run, out, thresholds)).map(|()| Ending::Finished)
         }
     }
 }

@@ -6,8 +6,9 @@ use serde_json::{Value, json};
 
 use super::config::Origin;
 use super::folder::{self, Claim, POSTERIOR, SUMMARY};
-use super::{Config, Log};
+use super::{Config, Context};
 use crate::error::{Error, Result};
+use crate::parallel::{Ranks, on_first_node};
 use crate::report::result::{self, REPORT};
 use crate::report::{self, Brief, tables};
 use crate::store::posterior::Stored;
@@ -41,9 +42,18 @@ pub fn brief(config: &Config) -> Brief<'_> {
     }
 }
 
-/// On one rank: writes in `out` the report of a `stored` result, and puts its answers in the run's `summary`.
-pub fn report(stored: &Stored, config: &Config, summary: Option<&mut Value>, out: &Path) -> Result<()> {
-    let answers = result::report(stored, &brief(config), summary.as_deref(), out)?;
+/// Opens the result at `path` for the ranks of the first node, which share the `work` of a page.
+pub fn with_result(world: &Ranks, path: &Path, work: impl FnOnce(&Ranks, &Stored) -> Result<()>) -> Result<()> {
+    on_first_node(world, |node| {
+        let mut stored = node.agree(Stored::open(path))?;
+        stored.mesh.pool(node);
+        work(node, &stored)
+    })
+}
+
+/// Writes in `out` the report of a `stored` result, and puts its answers in the run's `summary`.
+pub fn report(ranks: &Ranks, stored: &Stored, config: &Config, summary: Option<&mut Value>, out: &Path) -> Result<()> {
+    let answers = result::report(ranks, stored, &brief(config), summary.as_deref(), out)?;
     let Some(summary) = summary else { return Ok(()) };
     let steps = summary.get_mut("steps").and_then(Value::as_array_mut).into_iter().flatten();
     for (step, answers) in steps.filter_map(Value::as_object_mut).zip(&answers) {
@@ -57,7 +67,7 @@ pub fn report(stored: &Stored, config: &Config, summary: Option<&mut Value>, out
 }
 
 /// `ohmen report`. The summary follows the tables beside it, so it changes only if `out` is the `run`'s own folder.
-pub fn redraw(log: &Log, run: &Path, out: &Path, thresholds: &[f64]) -> Result<()> {
+pub fn redraw(Context { world, log }: Context, run: &Path, out: &Path, thresholds: &[f64]) -> Result<()> {
     let path = if run.is_file() {
         return Err(Error::file(run, "is a file; name the folder of a run"));
     } else {
@@ -82,7 +92,7 @@ pub fn redraw(log: &Log, run: &Path, out: &Path, thresholds: &[f64]) -> Result<(
     }
     let _claim = if is_in_place { Some(Claim::new(out)?) } else { folder::create(out).map(|()| None)? };
     let mut summary = summary::read(&run.join(SUMMARY));
-    report(&stored, &config, summary.as_mut(), out)?;
+    report(world, &stored, &config, summary.as_mut(), out)?;
     summary.filter(|_| is_in_place).iter().try_for_each(|summary| summary::write(&out.join(SUMMARY), summary))?;
     log.line(format!("{REPORT}, {} are in {}", tables::NAMES.join(", "), out.display()));
     Ok(())

@@ -15,7 +15,7 @@ use crate::infer::geostatistical::Search;
 use crate::infer::statistics::{Statistics, Tally, narrowing};
 use crate::infer::{Answer, Ensemble, Problem, Status};
 use crate::mesh::Mesh;
-use crate::parallel::{Traffic, peak_memory};
+use crate::parallel::{Ranks, Traffic, peak_memory};
 use crate::random::Purpose;
 use crate::report::result::REPORT;
 use crate::stopwatch::{self, Phase, time};
@@ -148,18 +148,15 @@ pub fn finish(
     others: &str,
 ) -> Result<()> {
     let Context { world, log } = job.context;
-    let publish = || {
-        let mut answered = json!(fit);
-        let stored = Stored::open(&job.out.join(POSTERIOR));
-        match stored.and_then(|stored| publish::report(&stored, study.config(), Some(&mut answered), job.out)) {
-            // A write may succeed on resuming. A result that the report cannot read would only fail again.
-            Err(cause @ Error::Failed(_)) => return Err(cause),
-            Err(cause) => log.warning(format!("there is no report: {cause}")),
-            Ok(()) => {}
-        }
-        Ok(answered)
-    };
-    let fit = time(Phase::Output, || world.agree(world.is_root().then(publish).transpose()))?;
+    let mut fit = json!(fit);
+    let report =
+        |ranks: &Ranks, stored: &Stored| publish::report(ranks, stored, study.config(), Some(&mut fit), job.out);
+    match time(Phase::Output, || publish::with_result(world, &job.out.join(POSTERIOR), report)) {
+        // A write may succeed on resuming. A result that the report cannot read would only fail again.
+        Err(cause @ Error::Failed(_)) => return Err(cause),
+        Err(cause) => log.warning(format!("there is no report: {cause}")),
+        Ok(()) => {}
+    }
     let summary = Summary {
         program_version: PROGRAM_VERSION,
         model_evaluations,

@@ -93,6 +93,17 @@ impl Site {
         command
     }
 
+    /// Three ranks, on what Open MPI takes for two nodes. They lie on the loopback, and talk by TCP.
+    pub fn run_on_two_nodes(&self, arguments: &str) -> Outcome {
+        // In place of ssh. Each node needs a scratch folder of its own.
+        self.write("enter", r#"export TMPDIR="$TMPDIR/$1"; mkdir -p "$TMPDIR"; shift; exec sh -c "$*""#);
+        let mut command = self.program("mpirun");
+        command.env("OMPI_MCA_plm_rsh_agent", format!("env sh {}", self.path("enter").display()));
+        command.envs(["btl", "oob"].map(|layer| (format!("OMPI_MCA_{layer}_tcp_if_include"), "lo")));
+        command.args(["--host", "127.0.0.2:2,127.0.0.3:1", "-n", "3", OHMEN]);
+        Outcome::of(command.args(arguments.split_whitespace()))
+    }
+
     pub fn run(&self, ranks: usize, arguments: &str) -> Outcome {
         Outcome::of(&mut self.command(ranks, arguments))
     }

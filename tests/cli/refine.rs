@@ -65,7 +65,7 @@ fn refined_members_fit_and_lie_near_the_truth_where_eki_collapses() {
 }
 
 #[test]
-fn the_refined_answer_is_the_same_on_any_ranks_and_across_jobs() {
+fn the_refined_answer_is_the_same_on_any_ranks_and_nodes_and_across_jobs() {
     let site = line();
     let run = format!("invert {SMALL} --set method.refined_members=4 --set method.mesh_error=include");
     let answer =
@@ -73,6 +73,10 @@ fn the_refined_answer_is_the_same_on_any_ranks_and_across_jobs() {
     site.ok(1, &format!("{run} --out one"));
     site.ok(5, &format!("{run} --out five"));
     assert!(answer("one") == answer("five"));
+    let spread = site.run_on_two_nodes(&format!("{run} --out nodes"));
+    assert_eq!(spread.status, 0, "{}", spread.stderr);
+    assert!(answer("one") == answer("nodes"));
+    assert_eq!(site.summary("one")["answers"], site.summary("nodes")["answers"]);
 
     let before_last = site.summary("one")["iterations"].as_u64().unwrap() - 1;
     site.ok(2, &format!("{run} --out parts --set method.max_iterations={before_last}"));
