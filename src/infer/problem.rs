@@ -102,7 +102,7 @@ impl<'a> Problem<'a> {
 
     /// Puts in `predicted` the data of these `members`, which all ranks name, in rising order.
     ///
-    /// Groups take members as they come free, so a slow core or a hard model holds up nobody.
+    /// Groups take members as they come free, so a slow core solves fewer.
     pub fn predict_each(
         &mut self,
         prior: &dyn Prior,

@@ -38,6 +38,8 @@ pub struct Dealer<'a, const N: usize> {
 }
 
 /// Runs `work` on every rank, with a dealer of the `arrays`' rows whose indices are in `queue`, in rising order.
+///
+/// A collective must lie between two deals, or a late rank could answer a question of the second from the first.
 pub fn deal<T, const N: usize>(
     [world, group]: [&Ranks; 2],
     arrays: [&Shared; N],

@@ -105,7 +105,7 @@ impl<'a> Questions<'a> {
         let members = if self.brief.is_filter() { 1 } else { survey.height(MODELS).max(1) };
         let read = || {
             let (names, mean) = (survey.zone_names()?, survey.mean()?);
-            let tallies = self.tally(survey, names.len(), (members == 1).then_some(&mean), ranks.share(members))?;
+            let tallies = self.tally(survey, names.len(), (members == 1).then_some(&mean[..]), ranks.share(members))?;
             let values = survey.optional::<f64>("ensemble/zone_resistivity", members * names.len())?;
             Ok((names, mean, survey.map("std")?, values.unwrap_or_default(), tallies))
         };
@@ -138,7 +138,7 @@ impl<'a> Questions<'a> {
         &self,
         survey: &Group,
         zones: usize,
-        single: Option<&Vec<f64>>,
+        single: Option<&[f64]>,
         members: Range<usize>,
     ) -> Result<[Vec<Tally>; 2]> {
         let cells = self.volumes.len();

@@ -166,7 +166,7 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// A rank's leave to write rows by itself.
+/// Writes rows on one rank. Only [`Writer::write_apart`] gives one out, so that every write is watched.
 pub struct Rows(());
 
 impl Rows {
