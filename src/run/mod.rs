@@ -98,20 +98,19 @@ struct Context<'a> {
 pub fn execute(world: &Ranks, command: &Command, plugin: Option<Plugin>, observer: &dyn Observer) -> Result<Ending> {
     let log = Log::new(world.is_root().then_some(observer));
     // A command on files alone is rank 0's work.
-    let on_files = |work: fn(Context, &Files) -> Result<()>, files: &Files| {
+    let on_root = |work: &dyn Fn(Context) -> Result<()>| {
         let alone = world.split(1);
-        world.on_root(|| work(Context { world: &alone, log: &log }, files).map_err(|error| files.explain(error)))
+        world.on_root(|| work(Context { world: &alone, log: &log })).map(|()| Ending::Finished)
     };
     match command {
         Command::Configured { task, config, overrides } => {
             perform(Context { world, log: &log }, task, config, overrides, plugin)
         }
-        Command::Init(files) => on_files(init::init, files).map(|()| Ending::Finished),
-        Command::Convert(files) => on_files(convert::convert, files).map(|()| Ending::Finished),
-        Command::Report { run, out, thresholds } => {
-            let alone = Context { world: &world.split(1), log: &log };
-            world.on_root(|| publish::redraw(alone, run, out, thresholds)).map(|()| Ending::Finished)
+        Command::Init(files) => on_root(&|context| init::init(context, files).map_err(|error| files.explain(error))),
+        Command::Convert(files) => {
+            on_root(&|context| convert::convert(context, files).map_err(|error| files.explain(error)))
         }
+        Command::Report { run, out, thresholds } => on_root(&|context| publish::redraw(context, run, out, thresholds)),
     }
 }
 
