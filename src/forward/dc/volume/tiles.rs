@@ -6,7 +6,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable, cast, cast_mut, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, Zeroable, cast, cast_mut, cast_slice};
 use pulp::{Arch, Simd, WithSimd};
 
 const SIDE: usize = 8;
@@ -28,9 +28,9 @@ const fn start(strip: usize) -> usize {
     SIDE * strip * (strip + 1) / 2
 }
 
-/// The columns of a front of this `size`.
+/// The columns of a front of this `size`, and one more for [`extend_add`] to read past the last.
 pub const fn length(size: usize) -> usize {
-    start(size.div_ceil(SIDE))
+    start(size.div_ceil(SIDE)) + 1
 }
 
 /// Where an entry lies among a front's numbers.
@@ -41,11 +41,13 @@ pub const fn place(row: usize, column: usize) -> usize {
 
 /// Appends L's columns in full, from a front whose `pivots` are eliminated.
 pub fn unpack(front: &[Column], size: usize, pivots: usize, panel: &mut Vec<f64>) {
-    let values: &[f64] = cast_slice(front);
     for column in 0..pivots {
-        panel.resize(panel.len() + column, 0.0);
-        panel.push(values[place(column, column)].recip());
-        panel.extend((column + 1..size).map(|row| values[place(row, column)]));
+        let top = panel.len();
+        panel.resize(top + column / SIDE * SIDE, 0.0);
+        (column / SIDE..size.div_ceil(SIDE)).for_each(|strip| panel.extend(front[start(strip) + column].0));
+        panel.truncate(top + size);
+        panel[top + column / SIDE * SIDE..top + column].fill(0.0);
+        panel[top + column] = panel[top + column].recip();
     }
 }
 
@@ -59,27 +61,55 @@ pub fn clear(front: &mut [Column], size: usize, pivots: usize) -> usize {
 }
 
 /// Adds the remainder that follows a `child`'s `pivots` to these `rows` of its `parent`, `within` some columns there.
+///
+/// What it leaves above the parent's diagonal means nothing.
 pub fn extend_add(child: &[Column], pivots: usize, rows: &[u32], parent: &mut [Column], within: Range<usize>) {
-    let (parent, size): (&mut [f64], _) = (cast_slice_mut(parent), pivots + rows.len());
     let [left, right] = [within.start, within.end].map(|limit| rows.partition_point(|&row| (row as usize) < limit));
-    let from = pivots + left;
-    for strip in from / SIDE..size.div_ceil(SIDE) {
-        let (first, end) = (from.max(SIDE * strip), size.min(SIDE * (strip + 1)));
-        let columns = child[start(strip) + from..].iter().zip(&rows[left..right]);
-        // Left of its diagonal tile, a full strip needs no test of which rows there are.
-        let plain = if end - first == SIDE { first - from } else { 0 };
-        if plain > 0 {
-            let targets: [usize; SIDE] = from_fn(|lane| place(rows[first - pivots + lane] as usize, 0));
-            for (values, &column) in columns.clone().take(plain) {
-                for (target, value) in targets.into_iter().zip(values.0) {
-                    parent[target + SIDE * column as usize] += value;
+    if left < right {
+        Arch::new().dispatch(Addition { child: cast_slice(child), pivots, rows, columns: left..right, parent });
+    }
+}
+
+struct Addition<'a> {
+    child: &'a [f64],
+    pivots: usize,
+    rows: &'a [u32],
+    /// Of the remainder.
+    columns: Range<usize>,
+    parent: &'a mut [Column],
+}
+
+impl WithSimd for Addition<'_> {
+    type Output = ();
+
+    /// Rows that are neighbours in a strip of both fronts make a *run*. A window on the child, shifted to the parent's
+    /// lanes and masked, moves it at once. Most strips of the parent take two runs.
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { child, pivots, rows, columns, parent } = self;
+        let mut row = columns.start;
+        while let Some(strip) = rows.get(row).map(|&target| target as usize / SIDE) {
+            let mut runs = [(None, [0_u64; SIDE]); 2];
+            for (window, mask) in &mut runs {
+                while let Some(lane) = rows.get(row).map(|&target| target as usize - SIDE * strip) {
+                    let shifted = || place(pivots + row, pivots + columns.start) - lane;
+                    if lane >= SIDE || *window.get_or_insert(shifted()) != shifted() {
+                        break;
+                    }
+                    (mask[lane], row) = (u64::MAX, row + 1);
                 }
             }
-        }
-        for row in (first..end).filter(|_| plain < right - left) {
-            let target = place(rows[row - pivots] as usize, 0);
-            for (values, &column) in columns.clone().take(row + 1 - from).skip(plain) {
-                parent[target + SIDE * column as usize] += values.0[row % SIDE];
+            let (targets, strip) = (&rows[columns.start..columns.end.min(row)], &mut parent[start(strip)..]);
+            let [one, other] = runs.map(|(window, _)| &child[window.unwrap_or(0)..].as_chunks().0[..targets.len()]);
+            let masks: [[f64; SIDE]; 2] = runs.map(|(_, mask)| cast(mask));
+            for ((&column, one), other) in targets.iter().zip(one).zip(other) {
+                let [one, other, of_one, of_other] =
+                    [one, other, &masks[0], &masks[1]].map(|lanes| S::as_simd_f64s(lanes).0);
+                for (part, sum) in S::as_mut_simd_f64s(&mut strip[column as usize].0).0.iter_mut().enumerate() {
+                    let both = simd
+                        .or_f64s(simd.and_f64s(one[part], of_one[part]), simd.and_f64s(other[part], of_other[part]));
+                    *sum = simd.add_f64s(*sum, both);
+                }
             }
         }
     }
@@ -218,6 +248,7 @@ fn solve_below<S: Simd, const V: usize>(simd: S, tile: &mut Tile, pivots: usize,
 
 #[cfg(test)]
 mod tests {
+    use bytemuck::cast_slice_mut;
     use faer::{Mat, MatRef, Side};
 
     use super::*;
@@ -269,9 +300,10 @@ mod tests {
                 for within in [0..size / 2, size / 2..2 * size] {
                     extend_add(&front, pivots, &rows, &mut parent, within);
                 }
-                let expected = packed(&expected);
-                let mut pairs = cast_slice::<_, f64>(&parent).iter().zip(cast_slice::<_, f64>(&expected));
-                assert!(pairs.all(|(found, expected)| (found - expected).abs() < 1e-10), "{size}, {width}");
+                let found = Mat::from_fn(2 * size, 2 * size, |row, column| {
+                    if column <= row { cast_slice(&parent)[place(row, column)] } else { 0.0 }
+                });
+                assert!((found - expected).norm_max() < 1e-10, "{size}, {width}");
             }
         }
     }
