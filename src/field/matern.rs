@@ -13,6 +13,7 @@ use glam::DVec3;
 use statrs::function::beta::beta_reg;
 
 use super::Columns;
+use super::series::{Series, lerp};
 use crate::mesh::Region;
 use crate::numeric::dot;
 
@@ -26,22 +27,18 @@ const POINTS_PER_HALF_WAVE: f64 = 3.0;
 const WORK_SPACE: usize = 1 << 24;
 
 pub struct Matern {
-    axes: [Axis; 3],
+    /// Along each axis.
+    wavenumbers: [Vec<f64>; 3],
     /// The modes that are kept: their indices along each axis, with z the fastest. The noise has one number for each.
     pub(super) modes: Vec<[u16; 3]>,
     /// ν + d/2.
     exponent: f64,
     /// The share of the variance that the series keeps at the shortest lengths.
     pub kept_variance: f64,
-    /// For each point: the grid point before it, and how far beyond that it lies, in grid steps.
-    points: Vec<(usize, DVec3)>,
-}
-
-struct Axis {
-    wavenumbers: Vec<f64>,
-    /// Grid points × modes: the cosines, each of mean square 1, and their squares.
-    cosines: Mat<f64>,
-    squares: Mat<f64>,
+    /// Each has a mean square of 1.
+    cosines: Series,
+    /// Their squares give the variance. That is symmetric about the region's centre, so one octant's grid holds it.
+    squares: Series,
 }
 
 impl Matern {
@@ -71,29 +68,29 @@ impl Matern {
         let last = DVec3::select(spans, last, DVec3::splat(0.1));
 
         let steps = (POINTS_PER_HALF_WAVE * last * region.size() / width).ceil();
-        let axes = [0, 1, 2].map(|axis| {
-            let wavenumbers: Vec<f64> = (0..=last[axis] as usize).map(|mode| PI * mode as f64 / width[axis]).collect();
-            let cosines = Mat::from_fn(steps[axis] as usize + 1, wavenumbers.len(), |point, mode| {
+        let wavenumbers: [Vec<f64>; 3] =
+            [0, 1, 2].map(|axis| (0..=last[axis] as usize).map(|mode| PI * mode as f64 / width[axis]).collect());
+        let cosines = [0, 1, 2].map(|axis| {
+            Mat::from_fn(steps[axis] as usize + 1, wavenumbers[axis].len(), |point, mode| {
                 let from_wall = longest[axis] + region.size()[axis] * point as f64 / steps[axis];
-                if mode == 0 { 1.0 } else { 2f64.sqrt() * (wavenumbers[mode] * from_wall).cos() }
-            });
-            let squares = Mat::from_fn(cosines.nrows(), cosines.ncols(), |point, mode| cosines[(point, mode)].powi(2));
-            Axis { wavenumbers, cosines, squares }
+                if mode == 0 { 1.0 } else { 2f64.sqrt() * (wavenumbers[axis][mode] * from_wall).cos() }
+            })
         });
-        let place = |&point: &DVec3| {
-            let position = ((point - region.low) / region.size()).clamp(DVec3::ZERO, DVec3::ONE) * steps;
-            let before = position.floor().min(steps - 1.0);
-            ((before.x + (steps.x + 1.0) * (before.y + (steps.y + 1.0) * before.z)) as usize, position - before)
-        };
+        let squares = cosines.each_ref().map(|cosines| {
+            Mat::from_fn(cosines.nrows() / 2 + 1, cosines.ncols(), |point, mode| cosines[(point, mode)].powi(2))
+        });
+        let places =
+            points.iter().map(|&point| ((point - region.low) / region.size()).clamp(DVec3::ZERO, DVec3::ONE) * steps);
         let along = |axis: usize| 0..=last[axis] as u16;
         let modes = along(0).flat_map(|i| along(1).flat_map(move |j| along(2).map(move |k| [i, j, k])));
         Self {
-            axes,
+            wavenumbers,
             modes: modes.filter(|mode| (DVec3::from(mode.map(f64::from)) / last).length_squared() <= 1.0).collect(),
             exponent: smoothness + half_dimension,
             // 1 / (1 + |Lk|²) has a beta distribution under the spectrum.
             kept_variance: 1.0 - beta_reg(smoothness, half_dimension, 1.0 / (1.0 + cutoff * cutoff)),
-            points: points.iter().map(place).collect(),
+            cosines: Series::new(cosines, places.clone()),
+            squares: Series::new(squares, places.map(|place| place.min(steps - place))),
         }
     }
 
@@ -105,13 +102,9 @@ impl Matern {
     /// The field at each point.
     pub fn field(&self, lengths: DVec3, noise: &[f64]) -> Vec<f64> {
         let deviations = self.deviations(lengths);
-        let field =
-            self.sum(deviations.iter().zip(noise).map(|(deviation, noise)| deviation * noise), |axis| &axis.cosines);
-        let variance = self.variance(&deviations);
-        self.points
-            .iter()
-            .map(|point| self.interpolate(&field, point) / self.interpolate(&variance, point).sqrt())
-            .collect()
+        let coefficients = deviations.iter().zip(noise).map(|(deviation, noise)| deviation * noise);
+        let field = self.cosines.sum(&self.modes, coefficients);
+        field.into_iter().zip(self.variances(&deviations)).map(|(value, variance)| value / variance.sqrt()).collect()
     }
 
     /// Between the fields that one noise gives for two sets of lengths, away from the walls.
@@ -132,12 +125,12 @@ impl Matern {
         mut target: MatMut<f32>,
     ) {
         let deviations = self.deviations(lengths);
-        let variance = self.variance(&deviations);
-        let [x, y, z] = self.axes.each_ref().map(|axis| axis.cosines.as_ref());
+        let variances = self.variances(&deviations);
+        let [x, y, z] = self.cosines.bases.each_ref().map(Mat::as_ref);
         let mut planes = vec![Vec::new(); z.nrows()];
         for (point, column) in columns.iter() {
-            let (first, beyond) = self.points[point];
-            let scale = weight(point) / self.interpolate(&variance, &self.points[point]).sqrt();
+            let (first, beyond) = self.cosines.points[point];
+            let scale = weight(point) / variances[point].sqrt();
             let plane = first / (x.nrows() * y.nrows());
             planes[plane].push((point, column, scale * (1.0 - beyond.z)));
             planes[plane + 1].push((point, column, scale * beyond.z));
@@ -154,7 +147,7 @@ impl Matern {
                 let (mut gathered, mut basis) = (Vec::new(), Vec::new());
                 for &(point, column, scale) in points {
                     gathered.extend_from_slice(&column[start..][..height]);
-                    let (first, beyond) = self.points[point];
+                    let (first, beyond) = self.cosines.points[point];
                     let at = |cosines: MatRef<f64>, before: usize, share: f64| -> Vec<f64> {
                         cosines.col_iter().map(|mode| lerp(mode[before], mode[before + 1], share)).collect()
                     };
@@ -202,7 +195,7 @@ impl Matern {
     /// Of each mode's coefficient.
     fn deviations(&self, lengths: DVec3) -> Vec<f64> {
         let wavenumber =
-            |mode: &[u16; 3]| DVec3::from([0, 1, 2].map(|axis| self.axes[axis].wavenumbers[usize::from(mode[axis])]));
+            |mode: &[u16; 3]| DVec3::from([0, 1, 2].map(|axis| self.wavenumbers[axis][usize::from(mode[axis])]));
         // The usual smoothnesses need only roots, which are many times as fast.
         let quarters = 2.0 * self.exponent;
         let power = |base: f64| {
@@ -211,50 +204,10 @@ impl Matern {
         self.modes.iter().map(|mode| power(1.0 + (lengths * wavenumber(mode)).length_squared())).collect()
     }
 
-    /// Of the series, on the grid.
-    fn variance(&self, deviations: &[f64]) -> Vec<f64> {
-        self.sum(deviations.iter().map(|deviation| deviation * deviation), |axis| &axis.squares)
+    /// Of the series, at each point.
+    fn variances(&self, deviations: &[f64]) -> Vec<f64> {
+        self.squares.sum(&self.modes, deviations.iter().map(|deviation| deviation * deviation))
     }
-
-    /// A series with one coefficient for each mode, on the grid.
-    fn sum(&self, coefficients: impl Iterator<Item = f64>, basis: impl Fn(&Axis) -> &Mat<f64>) -> Vec<f64> {
-        let [nx, ny, nz] = self.axes.each_ref().map(|axis| axis.wavenumbers.len());
-        let mut all = vec![0.0; nx * ny * nz];
-        for (mode, coefficient) in self.modes.iter().zip(coefficients) {
-            let [i, j, k] = mode.map(usize::from);
-            all[i + nx * (j + ny * k)] = coefficient;
-        }
-        self.axes.iter().fold(all, |values, axis| sum_axis(&values, basis(axis).as_ref()))
-    }
-
-    /// Trilinear.
-    #[inline(always)]
-    fn interpolate(&self, grid: &[f64], &(first, beyond): &(usize, DVec3)) -> f64 {
-        let (row, slice) = (self.axes[0].cosines.nrows(), self.axes[0].cosines.nrows() * self.axes[1].cosines.nrows());
-        let along_x = |start: usize| lerp(grid[start], grid[start + 1], beyond.x);
-        let along_y = |start: usize| lerp(along_x(start), along_x(start + row), beyond.y);
-        lerp(along_y(first), along_y(first + slice), beyond.z)
-    }
-}
-
-fn lerp(from: f64, to: f64, share: f64) -> f64 {
-    from + share * (to - from)
-}
-
-/// Sums the series along the fastest axis of `values`, which becomes the slowest. Three calls restore the order.
-fn sum_axis(values: &[f64], basis: MatRef<f64>) -> Vec<f64> {
-    let others = values.len() / basis.ncols();
-    let mut summed = vec![0.0; others * basis.nrows()];
-    let target = MatMut::from_column_major_slice_mut(&mut summed, others, basis.nrows());
-    matmul(
-        target,
-        Accum::Replace,
-        MatRef::from_row_major_slice(values, others, basis.ncols()),
-        basis.transpose(),
-        1.0,
-        Par::Seq,
-    );
-    summed
 }
 
 #[cfg(test)]

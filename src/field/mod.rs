@@ -4,6 +4,7 @@ mod columns;
 pub mod expansion;
 mod matern;
 mod operator;
+mod series;
 mod varying;
 
 use faer::MatMut;

@@ -209,12 +209,9 @@ impl Ground<'_> {
         mean + texture.unwrap_or(0.0) + if *trend == 0.0 { 0.0 } else { trend * average(&self.prior.depths, cell) }
     }
 
-    /// A cell's log10 resistivity and its largest zone. Zones count by volume, so the model is continuous in the field.
+    /// A cut cell's log10 resistivity and its largest zone. Zones count by volume, so the model is continuous in the field.
     #[inline(always)]
     fn mix(&self, cell: &[u32]) -> (f64, u8) {
-        if let Some(zone) = Some(self.zones(cell)).filter(|zones| zones.len() == 1).map(|zones| zones.start) {
-            return (self.value(zone, cell), zone as u8);
-        }
         let (mut mixed, mut largest) = (0.0, (0.0, 0));
         self.fractions(cell, |zone, fraction| {
             mixed += fraction * self.value(zone, cell);
@@ -225,13 +222,30 @@ impl Ground<'_> {
         (mixed, largest.1)
     }
 
-    /// [`Self::mix`] of every cell. Loops over a known number of corners are unrolled.
+    /// Each cell's log10 resistivity and its largest zone.
     fn mixed(&self) -> (Vec<f64>, Vec<u8>) {
-        let mesh = self.prior.mesh;
-        match mesh.dimension {
-            3 => mesh.corners.as_chunks::<4>().0.iter().map(|cell| self.mix(cell)).unzip(),
-            _ => mesh.cells().map(|cell| self.mix(cell)).unzip(),
+        let Mesh { corners, dimension, .. } = self.prior.mesh;
+        match dimension {
+            1 => self.mixed_in::<2>(corners.as_chunks().0),
+            2 => self.mixed_in::<3>(corners.as_chunks().0),
+            _ => self.mixed_in::<4>(corners.as_chunks().0),
         }
+    }
+
+    /// No branch could foretell which `cells` an interface cuts. So all are first taken as whole, and those are listed.
+    fn mixed_in<const CORNERS: usize>(&self, cells: &[[u32; CORNERS]]) -> (Vec<f64>, Vec<u8>) {
+        let (mut model, mut largest) = (vec![0.0; cells.len()], vec![0; cells.len()]);
+        let (mut cut, mut count) = (vec![0; cells.len()], 0);
+        for (index, cell) in cells.iter().enumerate() {
+            let zones = self.zones(cell);
+            (model[index], largest[index], cut[count]) =
+                (self.value(zones.start, cell), zones.start as u8, index as u32);
+            count += usize::from(zones.len() > 1);
+        }
+        for index in cut[..count].iter().map(|&index| index as usize) {
+            (model[index], largest[index]) = self.mix(&cells[index]);
+        }
+        (model, largest)
     }
 }
 
