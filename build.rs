@@ -6,7 +6,7 @@ use std::path::PathBuf;
 const OLDEST_PETSC: &str = "3.18";
 
 const FUNCTIONS: &str = "Petsc(Initialize|Finalize|PushErrorHandler|ReturnErrorHandler|ErrorMessage)\
-    |PetscOptionsSetValue|PetscGetVersionNumber\
+    |PetscOptions(Set|Clear)Value|PetscGetVersionNumber\
     |Mat(Create|CreateDense|Destroy|SetSizes|SetType|SetOption|SetPreallocationCOO|SetValuesCOO)\
     |KSP(Create|Destroy|SetOperators|SetType|GetPC|SetTolerances|SetFromOptions|SetUp|MatSolve)\
     |KSPGetConvergedReason|PC(SetType|FactorSetMatSolverType)";

@@ -17,6 +17,9 @@ pub use solver::{Algorithm, Pattern, Solver};
 
 use crate::error::{Error, Result};
 
+/// With four to choose from, CHOLMOD tries nested dissection too, which it skips by default on small meshes.
+const ORDERINGS: &CStr = c"-mat_cholmod_nmethods";
+
 /// Proof that PETSc is running. Solvers borrow it, so none outlives it; drop it before MPI ends.
 pub struct Petsc {
     /// PETSc is not thread-safe.
@@ -29,8 +32,7 @@ impl Petsc {
         // SAFETY: the strings end in nuls, and PETSc takes null for the arguments that are left out.
         unsafe {
             check(sys::PetscOptionsSetValue(null_mut(), c"-no_signal_handler".as_ptr(), null()))?;
-            // CHOLMOD then tries nested dissection too, which it skips by default on small meshes.
-            check(sys::PetscOptionsSetValue(null_mut(), c"-mat_cholmod_nmethods".as_ptr(), c"4".as_ptr()))?;
+            check(sys::PetscOptionsSetValue(null_mut(), ORDERINGS.as_ptr(), c"4".as_ptr()))?;
             check(sys::PetscInitialize(null_mut(), null_mut(), null(), null()))?;
             check(sys::PetscPushErrorHandler(Some(sys::PetscReturnErrorHandler), null_mut()))?;
         }
@@ -41,7 +43,11 @@ impl Petsc {
 impl Drop for Petsc {
     fn drop(&mut self) {
         // SAFETY: PETSc was started, and every object that borrowed it is gone.
-        unsafe { sys::PetscFinalize() };
+        unsafe {
+            // Newer versions warn of every option that no solver read, which only helps with the user's own.
+            sys::PetscOptionsClearValue(null_mut(), ORDERINGS.as_ptr());
+            sys::PetscFinalize();
+        }
     }
 }
 

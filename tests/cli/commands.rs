@@ -54,6 +54,15 @@ fn an_exported_mesh_gives_what_the_built_one_gives() {
 }
 
 #[test]
+fn petsc_warns_only_of_the_users_own_unread_options() {
+    let site = Site::new();
+    let mut command = site.command(1, "check site.toml");
+    let Outcome { stdout, .. } = Outcome::of(command.env("PETSC_OPTIONS", "-options_left -ksp_misspelt"));
+    let unread: Vec<&str> = stdout.lines().filter(|line| line.starts_with("Option left")).collect();
+    assert!(matches!(unread[..], [line] if line.contains("-ksp_misspelt")), "{stdout}");
+}
+
+#[test]
 fn every_example_passes_its_check() {
     let site = Site::new();
     let configs =
