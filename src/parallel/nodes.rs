@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Ranks;
+use super::ranks::part;
 use crate::error::Result;
 
 /// Runs `work` on the ranks of rank 0's node, which see a file that it has just written on any file system.
@@ -29,8 +30,7 @@ fn items([world, group]: [&Ranks; 2], node: &Ranks, count: usize) -> Range<usize
     let first = world.rank() - group.rank();
     let is_chosen = group.max(f64::from(lowest(world, node) < first)) == 0.0;
     let chosen = world.concatenate((is_chosen && group.is_root()).then_some(first as f64).as_slice());
-    let edge = |place: usize| (place * count).div_ceil(chosen.len());
-    chosen.iter().position(|&rank| rank as usize == first).map_or(0..0, |place| edge(place)..edge(place + 1))
+    chosen.iter().position(|&rank| rank as usize == first).map_or(0..0, |place| part(place, chosen.len(), count))
 }
 
 /// The lowest rank of the `world` on this `node`.

@@ -63,7 +63,7 @@ impl Ranks {
 
     /// The items, of `total`, that fall to `rank`. Any run of consecutive ranks gets its fair part too.
     pub fn share_of(&self, rank: usize, total: usize) -> Range<usize> {
-        (rank * total).div_ceil(self.size())..((rank + 1) * total).div_ceil(self.size())
+        part(rank, self.size(), total)
     }
 
     /// The items, of `total`, that fall to this rank.
@@ -188,6 +188,11 @@ fn counts_and_offsets(lengths: &[usize]) -> (Vec<i32>, Vec<i32>) {
     let narrow = |count: usize| i32::try_from(count).expect("one exchange moves under 2^31 values");
     let offsets = lengths.iter().scan(0, |next, length| Some(std::mem::replace(next, *next + length)));
     (lengths.iter().copied().map(narrow).collect(), offsets.map(narrow).collect())
+}
+
+/// The items, of `total`, in one of so many even `parts`.
+pub(super) fn part(index: usize, parts: usize, total: usize) -> Range<usize> {
+    (index * total).div_ceil(parts)..((index + 1) * total).div_ceil(parts)
 }
 
 #[cfg(test)]
