@@ -1,5 +1,7 @@
 //! Helpers for the unit tests.
 
+mod launcher;
+
 use std::path::Path;
 use std::process::{Command, Output};
 use std::{env, thread};
@@ -44,17 +46,8 @@ pub fn launch(sizes: &[usize], body: impl FnOnce(&Launch), judge: impl Fn(usize,
             .args(["-n", &size.to_string()])
             .arg(env::current_exe().unwrap())
             .args([&test, "--exact", "--nocapture"])
-            .envs(
-                [
-                    INSIDE,
-                    "OMPI_ALLOW_RUN_AS_ROOT",
-                    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM",
-                    "OMPI_MCA_rmaps_base_oversubscribe",
-                    "OMPI_MCA_mpi_yield_when_idle",
-                ]
-                .map(|name| (name, "1")),
-            )
-            .envs([("OMPI_MCA_hwloc_base_binding_policy", "none"), ("MPIEXEC_TIMEOUT", "300")])
+            .envs(launcher::SMALL_MACHINE)
+            .env(INSIDE, "1")
             .env("TMPDIR", session.path())
             .output()
             .expect("mpirun is installed");

@@ -45,8 +45,11 @@ impl Job {
 
     /// The process of one of its ranks, unless they have ended.
     fn rank(&self, index: usize) -> Option<i32> {
-        let children = fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.launcher.id())).ok()?;
-        children.split_whitespace().nth(index)?.parse().ok()
+        let is_rank =
+            |process: &i32| fs::read_link(format!("/proc/{process}/exe")).is_ok_and(|path| path.ends_with("ohmen"));
+        // MPICH puts a proxy between the launcher and the ranks.
+        let below = |child: i32| if is_rank(&child) { vec![child] } else { children(child) };
+        children(self.launcher.id() as i32).into_iter().flat_map(below).filter(is_rank).nth(index)
     }
 
     fn wait_until(&mut self, holds: impl Fn() -> bool) {
@@ -64,6 +67,11 @@ impl Job {
             stderr: String::from_utf8_lossy(&output.stderr).into(),
         }
     }
+}
+
+fn children(process: i32) -> Vec<i32> {
+    let list = fs::read_to_string(format!("/proc/{process}/task/{process}/children")).unwrap_or_default();
+    list.split_whitespace().flat_map(str::parse).collect()
 }
 
 /// To the last bit, but for MUMPS, whose sums follow the order of its messages.
@@ -91,7 +99,7 @@ fn ranks_that_are_killed_at_any_moment_lose_nothing_of_the_answer() {
                 let mut job = Job::start(&site, &format!("{run} --out {out}"));
                 let moment = Instant::now() + span.mul_f64(random.random());
                 job.wait_until(|| Instant::now() > moment && (kills % 2 == 0 || draft.exists()));
-                // SAFETY: a signal to our own launcher's child.
+                // SAFETY: a signal to a rank of our own launcher.
                 job.rank(random.random_range(0..2)).inspect(|&rank| _ = unsafe { libc::kill(rank, libc::SIGKILL) });
                 let Outcome { status, stderr, .. } = job.end();
                 assert!(!stderr.contains("error:"), "{run}: {stderr}");
@@ -126,7 +134,7 @@ fn a_write_that_fails_on_one_rank_ends_the_job_and_keeps_the_last_checkpoint() {
             index % 3 == 0 || site.path(&format!("{out}/checkpoint.h5.part")).exists() || stamp() != before
         });
         let limit = libc::rlimit { rlim_cur: bytes, rlim_max: bytes };
-        // SAFETY: it limits our own launcher's child, and reads only `limit`.
+        // SAFETY: it limits a rank of our own launcher, and reads only `limit`.
         assert_eq!(unsafe { libc::prlimit(rank, libc::RLIMIT_FSIZE, &raw const limit, ptr::null_mut()) }, 0);
         let begun = Instant::now();
         job.wait_until(|| begun.elapsed() > Duration::from_secs(100));

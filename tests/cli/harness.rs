@@ -68,18 +68,7 @@ impl Site {
     /// Any program, in this folder, with MPI set up for a small machine.
     pub fn program(&self, name: impl AsRef<Path>) -> Command {
         let mut command = Command::new(name.as_ref());
-        let switches = [
-            "OMPI_ALLOW_RUN_AS_ROOT",
-            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM",
-            "OMPI_MCA_rmaps_base_oversubscribe",
-            "OMPI_MCA_mpi_yield_when_idle",
-        ];
-        command.current_dir(&self.folder).envs(switches.map(|name| (name, "1"))).env("TMPDIR", self.folder.path());
-        command.envs([
-            ("OMPI_MCA_hwloc_base_binding_policy", "none"),
-            ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
-            ("MPIEXEC_TIMEOUT", "300"),
-        ]);
+        command.current_dir(&self.folder).envs(crate::launcher::SMALL_MACHINE).env("TMPDIR", self.folder.path());
         command
     }
 
@@ -93,13 +82,14 @@ impl Site {
         command
     }
 
-    /// Three ranks, on what Open MPI takes for two nodes. They lie on the loopback, and talk by TCP.
+    /// Three ranks, on what Open MPI and MPICH take for two nodes. They lie on the loopback.
     pub fn run_on_two_nodes(&self, arguments: &str) -> Outcome {
         // In place of ssh. Each node needs a scratch folder of its own.
         self.write("enter", r#"export TMPDIR="$TMPDIR/$1"; mkdir -p "$TMPDIR"; shift; exec sh -c "$*""#);
         let mut command = self.program("mpirun");
         command.env("OMPI_MCA_plm_rsh_agent", format!("env sh {}", self.path("enter").display()));
         command.envs(["btl", "oob"].map(|layer| (format!("OMPI_MCA_{layer}_tcp_if_include"), "lo")));
+        command.env("HYDRA_LAUNCHER", "fork");
         command.args(["--host", "127.0.0.2:2,127.0.0.3:1", "-n", "3", OHMEN]);
         Outcome::of(command.args(arguments.split_whitespace()))
     }

@@ -10,6 +10,8 @@ mod geostatistical;
 mod harness;
 mod invert;
 mod lapse;
+#[path = "../../src/testing/launcher.rs"]
+mod launcher;
 mod lines;
 mod manual;
 mod refine;
