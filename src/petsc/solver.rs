@@ -102,7 +102,9 @@ impl<'p> Solver<'p> {
         assert_eq!(values.len(), self.nonzeros);
         // SAFETY: there is one value for each preallocated entry.
         check(unsafe { sys::MatSetValuesCOO(self.matrix.raw, values.as_ptr(), sys::INSERT_VALUES) })?;
-        let ksp = self.ksp.take().map_or_else(|| self.new_ksp(), Ok)?;
+        // Multigrid would keep its first matrix's interpolation, and the bits would then depend on who was dealt what.
+        let kept = self.ksp.take().filter(|_| self.algorithm == Algorithm::Direct);
+        let ksp = kept.map_or_else(|| self.new_ksp(), Ok)?;
         // SAFETY: both handles are live.
         unsafe {
             check(sys::KSPSetOperators(ksp.raw, self.matrix.raw, self.matrix.raw))?;
@@ -166,15 +168,20 @@ mod tests {
     use super::*;
     use crate::testing::on_ranks;
 
-    /// The second difference with fixed ends, whose Green's function is known.
+    /// Of a string with so many nodes and fixed ends.
+    fn string(order: usize, rows: Range<usize>) -> Pattern {
+        let neighbours =
+            |row: usize| (row.max(1) - 1..order.min(row + 2)).map(move |column| [row as u32, column as u32]);
+        Pattern { order, rows: rows.clone(), entries: rows.flat_map(neighbours).collect() }
+    }
+
+    /// The second difference, whose Green's function is known.
     #[test]
     fn solves_a_string_and_recovers_from_a_bad_matrix() {
         on_ranks(&[1, 2, 3], |world| {
             let petsc = Petsc::start().unwrap();
             let (order, rows) = (200, world.share(200));
-            let neighbours =
-                |row: usize| (row.max(1) - 1..order.min(row + 2)).map(move |column| [row as u32, column as u32]);
-            let pattern = Pattern { order, rows: rows.clone(), entries: rows.clone().flat_map(neighbours).collect() };
+            let pattern = string(order, rows.clone());
             let values = |scale: f64| -> Vec<f64> {
                 pattern.entries.iter().map(|[i, j]| if i == j { 2.0 * scale } else { -scale }).collect()
             };
@@ -196,6 +203,25 @@ mod tests {
                     assert!(solve(1.0).is_ok());
                 }
             }
+        });
+    }
+
+    #[test]
+    fn multigrid_gives_the_same_bits_whatever_it_solved_before() {
+        on_ranks(&[1, 2, 3], |world| {
+            let (petsc, pattern) = (Petsc::start().unwrap(), string(400, world.share(400)));
+            let last_of = |contrasts: &[f64]| {
+                let mut solver = Solver::new(&petsc, world.communicator(), Algorithm::Multigrid, &pattern).unwrap();
+                let (mut source, mut solution) = (vec![1.0; pattern.rows.len()], vec![0.0; pattern.rows.len()]);
+                for contrast in contrasts {
+                    let link = |left: u32| contrast.powf(f64::from(left).sin());
+                    let entry = |&[i, j]: &[u32; 2]| if i == j { link(i) + link(i + 1) } else { -link(i.max(j)) };
+                    solver.factor(&pattern.entries.iter().map(entry).collect::<Vec<_>>()).unwrap();
+                    solver.solve(1, &mut source, &mut solution).unwrap();
+                }
+                solution
+            };
+            assert!(last_of(&[1.0, 3.0]) == last_of(&[3.0]));
         });
     }
 }
