@@ -1,6 +1,7 @@
 //! Starting and ending MPI so that no failure leaves a rank waiting.
 
 use std::ffi::OsStr;
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 use std::{env, panic, thread};
@@ -25,8 +26,14 @@ pub fn forgo_finalising() {
     IS_WEDGED.store(true, Ordering::Relaxed);
 }
 
+/// Tells why, and ends this rank at once.
+pub fn abandon(error: &Error) -> ! {
+    _ = io::stderr().write_all(format!("error: {error}\n").as_bytes());
+    exit_at_once(error.exit_status())
+}
+
 /// Without the libraries' handlers. The launcher then ends the other ranks.
-pub fn exit_at_once(status: u8) -> ! {
+fn exit_at_once(status: u8) -> ! {
     // SAFETY: it takes any status, from any thread.
     unsafe { libc::_exit(status.into()) }
 }

@@ -17,7 +17,7 @@ mod transpose;
 pub use allowance::node_allowance;
 pub use dealer::deal;
 pub use exact_sum::ExactSum;
-pub use launch::{Launch, exit_at_once, forgo_finalising};
+pub use launch::{Launch, abandon, forgo_finalising};
 pub use memory::peak_memory;
 pub use nodes::{on_first_node, on_one_group_a_node};
 pub use pooled::Pooled;

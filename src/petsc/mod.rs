@@ -16,7 +16,10 @@ use std::ptr::{null, null_mut};
 pub use solver::{Algorithm, Pattern, Solver};
 
 use crate::error::{Error, Result};
+use crate::parallel::abandon;
 
+/// `PETSC_ERR_MEM`, which is a macro or an enumerator, by version.
+const OUT_OF_MEMORY: sys::PetscErrorCode = 55;
 /// With four to choose from, CHOLMOD tries nested dissection too, which it skips by default on small meshes.
 const ORDERINGS: &CStr = c"-mat_cholmod_nmethods";
 
@@ -60,9 +63,14 @@ pub fn version() -> String {
 }
 
 /// Turns a PETSc error code into our error, with PETSc's own words.
+///
+/// A lack of memory ends the job. It is no fault of the model, and the rest of the group may wait inside PETSc.
 fn check(code: sys::PetscErrorCode) -> Result<()> {
     if code == 0 {
         return Ok(());
+    }
+    if code == OUT_OF_MEMORY {
+        abandon(&Error::Failed("PETSc ran out of memory; ask for more, or raise parallel.ranks_per_solve".into()));
     }
     let (mut general, mut specific): (*const c_char, *const c_char) = (null(), null());
     // SAFETY: PETSc leaves each pointer null, or points it at a static string.
@@ -75,4 +83,25 @@ fn check(code: sys::PetscErrorCode) -> Result<()> {
     };
     let words: Vec<_> = words.filter(|text| !text.is_empty()).collect();
     Err(Error::Failed(format!("PETSc error {code}: {}", words.join(": "))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::launch;
+
+    #[test]
+    fn one_rank_that_runs_out_of_memory_ends_the_job() {
+        launch(
+            &[2, 3],
+            |launch| {
+                let code = if launch.world.rank() == 1 { OUT_OF_MEMORY } else { 0 };
+                _ = launch.world.agree(check(code));
+            },
+            |_, run| {
+                let errors = String::from_utf8_lossy(&run.stderr);
+                assert!(!run.status.success() && errors.contains("error: PETSc ran out of memory"), "{errors}");
+            },
+        );
+    }
 }

@@ -2,7 +2,7 @@
 //!
 //! When a write fails on one rank, HDF5 skips collectives there, in which the other ranks then wait for ever.
 
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -11,7 +11,7 @@ use std::{fs, thread};
 
 use super::atomic;
 use crate::error::{Error, Result};
-use crate::parallel::{Ranks, exit_at_once, forgo_finalising};
+use crate::parallel::{Ranks, abandon, forgo_finalising};
 
 const PATIENCE: Duration = Duration::from_secs(5);
 
@@ -52,8 +52,7 @@ fn give_up(path: &Path, error: &Error) -> ! {
     if fs::remove_file(atomic::draft(path)).is_err() {
         thread::sleep(PATIENCE);
     }
-    let _ = io::stderr().write_all(format!("error: {error}\n").as_bytes());
-    exit_at_once(error.exit_status())
+    abandon(error)
 }
 
 /// Whether a file beside the draft can grow beyond the draft's end.
