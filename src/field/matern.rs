@@ -213,6 +213,7 @@ impl Matern {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::testing::assert_close;
 
     /// Eq. 14 has closed forms at half-integer smoothness.
     fn correlation(smoothness: f64, distance: f64) -> f64 {
@@ -244,6 +245,22 @@ mod tests {
             }
             assert!((0..points.len()).all(|index| (covariance[(index, index)] - 1.0).abs() < 0.025), "{covariance:?}");
             assert_eq!(covariance[(6, 7)], covariance[(6, 6)], "the field continues outward");
+        }
+    }
+
+    #[test]
+    fn one_octant_gives_the_variance_of_the_whole_grid() {
+        for size in [DVec3::new(0.1, 0.4, 0.7), DVec3::new(5.0, 0.0, 5.3)] {
+            let shares = |index: i32| (f64::from(index) * DVec3::new(0.13, 0.29, 0.47)).fract() * 1.2 - 0.1;
+            let points: Vec<DVec3> = (0..200).map(|index| shares(index) * size).collect();
+            let region = Region { low: DVec3::ZERO, high: size };
+            let matern = Matern::new(region, 1.5, [DVec3::ONE; 2], f64::INFINITY, &points);
+            let squared = |basis: &Mat<f64>| Mat::from_fn(basis.nrows(), basis.ncols(), |i, j| basis[(i, j)].powi(2));
+            let whole =
+                Series { bases: matern.cosines.bases.each_ref().map(squared), points: matern.cosines.points.clone() };
+            let deviations = matern.deviations(DVec3::ONE);
+            let expected = whole.sum(&matern.modes, deviations.iter().map(|deviation| deviation * deviation));
+            assert_close(&matern.variances(&deviations), &expected, 1e-12);
         }
     }
 }

@@ -64,19 +64,15 @@ pub fn clear(front: &mut [Column], size: usize, pivots: usize) -> usize {
 ///
 /// What it leaves above the parent's diagonal means nothing.
 pub fn extend_add(child: &[Column], pivots: usize, rows: &[u32], parent: &mut [Column], within: Range<usize>) {
-    let [left, right] = [within.start, within.end].map(|limit| rows.partition_point(|&row| (row as usize) < limit));
-    if left < right {
-        Arch::new().dispatch(Addition { child: cast_slice(child), pivots, rows, columns: left..right, parent });
-    }
+    Arch::new().dispatch(Addition { child, pivots, rows, parent, within });
 }
 
 struct Addition<'a> {
-    child: &'a [f64],
+    child: &'a [Column],
     pivots: usize,
     rows: &'a [u32],
-    /// Of the remainder.
-    columns: Range<usize>,
     parent: &'a mut [Column],
+    within: Range<usize>,
 }
 
 impl WithSimd for Addition<'_> {
@@ -86,20 +82,21 @@ impl WithSimd for Addition<'_> {
     /// lanes and masked, moves it at once. Most strips of the parent take two runs.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { child, pivots, rows, columns, parent } = self;
-        let mut row = columns.start;
+        let Self { child, pivots, rows, parent, within } = self;
+        let [left, right] = [within.start, within.end].map(|limit| rows.partition_point(|&row| (row as usize) < limit));
+        let (child, mut row): (&[f64], _) = (cast_slice(child), if left < right { left } else { rows.len() });
         while let Some(strip) = rows.get(row).map(|&target| target as usize / SIDE) {
             let mut runs = [(None, [0_u64; SIDE]); 2];
             for (window, mask) in &mut runs {
                 while let Some(lane) = rows.get(row).map(|&target| target as usize - SIDE * strip) {
-                    let shifted = || place(pivots + row, pivots + columns.start) - lane;
+                    let shifted = || place(pivots + row, pivots + left) - lane;
                     if lane >= SIDE || *window.get_or_insert(shifted()) != shifted() {
                         break;
                     }
                     (mask[lane], row) = (u64::MAX, row + 1);
                 }
             }
-            let (targets, strip) = (&rows[columns.start..columns.end.min(row)], &mut parent[start(strip)..]);
+            let (targets, strip) = (&rows[left..right.min(row)], &mut parent[start(strip)..]);
             let [one, other] = runs.map(|(window, _)| &child[window.unwrap_or(0)..].as_chunks().0[..targets.len()]);
             let masks: [[f64; SIDE]; 2] = runs.map(|(_, mask)| cast(mask));
             for ((&column, one), other) in targets.iter().zip(one).zip(other) {
@@ -262,6 +259,15 @@ mod tests {
         front
     }
 
+    fn at_width<Job: WithSimd>(width: usize, job: Job) -> Job::Output {
+        match width {
+            1 => pulp::Scalar.vectorize(job),
+            2 => pulp::Scalar128b.vectorize(job),
+            4 => Arch::new().dispatch(job),
+            _ => pulp::Scalar512b.vectorize(job),
+        }
+    }
+
     #[test]
     fn every_width_of_vector_gives_the_dense_factor_and_passes_on_the_schur_complement() {
         for (size, pivots) in [(1, 1), (8, 8), (9, 3), (30, 16), (43, 21), (SIDE * BAND + 37, PASS + 11)] {
@@ -274,18 +280,13 @@ mod tests {
             let spared = pivots.next_multiple_of(SIDE).min(size);
             let mut beyond = complement.get_mut(spared - pivots.., spared - pivots..);
             beyond -= matrix.get(spared.., spared..);
-            let rows: Vec<u32> = (0..(size - pivots) as u32).map(|row| 1 + row + row / 3).collect();
+            // Single rows, short runs and long ones, and gaps that skip a strip.
+            let gaps = |row: u32| row.min(5) + row.min(20) / 3 + 17 * (row / 45);
+            let rows: Vec<u32> = (0..(size - pivots) as u32).map(|row| 1 + row + gaps(row)).collect();
 
             for width in [1, 2, 4, 8] {
                 let mut front = packed(&matrix);
-                let job = Elimination { front: &mut front, strips: size.div_ceil(SIDE), pivots };
-                match width {
-                    1 => pulp::Scalar.vectorize(job),
-                    2 => pulp::Scalar128b.vectorize(job),
-                    4 => Arch::new().dispatch(job),
-                    _ => pulp::Scalar512b.vectorize(job),
-                }
-                .unwrap();
+                at_width(width, Elimination { front: &mut front, strips: size.div_ceil(SIDE), pivots }).unwrap();
                 let (mut panel, mut parent) = (Vec::new(), vec![Column::zeroed(); length(2 * size)]);
                 unpack(&front, size, pivots, &mut panel);
                 assert!(
@@ -298,7 +299,7 @@ mod tests {
                     expected[(rows[one] as usize, rows[other] as usize)] = complement[(one, other)];
                 }
                 for within in [0..size / 2, size / 2..2 * size] {
-                    extend_add(&front, pivots, &rows, &mut parent, within);
+                    at_width(width, Addition { child: &front, pivots, rows: &rows, parent: &mut parent, within });
                 }
                 let found = Mat::from_fn(2 * size, 2 * size, |row, column| {
                     if column <= row { cast_slice(&parent)[place(row, column)] } else { 0.0 }
