@@ -34,8 +34,10 @@ fn main() {
     if env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux") {
         println!("cargo::rustc-link-arg=-Wl,--exclude-libs,ALL");
     }
-    // A PETSc under PETSC_DIR is rarely on the loader's path.
-    for folder in &petsc.link_paths {
+    // A site's own libraries are rarely on the loader's path.
+    println!("cargo::rerun-if-env-changed=HDF5_DIR");
+    let hdf5 = env::var_os("HDF5_DIR").map(|root| PathBuf::from(root).join("lib"));
+    for folder in petsc.link_paths.iter().chain(&mpi.lib_paths).chain(&hdf5) {
         println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
     }
 }
