@@ -61,6 +61,12 @@ impl Site {
         fs::write(self.path(name), text).unwrap();
     }
 
+    /// Replaces the folder `to`.
+    pub fn copy(&self, from: &str, to: &str) {
+        _ = fs::remove_dir_all(self.path(to));
+        assert!(self.program("cp").args(["-r", from, to]).status().unwrap().success());
+    }
+
     pub fn edit(&self, name: &str, change: impl FnOnce(&str) -> String) {
         self.write(name, &change(&self.read(name)));
     }
@@ -112,11 +118,13 @@ impl Site {
 
     /// A dataset of the posterior in the folder `out`, and its shape.
     pub fn dataset(&self, out: &str, name: &str) -> (Vec<f64>, Vec<usize>) {
+        self.array(&format!("{out}/posterior.h5"), name)
+    }
+
+    /// A dataset of any HDF5 file, and its shape.
+    pub fn array(&self, file: &str, name: &str) -> (Vec<f64>, Vec<usize>) {
         // Without a lock, which programs that other tests start at this moment would inherit.
-        let file = hdf5::File::with_options()
-            .with_fapl(|access| access.core())
-            .open(self.path(out).join("posterior.h5"))
-            .unwrap();
+        let file = hdf5::File::with_options().with_fapl(|access| access.core()).open(self.path(file)).unwrap();
         let dataset = file.dataset(name).unwrap();
         (dataset.read_raw().unwrap(), dataset.shape())
     }
