@@ -53,7 +53,7 @@ fn a_seam_is_found_with_the_same_bits_on_any_ranks_and_in_any_number_of_jobs() {
     assert!((site.dataset("whole", "summary/interface_probability").0.iter().sum::<f64>() - 2.0).abs() < 1e-9);
     let chains = &site.summary("whole")["chains"];
     assert!(
-        chains["multivariate_ess"].as_f64() > Some(100.0) && chains["minimum_ess"].as_f64() > Some(8800.0),
+        chains["multivariate_ess"].as_f64().unwrap() > 100.0 && chains["minimum_ess"].as_f64().unwrap() > 8800.0,
         "{chains}"
     );
 }
@@ -124,7 +124,7 @@ fn calibration_scores_the_shape() {
     let method = "--set method={kind='nuts',chains=2,steps=300} --set survey.error.relative=0.1";
     site.ok(2, &format!("calibrate seam.toml --out run --truths 12 {method}"));
     let report: serde_json::Value = serde_json::from_str(&site.read("run/calibration.json")).unwrap();
-    assert!((0..2).all(|depth| report["parameters"][depth]["coverage"].as_f64() > Some(0.6)), "{report}");
+    assert!((0..2).all(|depth| report["parameters"][depth]["coverage"].as_f64().unwrap() > 0.6), "{report}");
 }
 
 #[test]

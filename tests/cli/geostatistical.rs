@@ -51,7 +51,9 @@ fn the_sandbox_reaches_the_papers_similarity_and_is_not_called_a_posterior() {
     let outcome = site.run(2, "invert site.toml --out run --set method.max_iterations=5");
     assert!(outcome.status == 0 && outcome.stderr.contains("not a posterior"), "{}", outcome.stderr);
     let summary = site.summary("run");
-    assert!(summary["similarity"].as_f64() > Some(0.99) && summary["history"][0]["similarity"].as_f64() < Some(0.98));
+    assert!(
+        summary["similarity"].as_f64().unwrap() > 0.99 && summary["history"][0]["similarity"].as_f64().unwrap() < 0.98
+    );
     assert_honours_logs(&site, "run");
     assert!(site.read("run/posterior.vtu").contains("std_not_a_posterior"));
 
@@ -77,7 +79,7 @@ fn the_loop_gives_the_same_bits_on_any_ranks_and_after_a_resume_and_stops_on_eit
     }
     for (key, target) in [("similarity", 0.98), ("wrms", 400.0)] {
         site.ok(1, &format!("{run} --set method.target_{key}={target} --out {key}"));
-        assert!(site.summary(key)["converged"] == true && site.summary(key)["iterations"].as_u64() < Some(9));
+        assert!(site.summary(key)["converged"] == true && site.summary(key)["iterations"].as_u64().unwrap() < 9);
     }
 }
 
@@ -85,7 +87,10 @@ fn the_loop_gives_the_same_bits_on_any_ranks_and_after_a_resume_and_stops_on_eit
 fn eki_fits_the_data_and_honours_the_logs() {
     let site = site();
     site.ok(2, &format!("{QUICK} --out run --set method={{members=40,refined_members=2,reheat_spells=1}} --set survey.error.relative=0.03"));
-    assert!(site.summary("run")["wrms"].as_f64() < Some(1.5) && site.summary("run")["mesh_error"].as_f64() > Some(0.0));
+    assert!(
+        site.summary("run")["wrms"].as_f64().unwrap() < 1.5
+            && site.summary("run")["mesh_error"].as_f64().unwrap() > 0.0
+    );
     assert_honours_logs(&site, "run");
 }
 
@@ -143,7 +148,7 @@ fn it_runs_in_3d_in_groups_and_under_topography() {
     site.write("depths.csv", &site.read("sandbox-logs.csv").replace(",-", ",").replace(",z,", ",depth,"));
     let settings = "--set survey.electrodes=slope.csv --set domain.z=[4.8,5.3] --set prior.boreholes=depths.csv";
     site.ok(1, &format!("{QUICK} --out slope {method} {settings} --set prior.follow_ground=true"));
-    assert!(site.summary("slope")["similarity"].as_f64() > Some(0.97));
+    assert!(site.summary("slope")["similarity"].as_f64().unwrap() > 0.97);
     let (cell, value) = in_cells(&site, "slope", &format!("\n0.605,{},30", 5.0 + 0.605 / 3.0 - 0.049))[0];
     assert!(
         site.dataset("slope", "summary/std").0[cell] < 1e-6

@@ -99,7 +99,7 @@ fn the_filter_finds_a_change_on_any_ranks_and_stores_each_step() {
     assert!(site.read("two/series.pvd").contains(r#"timestep="3" part="0" file="steps/0002.vtu""#));
     assert!(site.read("two/steps/0002.vtu").contains("significance"));
     let steps = &site.summary("two")["steps"];
-    assert!(steps[1]["information"].as_f64() > Some(10.0) && steps[2]["misfit"].as_f64() < Some(1.5));
+    assert!(steps[1]["information"].as_f64().unwrap() > 10.0 && steps[2]["misfit"].as_f64().unwrap() < 1.5);
 }
 
 #[test]

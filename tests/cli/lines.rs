@@ -57,7 +57,7 @@ fn an_instruments_file_goes_through_init_and_both_methods_unedited() {
     site.run(1, "init export.csv --out line.toml").assert_error(2, "line.toml: exists; add --force");
 
     site.ok(2, "invert line.toml --out zones --set method.members=100 --set method.refined_members=8");
-    assert!(site.summary("zones")["converged"] == true && site.summary("zones")["wrms"].as_f64() < Some(2.0));
+    assert!(site.summary("zones")["converged"] == true && site.summary("zones")["wrms"].as_f64().unwrap() < 2.0);
     assert!(site.ok(3, "invert line.toml --out smooth --set method.kind=smooth").contains("fitted"));
     for out in ["zones", "smooth"] {
         let (top, bottom) = (resistivity(&site, out, -1.5..0.0), resistivity(&site, out, -6.0..-4.5));

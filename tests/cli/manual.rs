@@ -54,10 +54,10 @@ fn the_tutorial_runs_and_finds_its_channel() {
     assert_eq!(outcome.status, 0, "{}{}", outcome.stdout, outcome.stderr);
 
     let summary = site.summary("tutorial/run");
-    assert!(summary["wrms"].as_f64() < Some(1.5));
+    assert!(summary["wrms"].as_f64().unwrap() < 1.5);
     let list = |value: &serde_json::Value| serde_json::from_value::<Vec<Option<f64>>>(value.clone()).unwrap();
     let (x, top) = (list(&summary["answers"]["places"]["x"]), list(&summary["answers"]["parts"][1]["top"]["median"]));
-    let depth_at = |place: f64| top[x.iter().position(|&x| x >= Some(place)).unwrap()].unwrap();
+    let depth_at = |place: f64| top[x.iter().position(|x| x.unwrap() >= place).unwrap()].unwrap();
     // Rounding alone moves the median of these 20 members by up to a metre.
     for (place, truth) in [(20.0, 4.5), (50.0, 9.4), (75.0, 3.7)] {
         assert!((depth_at(place) - truth).abs() < 2.0, "at {place} m: {top:?}");

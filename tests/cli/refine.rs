@@ -28,7 +28,7 @@ fn refined_members_fit_and_lie_near_the_truth_where_eki_collapses() {
     site.ok(2, &format!("invert {SMALL} --out run --set method.refined_members=20"));
     let summary = site.summary("run");
     assert!(
-        summary["converged"] == true && summary["members"] == 20 && summary["wrms"].as_f64() < Some(1.6),
+        summary["converged"] == true && summary["members"] == 20 && summary["wrms"].as_f64().unwrap() < 1.6,
         "{summary}"
     );
     assert!(findings(&site, "run").iter().all(|kind| kind == "mesh-error"), "{summary}");
@@ -89,20 +89,40 @@ fn the_refined_answer_is_the_same_on_any_ranks_and_nodes_and_across_jobs() {
     assert!(site.ok(1, &format!("{run} --out parts --resume")).contains("nothing is left"));
 }
 
+/// Another solver rounds otherwise, and many steps magnify that. So the two take single steps from one checkpoint.
 #[test]
 fn a_group_refines_a_volume_as_one_rank_does() {
-    let site = Site::new();
-    let run = "invert site.toml --set method.members=20 --set method.refined_members=2 --set method.reheat_spells=1";
-    site.ok(2, &format!("{run} --out alone"));
-    site.ok(2, &format!("{run} --out group --set parallel.ranks_per_solve=2"));
-    // Another solver rounds otherwise, and the optimiser makes much of that.
-    for out in ["alone", "group"] {
-        assert!(
-            site.summary(out)["converged"] == true && site.summary(out)["wrms"].as_f64() < Some(2.5),
-            "{}",
-            site.summary(out)
-        );
+    let site = Site::stored("2");
+    let step = |ranks, out: &str| {
+        let layout = format!("--set parallel.ranks_per_solve={ranks}");
+        let outcome = site.run(ranks, &format!("invert grid.toml --out {out} --resume --walltime 00:00:00 {layout}"));
+        assert_eq!(outcome.status, 75, "{}", outcome.stderr);
+        outcome.stdout
+    };
+    let state = |out: &str, name: &str| site.array(&format!("{out}/checkpoint.h5"), &format!("state/{name}")).0;
+    let assert_same_step = || {
+        step(2, "group");
+        for name in ["refined", "predicted"] {
+            let gap = difference(&state("alone", name), &state("group", name));
+            assert!(gap < 1e-4, "{name}: {gap}");
+        }
+    };
+    while !step(1, "alone").contains("\nround 1 ") {}
+    let before = state("alone", "refined");
+    site.copy("alone", "group");
+    step(1, "alone");
+    assert!(difference(&before, &state("alone", "refined")) > 1e-2);
+    assert_same_step();
+
+    // The first member's count of reheats to come. Its chain takes gradients, where a descent takes Jacobians.
+    while state("alone", "courses")[6] > 0.0 {
+        site.copy("alone", "group");
+        step(1, "alone");
     }
+    assert_same_step();
+    site.ok(2, "invert grid.toml --out group --resume --set parallel.ranks_per_solve=2");
+    let summary = site.summary("group");
+    assert!(summary["converged"] == true && summary["wrms"].as_f64().unwrap() < 2.5, "{summary}");
 }
 
 #[test]

@@ -40,7 +40,7 @@ fn a_killed_run_keeps_others_out_while_it_lives_and_resumes_to_the_same_answer()
     intruder.assert_error(2, "is in use by another job");
 
     site.ok(3, &format!("{run} --out killed --resume"));
-    assert!(site.summary("killed")["resumed_from"].as_u64() >= Some(1));
+    assert!(site.summary("killed")["resumed_from"].as_u64().unwrap() >= 1);
     assert!(answer(&site, "killed") == answer(&site, "whole"));
 }
 

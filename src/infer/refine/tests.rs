@@ -63,7 +63,7 @@ fn the_answer_depends_on_neither_ranks_nor_rounds_nor_restoring() {
             }
             let last = history.pop().unwrap();
             assert!(
-                last.round > Some(10)
+                last.round.unwrap() > 10
                     && (last.iteration, last.figures) == (expected.1.iteration, expected.1.figures.clone())
             );
             assert_eq!(world.concatenate(&refined.members.normals.values), expected.0);
