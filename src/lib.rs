@@ -71,9 +71,9 @@ mod store;
 mod infer;
 
 mod forward;
-mod model;
 mod petrophysics;
 mod prior;
+mod synthetic;
 
 mod field;
 

@@ -35,7 +35,7 @@ impl<'a> Misfit<'a> {
 
     /// For data that were not yet fitted. A change of the ground moves many readings, so only those are outliers that
     /// stand far above all but a few.
-    pub fn without_strays(self, predicted: &[f64]) -> Self {
+    pub fn without_lone_outliers(self, predicted: &[f64]) -> Self {
         let few = (FEW / predicted.len() as f64).clamp(0.01, 0.5);
         self.weigh_down(predicted, |sizes| (STRAY * quantile(sizes, 1.0 - few)).max(OUTLIER))
     }

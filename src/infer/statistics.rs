@@ -72,7 +72,7 @@ impl Statistics {
     }
 }
 
-/// The share of the prior's spread that the data took away.
+/// 1 − posterior standard deviation / prior standard deviation, or 0 where that is negative.
 pub fn narrowing(before: &[f64], after: &[f64]) -> Vec<f64> {
     before
         .iter()

@@ -7,7 +7,7 @@ use std::ops::Range;
 use serde::Serialize;
 
 use super::grid::Grid;
-use super::{Brief, spaced};
+use super::{Description, spaced};
 use crate::error::Result;
 use crate::infer::statistics::Interval;
 use crate::mesh::{Mesh, Region, Span};
@@ -69,7 +69,7 @@ pub struct Depths {
 pub struct Questions<'a> {
     grid: &'a Grid,
     mesh: &'a Mesh,
-    brief: &'a Brief<'a>,
+    description: &'a Description<'a>,
     thresholds: Vec<f64>,
     /// Of each cell, or 0 where its centre is outside the domain.
     pub volumes: Vec<f64>,
@@ -87,9 +87,9 @@ struct Tally {
 }
 
 impl<'a> Questions<'a> {
-    /// The `mean` model suggests a threshold, if the `brief` has none.
-    pub fn new(brief: &'a Brief, mesh: &'a Mesh, grid: &'a Grid, mean: &[f64]) -> Self {
-        let mut thresholds = brief.thresholds.to_vec();
+    /// The `mean` model suggests a threshold, if the `description` has none.
+    pub fn new(description: &'a Description, mesh: &'a Mesh, grid: &'a Grid, mean: &[f64]) -> Self {
+        let mut thresholds = description.thresholds.to_vec();
         if thresholds.is_empty() {
             let [low, high] = [0.001, 0.999].map(|level| quantile(grid.by_volume(&grid.pick(mean)), level));
             let rounded = format!("{:.1e}", 10f64.powf(low.midpoint(high))).parse::<f64>();
@@ -97,12 +97,12 @@ impl<'a> Questions<'a> {
         }
         let ([nx, ny, _], most) = (grid.counts, if mesh.dimension == 3 { ALONG_AREA } else { ALONG_LINE });
         let columns = spaced(ny, most).flat_map(|y| spaced(nx, most).map(move |x| y * nx + x)).collect();
-        Self { grid, mesh, brief, thresholds, volumes: mesh.volumes_in(brief.region), columns }
+        Self { grid, mesh, description, thresholds, volumes: mesh.volumes_in(description.region), columns }
     }
 
     /// The `ranks` share the members, and all get the answers.
     pub fn answer(&self, ranks: &Ranks, survey: &Group) -> Result<Answers> {
-        let members = if self.brief.is_filter() { 1 } else { survey.height(MODELS).max(1) };
+        let members = if self.description.is_filter() { 1 } else { survey.height(MODELS).max(1) };
         let read = || {
             let (names, mean) = (survey.zone_names()?, survey.mean()?);
             let tallies = self.tally(survey, names.len(), (members == 1).then_some(&mean[..]), ranks.share(members))?;
@@ -121,7 +121,11 @@ impl<'a> Questions<'a> {
                 1 => std.as_ref().map(|std| mean.iter().zip(std).map(normal).collect()),
                 _ => Some(tally.votes.iter().map(|&votes| f64::from(votes) / members as f64).collect()),
             };
-            Part { threshold: Some(threshold), chances, ..tally.part(format!("below {threshold} {}", self.brief.unit)) }
+            Part {
+                threshold: Some(threshold),
+                chances,
+                ..tally.part(format!("below {threshold} {}", self.description.unit))
+            }
         });
         let each = |value: &dyn Fn(usize) -> f64| self.columns.iter().map(|&column| rounded(value(column))).collect();
         let [x, y] = [0, 1].map(|axis| each(&|column| self.grid.place(column)[axis]));

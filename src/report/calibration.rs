@@ -6,14 +6,14 @@ use serde_json::json;
 
 use super::chart::{COLOURS, Figure, GREY, dots, line};
 use super::page::{Page, Section, Verdict};
-use super::{Brief, verdict};
+use super::{Description, verdict};
 use crate::error::Result;
 use crate::infer::calibration::{Class, Score, largest_gap};
 
 pub const PAGE: &str = "calibration.html";
 
 /// `fits` are the WRMS of each truth's inversion.
-pub fn write(scores: &[Score], classes: &[Class], fits: &[f64], brief: &Brief, path: &Path) -> Result<()> {
+pub fn write(scores: &[Score], classes: &[Class], fits: &[f64], description: &Description, path: &Path) -> Result<()> {
     let bar = |((index, score), colour): ((usize, &Score), &&str)| json!({ "type": "bar", "name": score.name, "x": [index], "y": [100.0 * score.held], "marker": { "color": colour } });
     let margin = 100.0 * Score::margin(fits.len());
     let held = Figure::new("How often the 90% intervals held", ["", "Share of the truths (%)"])
@@ -60,5 +60,5 @@ pub fn write(scores: &[Score], classes: &[Class], fits: &[f64], brief: &Brief, p
             ("What to try next", vec![next.into()]),
         ],
     };
-    Page { title: "Calibration", brief, verdict, sections: vec![section], steps: Vec::new() }.write(path)
+    Page { title: "Calibration", description, verdict, sections: vec![section], steps: Vec::new() }.write(path)
 }

@@ -7,7 +7,7 @@ use super::grid::Grid;
 use super::page::{Page, Section, Verdict};
 use super::pseudosection::Pseudosection;
 use super::scene::{Field, Fields, Layer, Scene};
-use super::{Brief, readings, verdict};
+use super::{Description, readings, verdict};
 use crate::error::Result;
 use crate::mesh::{Line, Mesh};
 use crate::survey::{Data, Survey};
@@ -25,7 +25,7 @@ pub struct Checked<'a> {
     pub log: String,
 }
 
-pub fn write(Checked { mesh, survey, data, log }: Checked, brief: &Brief, path: &Path) -> Result<()> {
+pub fn write(Checked { mesh, survey, data, log }: Checked, description: &Description, path: &Path) -> Result<()> {
     let section = survey.map(|(survey, line)| Pseudosection::new(survey, mesh, line));
     let mut measured = Section::new(
         "The data",
@@ -54,7 +54,7 @@ pub fn write(Checked { mesh, survey, data, log }: Checked, brief: &Brief, path: 
         );
     }
 
-    let grid = Grid::new(mesh, brief.region);
+    let grid = Grid::new(mesh, description.region);
     let size = |&cell: &usize| mesh.simplex(mesh.cell(cell)).volume().log10() / mesh.dimension as f64;
     let sizes: Vec<f64> = grid.cells.iter().map(size).collect();
     let mut scene = Scene::new(&grid, section.map(|section| section.electrodes).unwrap_or_default());
@@ -86,5 +86,5 @@ pub fn write(Checked { mesh, survey, data, log }: Checked, brief: &Brief, path: 
         is_sound,
         points: points.into_iter().filter(|(_, statements)| !statements.is_empty()).collect(),
     };
-    Page { title: "Check", brief, verdict, sections: vec![measured, cells], steps: Vec::new() }.write(path)
+    Page { title: "Check", description, verdict, sections: vec![measured, cells], steps: Vec::new() }.write(path)
 }

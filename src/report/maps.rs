@@ -6,7 +6,7 @@ use super::answers::Answers;
 use super::chart::{Scale, range};
 use super::grid::Grid;
 use super::scene::{Field, Fields, Layer, Scene};
-use super::{Brief, spaced};
+use super::{Description, spaced};
 use crate::error::Result;
 use crate::infer::Settings;
 use crate::infer::statistics::Interval;
@@ -22,7 +22,7 @@ const FEWEST_SORTED: usize = 60;
 const TAIL: f64 = 0.001;
 
 pub struct Maps<'a> {
-    brief: &'a Brief<'a>,
+    description: &'a Description<'a>,
     grid: &'a Grid,
     /// That will be added.
     surveys: usize,
@@ -34,22 +34,22 @@ pub struct Maps<'a> {
 impl<'a> Maps<'a> {
     /// Without `seen`, nothing is faded.
     pub fn new(
-        brief: &'a Brief,
+        description: &'a Description,
         grid: &'a Grid,
         electrodes: Vec<DVec3>,
         seen: Option<Vec<f64>>,
         surveys: usize,
     ) -> Self {
-        let interval = if matches!(brief.method, Settings::Geostatistical(_)) { "Spread" } else { "90%" };
+        let interval = if matches!(description.method, Settings::Geostatistical(_)) { "Spread" } else { "90%" };
         let mut scene = Scene::new(grid, electrodes);
         scene.interval = interval;
         scene.seen = seen.as_deref().map(Field::new);
-        Self { brief, grid, surveys, seen, scene }
+        Self { description, grid, surveys, seen, scene }
     }
 
     /// For a mesh of so many `cells`.
     pub fn add(&mut self, survey: &Group, answers: &Answers, cells: usize) -> Result<()> {
-        let (grid, unit) = (self.grid, self.brief.unit);
+        let (grid, unit) = (self.grid, self.description.unit);
         let map = |name: &str| survey.map(name).map(|map| map.map(|values| grid.pick(&values)));
         let (mean, std, change) = (grid.pick(&survey.mean()?), map("std")?, map("change")?);
         self.scene.focus = self.focus(change.as_ref().unwrap_or(&mean));
@@ -61,7 +61,7 @@ impl<'a> Maps<'a> {
             self.scene.show(Layer { key: key.into(), title: title.into(), caption, scale, faded });
             fields.fields.insert(key.into(), Field::new(values));
         };
-        let (title, caption) = match survey.height(MODELS) == 0 || self.brief.is_filter() {
+        let (title, caption) = match survey.height(MODELS) == 0 || self.description.is_filter() {
             true => ("Resistivity", ""),
             false => (
                 "Mean resistivity",
@@ -87,8 +87,11 @@ impl<'a> Maps<'a> {
         for (index, part) in answers.parts.iter().enumerate() {
             if let Some(chances) = &part.chances {
                 let title = format!("Chance that resistivity is {}", part.name);
-                let caption =
-                    if self.brief.is_filter() { "If the baseline model were exact, which it is not." } else { "" };
+                let caption = if self.description.is_filter() {
+                    "If the baseline model were exact, which it is not."
+                } else {
+                    ""
+                };
                 show(&format!("below {index}"), &title, caption, &grid.pick(chances), &probability);
             }
         }
@@ -114,7 +117,7 @@ impl<'a> Maps<'a> {
         self.scene.member_range = [known[0].min(low), known[1].max(high)];
 
         let intervals: Vec<[f64; 3]> = match std {
-            Some(std) if self.brief.is_filter() => {
+            Some(std) if self.description.is_filter() => {
                 let reach = normal_quantile(0.95);
                 mean.iter().zip(std).map(|(mean, std)| [-reach, 0.0, reach].map(|shift| mean + shift * std)).collect()
             }
@@ -166,7 +169,7 @@ const OTHERS: [Other; 7] = [
     ("nuclei_density", "Density of the nuclei", "They gather where the data ask for detail.", |range| {
         Scale::linear("Times the average", range)
     }),
-    ("narrowing", "What the data narrowed", "The share of the prior's spread that they took away.", |_| {
+    ("narrowing", "What the data narrowed", "1 − posterior standard deviation / prior standard deviation.", |_| {
         Scale::linear("Narrowing", [0.0, 1.0])
     }),
     ("coverage", "What the data see", "Their sensitivity to each place, for its size.", |range| {

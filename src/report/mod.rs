@@ -55,7 +55,7 @@ impl Settings {
 }
 
 /// What a page needs of a config.
-pub struct Brief<'a> {
+pub struct Description<'a> {
     /// The name of the data.
     pub subject: String,
     pub method: &'a infer::Settings,
@@ -69,7 +69,7 @@ pub struct Brief<'a> {
     pub config: String,
 }
 
-impl Brief<'_> {
+impl Description<'_> {
     /// A filter's answer is its mean and its spread. Any members are only for show.
     fn is_filter(&self) -> bool {
         matches!(self.method, infer::Settings::Kalman(_))

@@ -5,7 +5,7 @@ use std::path::Path;
 use askama::Template;
 use serde_json::json;
 
-use super::Brief;
+use super::Description;
 use super::chart::Figure;
 use super::scene::Scene;
 use crate::error::Result;
@@ -24,7 +24,7 @@ const SCRIPTS: [&str; 4] = [
 #[template(path = "page.html")]
 pub struct Page<'a> {
     pub title: &'static str,
-    pub brief: &'a Brief<'a>,
+    pub description: &'a Description<'a>,
     pub verdict: Verdict,
     pub sections: Vec<Section>,
     /// The names of the surveys that a slider moves through.

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::chart::{COLOURS, Figure, GREY, Scale, band, dots, label, line, numbers};
 use super::pseudosection::{MOST_MARKS, Pseudosection};
-use super::{Brief, spaced};
+use super::{Description, spaced};
 use crate::error::Result;
 use crate::infer::statistics::Interval;
 use crate::numeric::mean;
@@ -24,12 +24,13 @@ pub struct Readings<'a> {
 }
 
 impl<'a> Readings<'a> {
-    pub fn read(group: &'a Group, brief: &Brief) -> Result<Self> {
+    pub fn read(group: &'a Group, description: &Description) -> Result<Self> {
         let data = group.data()?;
         let (count, name) = (data.observed.len(), "ensemble/predicted");
-        let mut members: Vec<Vec<f64>> = spaced(if brief.is_filter() { 0 } else { group.height(name) }, MOST_MEMBERS)
-            .map(|member| group.row(name, member, count))
-            .collect::<Result<_>>()?;
+        let mut members: Vec<Vec<f64>> =
+            spaced(if description.is_filter() { 0 } else { group.height(name) }, MOST_MEMBERS)
+                .map(|member| group.row(name, member, count))
+                .collect::<Result<_>>()?;
         if members.is_empty() {
             members.push(group.array("summary/predicted", count)?);
         }

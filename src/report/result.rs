@@ -9,7 +9,7 @@ use super::maps::Maps;
 use super::page::{Page, Section, Verdict};
 use super::pseudosection::{MOST_MARKS, Pseudosection};
 use super::readings::Readings;
-use super::{Brief, interfaces, learning, reach, spaced, tables, verdict};
+use super::{Description, interfaces, learning, reach, spaced, tables, verdict};
 use crate::error::Result;
 use crate::parallel::Ranks;
 use crate::store::posterior::{Group, Stored};
@@ -35,13 +35,13 @@ const ANSWERS: &str = "Medians, with their 90% intervals where there is an ensem
 pub fn report(
     ranks: &Ranks,
     stored: &Stored,
-    brief: &Brief,
+    description: &Description,
     summary: Option<&serde_json::Value>,
     folder: &Path,
 ) -> Result<Vec<Answers>> {
     let (mesh, surveys) = (&stored.mesh, ranks.agree(stored.surveys())?);
-    let (grid, root) = (Grid::new(mesh, brief.region), stored.root());
-    let questions = Questions::new(brief, mesh, &grid, &ranks.agree(root.mean())?);
+    let (grid, root) = (Grid::new(mesh, description.region), stored.root());
+    let questions = Questions::new(description, mesh, &grid, &ranks.agree(root.mean())?);
     let readings = root.height("data/observed").clamp(1, MOST_MARKS);
     let shown =
         spaced(surveys.len(), MOST_SURVEYS.min(MOST_CELLS / grid.cells.len().max(1)).min(MOST_READINGS / readings));
@@ -59,7 +59,7 @@ pub fn report(
     }
     tables::write(folder, &answers, (mesh, stored.line()?), &questions.volumes)?;
     let records: Vec<Record> =
-        surveys.iter().map(|(_, survey)| record(survey, brief, summary)).collect::<Result<_>>()?;
+        surveys.iter().map(|(_, survey)| record(survey, description, summary)).collect::<Result<_>>()?;
 
     let mut placed = place(stored, &root, None)?;
     let electrodes = placed.as_ref().map(|(_, section)| section.electrodes.clone()).unwrap_or_default();
@@ -67,9 +67,9 @@ pub fn report(
     let seen = placed.as_ref().map(|(survey, Pseudosection { electrodes, depths, .. })| {
         reach::seen(&grid, mesh.dimension, &HalfSpace { electrodes, depths }, &survey.readings, &data)
     });
-    let mut maps = Maps::new(brief, &grid, electrodes, seen, shown.clone().count());
+    let mut maps = Maps::new(description, &grid, electrodes, seen, shown.clone().count());
     let times: Vec<f64> = surveys.iter().filter_map(|(time, _)| *time).collect();
-    let [mut asked, mut fit, mut course, mut learnt] = [
+    let [mut asked, mut fit, mut convergence, mut learnt] = [
         Section::new(
             "Answers",
             format!("{ANSWERS}{}", if times.len() > 1 { " The table is of the last survey." } else { "" }),
@@ -90,26 +90,29 @@ pub fn report(
     ];
     if times.len() > 1 {
         asked.add(None, interfaces::volumes(&times, &answers.iter().map(|(_, answers)| answers).collect::<Vec<_>>()));
-        course.add(None, [convergence::through_time(&times, &records)]);
+        convergence.add(None, [convergence::through_time(&times, &records)]);
     }
     for (step, index) in shown.clone().enumerate() {
         let (step, survey, answers) = (Some(step), &surveys[index].1, &answers[index].1);
         placed = place(stored, survey, placed)?;
         maps.add(survey, answers, mesh.cell_count())?;
         asked.add(step, interfaces::depths(answers, mesh.dimension));
-        fit.add(step, Readings::read(survey, brief)?.fit(placed.as_ref().map(|(survey, section)| (survey, section)))?);
-        course.add(step, records[index].history().into_iter().chain(records[index].traces(survey)?));
+        fit.add(
+            step,
+            Readings::read(survey, description)?.fit(placed.as_ref().map(|(survey, section)| (survey, section)))?,
+        );
+        convergence.add(step, records[index].history().into_iter().chain(records[index].traces(survey)?));
         learnt.add(step, learning::spread(survey, &grid)?.into_iter().chain(learning::scalars(survey, "Posterior")?));
     }
-    asked.table = interfaces::table(&answers[answers.len() - 1].1, brief.unit);
+    asked.table = interfaces::table(&answers[answers.len() - 1].1, description.unit);
 
     let of_summary = || serde_json::from_value(summary?["warnings"].clone()).ok();
     let warnings: Vec<String> = root.json("warnings")?.or_else(of_summary).unwrap_or_default();
     let page = Page {
         title: "Inversion",
-        brief,
-        verdict: verdict::verdict(brief.method, &records, &warnings, answers[0].1.members),
-        sections: vec![ground("The ground", maps, stored)?, asked, fit, course, learnt],
+        description,
+        verdict: verdict::verdict(description.method, &records, &warnings, answers[0].1.members),
+        sections: vec![ground("The ground", maps, stored)?, asked, fit, convergence, learnt],
         steps: shown.filter_map(|index| Some(format!("step {index} at time {}", figure(*times.get(index)?)))).collect(),
     };
     page.write(&folder.join(REPORT))?;
@@ -121,21 +124,21 @@ pub fn report(
 pub fn prior(
     ranks: &Ranks,
     stored: &Stored,
-    brief: &Brief,
+    description: &Description,
     (cover, below): (&str, &[f64]),
     warning: Option<&String>,
     path: &Path,
 ) -> Result<()> {
     let (mesh, draws) = (&stored.mesh, stored.root());
-    let grid = Grid::new(mesh, brief.region);
-    let questions = Questions::new(brief, mesh, &grid, &ranks.agree(draws.mean())?);
+    let grid = Grid::new(mesh, description.region);
+    let questions = Questions::new(description, mesh, &grid, &ranks.agree(draws.mean())?);
     let answers = questions.answer(ranks, &draws)?;
     if !ranks.is_root() {
         return Ok(());
     }
     let section = place(stored, &draws, None)?.map(|(_, section)| section);
     let mut maps = Maps::new(
-        brief,
+        description,
         &grid,
         section.as_ref().map(|section| section.electrodes.clone()).unwrap_or_default(),
         None,
@@ -143,10 +146,10 @@ pub fn prior(
     );
     maps.add(&draws, &answers, mesh.cell_count())?;
     let mut data = Section::new("The data", "A prior should be able to give data like those that were measured.");
-    data.add(None, Readings::read(&draws, brief)?.cover(section.as_ref(), below)?);
+    data.add(None, Readings::read(&draws, description)?.cover(section.as_ref(), below)?);
     let mut assumed = Section::new("What the prior assumes", "Medians, with their 90% intervals.");
     assumed.add(None, learning::scalars(&draws, "Prior")?);
-    assumed.table = interfaces::table(&answers, brief.unit);
+    assumed.table = interfaces::table(&answers, description.unit);
 
     let (faults, mut cures) = verdict::findings(&[], warning.map(std::slice::from_ref).unwrap_or_default());
     cures.push("Move the slider through the members. If the site could not look like them, change the prior before you invert.".into());
@@ -159,7 +162,7 @@ pub fn prior(
         points: vec![("How well", [vec![verdict::sentence(cover)], faults].concat()), ("What to try next", cures)],
     };
     let sections = vec![ground("The draws", maps, stored)?, data, assumed];
-    Page { title: "Prior", brief, verdict, sections, steps: Vec::new() }.write(path)
+    Page { title: "Prior", description, verdict, sections, steps: Vec::new() }.write(path)
 }
 
 fn ground(title: &'static str, maps: Maps, stored: &Stored) -> Result<Section> {
@@ -185,11 +188,11 @@ fn place(
     }))
 }
 
-fn record(survey: &Group, brief: &Brief, summary: Option<&serde_json::Value>) -> Result<Record> {
+fn record(survey: &Group, description: &Description, summary: Option<&serde_json::Value>) -> Result<Record> {
     let mut record: Record =
         survey.json("record")?.or_else(|| serde_json::from_value(summary?.clone()).ok()).unwrap_or_default();
     if record.wrms.is_none() {
-        record.wrms = Some(Readings::read(survey, brief)?.wrms());
+        record.wrms = Some(Readings::read(survey, description)?.wrms());
     }
     Ok(record)
 }

@@ -126,7 +126,7 @@ fn write(out: &Path, config: &Config, scores: &[Score], classes: &[Class], fits:
         "wrms": fits,
     });
     atomic::write(&out.join(REPORT), |out| writeln!(out, "{report:#}"))?;
-    report::calibration::write(scores, classes, fits, &publish::brief(config), &out.join(PAGE))
+    report::calibration::write(scores, classes, fits, &publish::description(config), &out.join(PAGE))
 }
 
 fn conclude(Context { log, .. }: Context, scores: &[Score], classes: &[Class]) {

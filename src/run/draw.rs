@@ -84,8 +84,8 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
         None => log.line("the prior's predictions cover the data"),
     }
     publish::with_result(world, &out.join(ENSEMBLE), |ranks, stored| {
-        let brief = publish::brief(config);
-        report::result::prior(ranks, stored, &brief, (&cover, &below), warning.as_ref(), &out.join(PAGE))
+        let description = publish::description(config);
+        report::result::prior(ranks, stored, &description, (&cover, &below), warning.as_ref(), &out.join(PAGE))
     })?;
     log.line(format!("{PAGE}, {ENSEMBLE}, {PICTURE} and {TABLE} are in {}", out.display()));
     Ok(())

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::infer::chains::Chains;
 use crate::infer::eki::{self, Eki, Refine};
 use crate::infer::geostatistical::Geostatistical;
-use crate::infer::nuts::{Follower, Nuts};
+use crate::infer::nuts::{MovingMesh, Nuts};
 use crate::infer::pcn::Pcn;
 use crate::infer::refine::{MeshCheck, Refined};
 use crate::infer::smooth::Smooth;
@@ -58,10 +58,10 @@ pub fn method<'a>(
 }
 
 /// If the prior has a shape that a mesh could follow.
-pub fn follower<'a>(prior: &'a AnyPrior<'a>, scene: &'a Scene, machine: &'a Machine) -> Option<Follower<'a>> {
+pub fn follower<'a>(prior: &'a AnyPrior<'a>, scene: &'a Scene, machine: &'a Machine) -> Option<MovingMesh<'a>> {
     let AnyPrior::Geometry(geometry) = prior else { return None };
     (!scene.config().physics.is_custom()).then_some(())?;
-    Follower::new(geometry, Box::new(|mesh, work| scene.lend_physics(machine, mesh, work)))
+    MovingMesh::new(geometry, Box::new(|mesh, work| scene.lend_physics(machine, mesh, work)))
 }
 
 /// From the `forecast` of an earlier survey's members, or else from the prior.

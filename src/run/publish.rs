@@ -10,13 +10,13 @@ use super::{Config, Context};
 use crate::error::{Error, Result};
 use crate::parallel::{Ranks, on_first_node};
 use crate::report::result::{self, REPORT};
-use crate::report::{self, Brief, tables};
+use crate::report::{self, Description, tables};
 use crate::store::posterior::Stored;
 use crate::store::summary;
 use crate::survey::Paths;
 
 /// For a config that is resolved.
-pub fn brief(config: &Config) -> Brief<'_> {
+pub fn description(config: &Config) -> Description<'_> {
     let files = match &config.survey.data {
         Some(Paths::One(file)) => vec![file],
         Some(Paths::List(files)) => files.iter().collect(),
@@ -31,7 +31,7 @@ pub fn brief(config: &Config) -> Brief<'_> {
         paths.push(std::mem::replace(path, name));
     }
     let (region, thresholds) = (config.domain.region(), &config.report.thresholds);
-    Brief {
+    Description {
         subject,
         method: &config.method,
         unit: config.physics.unit(),
@@ -53,7 +53,7 @@ pub fn with_result(world: &Ranks, path: &Path, work: impl FnOnce(&Ranks, &Stored
 
 /// Writes in `out` the report of a `stored` result, and puts its answers in the run's `summary`.
 pub fn report(ranks: &Ranks, stored: &Stored, config: &Config, summary: Option<&mut Value>, out: &Path) -> Result<()> {
-    let answers = result::report(ranks, stored, &brief(config), summary.as_deref(), out)?;
+    let answers = result::report(ranks, stored, &description(config), summary.as_deref(), out)?;
     let Some(summary) = summary else { return Ok(()) };
     let steps = summary.get_mut("steps").and_then(Value::as_array_mut).into_iter().flatten();
     for (step, answers) in steps.filter_map(Value::as_object_mut).zip(&answers) {

@@ -13,7 +13,7 @@ use crate::mesh::{AXES, Mesh, Region, axes, regular};
 use crate::parallel::Layout;
 use crate::store::Provenance;
 use crate::survey::{Sheet, Subject};
-use crate::{infer, model};
+use crate::{infer, synthetic};
 
 /// Cells along each axis, in one, two and three dimensions.
 const CELLS: [f64; 3] = [100.0, 128.0, 20.0];
@@ -87,10 +87,10 @@ impl Tabular {
     }
 
     /// It follows the bodies of a known `model`, where the physics would feel them.
-    pub fn mesh(&self, model: Option<&model::Settings>) -> Mesh {
+    pub fn mesh(&self, model: Option<&synthetic::Settings>) -> Mesh {
         let count = cells(&self.config, self.region) as usize;
         if self.sheet.subject == Subject::Fields {
-            let interfaces = model.map(model::Settings::levels).unwrap_or_default();
+            let interfaces = model.map(synthetic::Settings::levels).unwrap_or_default();
             return regular::layers([self.region.low.z, self.region.high.z], count, &interfaces);
         }
         let mut mesh = regular::grid(self.region, count);

@@ -2,7 +2,7 @@
 //!
 //! Time goes as exp(iωt), without displacement currents. Each of the two modes is a transmission line along z, with a
 //! voltage V(λ), and E = −1/2π ∫ (V_TM (J₀ − J₁/λr) + V_TE J₁/λr) λ dλ. The direct wave is
-//! taken in closed form, and only the echoes from the air and the seabed are integrated.
+//! taken in closed form, and only the reflections from the air and the seabed are integrated.
 
 mod hankel;
 mod seabed;
@@ -89,7 +89,8 @@ struct Tone {
     lines: Vec<[Line; 2]>,
 }
 
-/// The sea, for one mode and wavenumber. If the seabed reflects Γ, the echoes sum to (air + seabed Γ) / (1 − both Γ).
+/// The sea, for one mode and wavenumber. If the seabed reflects Γ, all reflections sum to
+/// (air + seabed Γ) / (1 − both Γ).
 struct Line {
     /// As [`seabed::response`] would give it for a ground of sea water.
     matched: Complex64,
@@ -151,15 +152,15 @@ impl Csem {
         }
     }
 
-    /// V_TM and V_TE of the echoes, for each wavenumber.
+    /// V_TM and V_TE of the reflections, for each wavenumber.
     fn voltages(&self, tone: &Tone, layers: &[Layer]) -> Vec<[Complex64; 2]> {
         let mut voltages = Vec::with_capacity(tone.lines.len());
         for (&wavenumbers, lines) in self.wavenumbers.iter().zip(tone.lines.chunks(LANES)) {
             let [impedances, admittances] = seabed::response(layers, tone.induction, wavenumbers);
             for (([tm, te], impedance), admittance) in lines.iter().zip(impedances).zip(admittances) {
                 voltages.push([
-                    tm.echoes(impedance - tm.matched, impedance + tm.matched),
-                    te.echoes(te.matched - admittance, te.matched + admittance),
+                    tm.reflections(impedance - tm.matched, impedance + tm.matched),
+                    te.reflections(te.matched - admittance, te.matched + admittance),
                 ]);
             }
         }
@@ -169,7 +170,7 @@ impl Csem {
 
 impl Line {
     /// For Γ = `above` / `below`.
-    fn echoes(&self, above: Complex64, below: Complex64) -> Complex64 {
+    fn reflections(&self, above: Complex64, below: Complex64) -> Complex64 {
         (self.air * below + self.seabed * above) / (below - self.both * above)
     }
 }

@@ -8,8 +8,8 @@ use glam::DVec3;
 use crate::mesh::{Boundary, Location, Mesh};
 use crate::survey::half_space::HalfSpace;
 
-/// Where an electrode meets the matrix, and the shape functions' values there.
-pub(super) type Taps = Vec<(usize, f64)>;
+/// The rows of the matrix around an electrode, and their shape functions' values at it.
+pub(super) type Interpolation = Vec<(usize, f64)>;
 
 pub struct Ground {
     pub mesh: Mesh,
@@ -60,14 +60,14 @@ impl Ground {
     }
 
     /// The rows that the electrodes touch, in order. Then each electrode's places among those, with their weights.
-    pub(super) fn terminals(&self, row_of: &[u32]) -> (Vec<u32>, Vec<Taps>) {
+    pub(super) fn terminals(&self, row_of: &[u32]) -> (Vec<u32>, Vec<Interpolation>) {
         let touched = |location: &Location| location.nodes(&self.mesh).filter(|&(_, weight)| weight > 0.0);
         let mut terminals: Vec<u32> = self.locations.iter().flat_map(touched).map(|(node, _)| row_of[node]).collect();
         terminals.sort_unstable();
         terminals.dedup();
-        let tap = |(node, weight): (usize, f64)| (terminals.partition_point(|&row| row < row_of[node]), weight);
-        let taps = self.locations.iter().map(|location| touched(location).map(tap).collect()).collect();
-        (terminals, taps)
+        let weighted = |(node, weight): (usize, f64)| (terminals.partition_point(|&row| row < row_of[node]), weight);
+        let electrodes = self.locations.iter().map(|location| touched(location).map(weighted).collect()).collect();
+        (terminals, electrodes)
     }
 
     pub fn half_space(&self) -> HalfSpace<'_> {

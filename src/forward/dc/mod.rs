@@ -76,7 +76,7 @@ pub struct Dc<'a> {
     /// While derivatives are expected, each solve keeps its potentials, and this is the model that they belong to.
     kept: Option<Vec<f64>>,
     /// The cells, with neighbours together: they share potentials, and likely a visitor's memory too.
-    tour: OnceCell<Vec<usize>>,
+    cell_order: OnceCell<Vec<usize>>,
 }
 
 impl<'a> Dc<'a> {
@@ -91,7 +91,7 @@ impl<'a> Dc<'a> {
             None => combination::plain(survey),
         };
         let pairs = combination::pairs(&readings).into_iter().map(Combination::of_pair).collect();
-        Ok(Self { ground, engine, readings, pairs, kept: None, tour: OnceCell::new() })
+        Ok(Self { ground, engine, readings, pairs, kept: None, cell_order: OnceCell::new() })
     }
 
     /// Keeps one copy on each node of what all models share. Each of the `ranks` is a group of its own.
@@ -167,13 +167,13 @@ impl Physics for Dc<'_> {
         self.keep_potentials(model)?;
         time(Phase::Sensitivity, || {
             let mut column = Column::new(self.rows(rows), self.ground.positions.len());
-            let tour = self.tour.get_or_init(|| {
+            let cell_order = self.cell_order.get_or_init(|| {
                 let rows = number_nodes(&self.ground.mesh);
                 let mut cells: Vec<usize> = (0..model.len()).collect();
                 cells.sort_by_cached_key(|&cell| rows[self.ground.mesh.cell(cell)[0] as usize]);
                 cells
             });
-            for &cell in tour.iter().filter(|&&cell| wanted(cell)) {
+            for &cell in cell_order.iter().filter(|&&cell| wanted(cell)) {
                 visit(cell, column.compute(conductivity_slope(model[cell]), |fields| self.engine.fields(cell, fields)));
             }
         });

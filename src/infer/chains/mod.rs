@@ -13,8 +13,8 @@ mod samples;
 mod settings;
 mod target;
 mod tempering;
+mod traced;
 mod tuning;
-mod watch;
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -26,7 +26,7 @@ pub use round::Round;
 pub use samples::Samples;
 pub use settings::Settings;
 pub use target::Target;
-pub use watch::Watch;
+pub use traced::Traced;
 
 use super::{Answer, Method, Problem, State, Status};
 use crate::error::Result;
@@ -54,7 +54,7 @@ pub struct Chains<'a, K: Kernel> {
     chains: Vec<Chain<K::Point>>,
     ladder: Ladder,
     tuning: Tuning,
-    watch: Watch,
+    traced: Traced,
     samples: Samples,
     failed_solves: usize,
 }
@@ -70,8 +70,8 @@ impl<'a, K: Kernel> Chains<'a, K> {
     ) -> Result<Self> {
         let (Problem { world, data, .. }, count) = (problem, settings.temperatures);
         let target = Target::new(settings, problem.physics, data)?;
-        let watch = Watch::new(kernel.prior(), &target, weights);
-        let widths = [kernel.prior().dimension(), data.observed.len(), watch.names.len() + 1];
+        let traced = Traced::new(kernel.prior(), &target, weights);
+        let widths = [kernel.prior().dimension(), data.observed.len(), traced.names.len() + 1];
         Ok(Self {
             settings,
             world,
@@ -83,7 +83,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
             tuning: Tuning::new(kernel.moves(), count - settings.cold_chains() + 1),
             samples: Samples::new(world, settings, widths),
             failed_solves: 0,
-            watch,
+            traced,
             kernel,
         })
     }
@@ -124,7 +124,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
         let heat = if self.settings.start.is_some() { 1.0 } else { ANNEALING.powf((4.0 * left - 3.0).max(0.0)) };
         let (rungs, temperatures) = (self.ladder.rungs(), self.ladder.temperatures());
 
-        let mut news = vec![[0.0; 3]; rungs.len() + 1];
+        let mut reports = vec![[0.0; 3]; rungs.len() + 1];
         let (mut solved, mut failed) = (0, 0);
         for (index, chain) in self.own.clone().zip(&mut self.chains) {
             let level = self.ladder.level_of(rungs[index]);
@@ -134,23 +134,23 @@ impl<'a, K: Kernel> Chains<'a, K> {
             );
             let outcome = chain.step(&self.kernel, (problem.physics, &self.target), rung, &mut stream);
             let Outcome { kind, chance, .. } = outcome;
-            news[index] = [chain.log_likelihood / heat, kind as f64, chance];
+            reports[index] = [chain.log_likelihood / heat, kind as f64, chance];
             (solved, failed) = (solved + u32::from(outcome.solved), failed + u32::from(outcome.failed));
         }
-        news[rungs.len()] = [f64::from(late), solved.into(), failed.into()];
+        reports[rungs.len()] = [f64::from(late), solved.into(), failed.into()];
         // One rank speaks for each chain, so the sums are exact.
         if !problem.group.is_root() {
-            news.fill([0.0; 3]);
+            reports.fill([0.0; 3]);
         }
-        self.world.sum(news.as_flattened_mut());
+        self.world.sum(reports.as_flattened_mut());
 
-        let [late, solved, failed] = news.pop().expect("it was added");
+        let [late, solved, failed] = reports.pop().expect("it was added");
         problem.evaluations += solved as usize;
         self.failed_solves += failed as usize;
-        for (&[_, kind, chance], rung) in news.iter().zip(rungs) {
+        for (&[_, kind, chance], rung) in reports.iter().zip(rungs) {
             self.tuning.learn(self.ladder.level_of(rung), kind as usize, chance, MOVE_GAIN * left);
         }
-        let log_likelihoods: Vec<f64> = news.iter().map(|news| news[0]).collect();
+        let log_likelihoods: Vec<f64> = reports.iter().map(|reports| reports[0]).collect();
         self.ladder.swap(&log_likelihoods, step, LADDER_GAIN * left, &mut stream(problem.seed, Purpose::Swap, 0, step));
         late > 0.0
     }
@@ -172,8 +172,8 @@ impl<'a, K: Kernel> Chains<'a, K> {
         }
         for (index, rung) in cold.into_iter().filter(|_| problem.group.is_root()) {
             let Chain { point, realisation, predicted, .. } = &self.chains[index];
-            let watched = self.watch.of(&self.target, realisation, predicted, self.own.start + index);
-            self.samples.take(rung, draw, [self.kernel.coordinates(point), predicted.clone(), watched]);
+            let scalars = self.traced.of(&self.target, realisation, predicted, self.own.start + index);
+            self.samples.take(rung, draw, [self.kernel.coordinates(point), predicted.clone(), scalars]);
         }
         Ok(())
     }
@@ -199,7 +199,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
             round_trips: self.ladder.round_trips(),
             acceptance: self.tuning.acceptance(),
             failed_solves: self.failed_solves,
-            ..self.samples.record(self.world, &self.watch)
+            ..self.samples.record(self.world, &self.traced)
         }
     }
 

@@ -42,8 +42,9 @@ pub struct Trajectories {
     pub obstacle: Option<Obstacle>,
     /// Of all chains.
     pub trajectories: usize,
-    /// The chains' median size of a leap.
-    pub leap: f64,
+    /// The chains' median step size.
+    #[serde(rename = "leap")]
+    pub step_size: f64,
     pub leaps_per_step: f64,
     /// Trajectories that ended before their U-turn: for their energy, for an inverted cell, and for their length.
     pub divergences: usize,

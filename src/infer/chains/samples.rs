@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::record::Trace;
 use super::round::ROUNDS;
-use super::{Convergence, Record, Settings, Watch};
+use super::{Convergence, Record, Settings, Traced};
 use crate::error::Result;
 use crate::infer::{Answer, Ensemble, Problem, State, Status, unfit};
 use crate::numeric::mean;
@@ -14,7 +14,7 @@ use crate::prior::Prior;
 
 const NAMES: [&str; 3] = ["samples", "samples_predicted", "samples_watched"];
 
-/// One sample's coordinates, its predictions, and its watched scalars followed by the index of its chain.
+/// One sample's coordinates, its predictions, and its traced scalars followed by the index of its chain.
 pub type Sample = [Vec<f64>; 3];
 
 pub struct Samples {
@@ -59,19 +59,19 @@ impl Samples {
     }
 
     /// The traces and their convergence, as of chains that are all cold and have nothing more to say.
-    pub fn record(&self, world: &Ranks, watch: &Watch) -> Record {
-        let Self { burn_in, draws, stride, arrays: [.., ref watched], .. } = *self;
-        let all = world.concatenate(&watched.values);
+    pub fn record(&self, world: &Ranks, traced: &Traced) -> Record {
+        let Self { burn_in, draws, stride, arrays: [.., ref scalars], .. } = *self;
+        let all = world.concatenate(&scalars.values);
         let trace = |(column, (name, unit)): (usize, &(String, &'static str))| Trace {
             name: name.clone(),
             unit,
-            values: all.chunks(watched.width).map(|sample| sample[column]).collect(),
+            values: all.chunks(scalars.width).map(|sample| sample[column]).collect(),
         };
-        let traces: Vec<Trace> = watch.names.iter().enumerate().map(trace).collect();
-        let origins: Vec<u32> = all.chunks(watched.width).map(|sample| sample[watched.width - 1] as u32).collect();
+        let traces: Vec<Trace> = traced.names.iter().enumerate().map(trace).collect();
+        let origins: Vec<u32> = all.chunks(scalars.width).map(|sample| sample[scalars.width - 1] as u32).collect();
         let judge = |trace: &Trace| Some((trace.name.clone(), Convergence::of(&trace.values, draws, &origins)?));
         Record {
-            cold_chains: watched.height / draws,
+            cold_chains: scalars.height / draws,
             burn_in,
             draws,
             steps_per_draw: stride,

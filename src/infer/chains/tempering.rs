@@ -17,7 +17,7 @@ pub struct Ladder {
     gaps: Vec<f64>,
     swaps: Vec<Rate>,
     /// For each chain: whether it has been cold, and whether it has been hottest since.
-    journeys: Vec<[bool; 2]>,
+    visits: Vec<[bool; 2]>,
     round_trips: usize,
 }
 
@@ -30,7 +30,7 @@ impl Ladder {
             holders: (0..chains).collect(),
             gaps: vec![hottest.ln() / warm as f64; warm],
             swaps: vec![Rate::default(); warm],
-            journeys: vec![[false; 2]; chains],
+            visits: vec![[false; 2]; chains],
             round_trips: 0,
         }
     }
@@ -99,34 +99,30 @@ impl Ladder {
         }
 
         for &chain in &self.holders[..self.cold] {
-            self.round_trips += usize::from(std::mem::replace(&mut self.journeys[chain], [true, false]) == [true; 2]);
+            self.round_trips += usize::from(std::mem::replace(&mut self.visits[chain], [true, false]) == [true; 2]);
         }
         if !self.gaps.is_empty() {
-            self.journeys[self.holders[chains - 1]][1] = true;
+            self.visits[self.holders[chains - 1]][1] = true;
         }
     }
 
     pub fn reset_counts(&mut self) {
         self.swaps.fill(Rate::default());
-        self.journeys.fill([false; 2]);
+        self.visits.fill([false; 2]);
         self.round_trips = 0;
     }
 
     pub fn numbers(&self) -> Vec<f64> {
         let counts = self.holders.iter().chain([&self.round_trips]).map(|&count| count as f64);
-        let journeys = self.journeys.as_flattened().iter().map(|&flag| f64::from(flag));
-        counts
-            .chain(journeys)
-            .chain(self.gaps.iter().copied())
-            .chain(self.swaps.iter().flat_map(|rate| rate.0))
-            .collect()
+        let visits = self.visits.as_flattened().iter().map(|&flag| f64::from(flag));
+        counts.chain(visits).chain(self.gaps.iter().copied()).chain(self.swaps.iter().flat_map(|rate| rate.0)).collect()
     }
 
     /// Takes as many of the `numbers` as [`Self::numbers`] gives.
     pub fn restore(&mut self, mut numbers: impl Iterator<Item = f64>) {
         let counts = self.holders.iter_mut().chain([&mut self.round_trips]);
         counts.zip(&mut numbers).for_each(|(count, number)| *count = number as usize);
-        self.journeys.as_flattened_mut().iter_mut().zip(&mut numbers).for_each(|(flag, number)| *flag = number > 0.0);
+        self.visits.as_flattened_mut().iter_mut().zip(&mut numbers).for_each(|(flag, number)| *flag = number > 0.0);
         let rest = self.gaps.iter_mut().chain(self.swaps.iter_mut().flat_map(|rate| &mut rate.0));
         rest.zip(numbers).for_each(|(value, number)| *value = number);
     }

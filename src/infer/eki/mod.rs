@@ -55,7 +55,7 @@ impl<'a> Eki<'a> {
 
     /// Each member's residuals over σ, and their mean square: eq. 33, but for outliers and wild members.
     fn residuals(&self, problem: &Problem) -> (Shared, f64) {
-        let (plain, likelihood) = (self.tamed(problem.world, problem.data), self.settings.likelihood());
+        let (plain, likelihood) = (self.capped(problem.world, problem.data), self.settings.likelihood());
         if likelihood.freedom.is_none() {
             return plain;
         }
@@ -64,17 +64,17 @@ impl<'a> Eki<'a> {
         let scale = likelihood.misfit(&of_mean).max(1.0).sqrt();
         let widened = |(sigma, residual): (&f64, &f64)| sigma / likelihood.weight(residual / scale).sqrt();
         let sigma = problem.data.sigma.iter().zip(&of_mean).map(widened).collect();
-        self.tamed(problem.world, &Data { sigma, observed: problem.data.observed.clone() })
+        self.capped(problem.world, &Data { sigma, observed: problem.data.observed.clone() })
     }
 
-    fn tamed(&self, world: &Ranks, data: &Data) -> (Shared, f64) {
+    fn capped(&self, world: &Ranks, data: &Data) -> (Shared, f64) {
         let misfits = world.concatenate(&self.predicted.rows().map(|member| data.wrms(member)).collect::<Vec<_>>());
-        let tamed = update::tamed(&misfits);
+        let capped = update::capped(&misfits);
         let residuals = Shared::from_rows(world, self.predicted.height, self.predicted.width, |member| {
-            let shrink = if tamed[member] < misfits[member] { (tamed[member] / misfits[member]).sqrt() } else { 1.0 };
+            let shrink = if capped[member] < misfits[member] { (capped[member] / misfits[member]).sqrt() } else { 1.0 };
             data.residuals(self.predicted.row(member)).map(move |residual| shrink * residual)
         });
-        (residuals, mean(&tamed))
+        (residuals, mean(&capped))
     }
 
     /// Moves the members by eq. 30, and the tempering by eq. 29.

@@ -12,7 +12,7 @@ use crate::numeric::median;
 const WILD: f64 = 25.0;
 
 /// The members' misfits, with the wild ones' cut down, so that they set neither α nor the covariances.
-pub fn tamed(misfits: &[f64]) -> Vec<f64> {
+pub fn capped(misfits: &[f64]) -> Vec<f64> {
     let limit = WILD * median(misfits.iter().copied());
     misfits.iter().map(|misfit| misfit.min(limit)).collect()
 }

@@ -30,7 +30,7 @@ use crate::stopwatch::{Phase, time};
 use covariance::Covariance;
 
 /// Draws of the baseline's errors whose effect is followed. They give its size to about an eighth.
-const ECHOES: usize = 32;
+const BASELINE_DRAWS: usize = 32;
 
 /// All ranks make every call together, and the physics must have them solve one model together.
 pub struct Filter<'a> {
@@ -45,7 +45,7 @@ pub struct Filter<'a> {
     covariance: Covariance,
     /// What each draw of the baseline's errors has done to the mean. Differencing puts the same errors into every
     /// survey, so they do not average out as the covariance assumes.
-    echoes: Shared,
+    baseline_effects: Shared,
     /// The last step's process noise over its interval, or 0 before the first.
     rate: f64,
 }
@@ -74,7 +74,7 @@ impl<'a> Filter<'a> {
             baseline,
             mean,
             covariance,
-            echoes: Shared::zeros(world, nodes, ECHOES),
+            baseline_effects: Shared::zeros(world, nodes, BASELINE_DRAWS),
             rate: 0.0,
         })
     }
@@ -84,7 +84,7 @@ impl<'a> Filter<'a> {
         let order: Vec<f64> = self.operator.order().iter().map(|&node| node as f64).collect();
         let columns = [("baseline", &self.baseline), ("variances", variances), ("order", &order)];
         let columns = columns.map(|(name, values)| (name, Cow::Owned(Shared::column(self.world, values))));
-        let shared = [("mean", &self.mean), ("basis", basis), ("echoes", &self.echoes)]
+        let shared = [("mean", &self.mean), ("basis", basis), ("echoes", &self.baseline_effects)]
             .map(|(name, array)| (name, Cow::Borrowed(array)));
         State::new([("scale", *scale), ("rate", self.rate)], columns.into_iter().chain(shared))
     }
@@ -97,7 +97,7 @@ impl<'a> Filter<'a> {
         let mut filter = Self::in_order(world, settings, mesh, baseline, Some(&order))?;
         let (mut basis, variances) = (Shared::zeros(world, nodes, rank), state.take_column(world, "variances", rank)?);
         state.take_array("basis", &mut basis)?;
-        state.take_array("echoes", &mut filter.echoes)?;
+        state.take_array("echoes", &mut filter.baseline_effects)?;
         state.take_array("mean", &mut filter.mean)?;
         (filter.covariance, filter.rate) =
             (Covariance { scale: state.number("scale")?, basis, variances }, state.number("rate")?);
@@ -113,23 +113,24 @@ impl<'a> Filter<'a> {
         self.model(self.mean.matrix())
     }
 
-    /// Of each cell's change: the diagonal of αΓ − W D Wᵀ, and the echoes' mean square.
+    /// Of each cell's change: the diagonal of αΓ − W D Wᵀ, and the mean square of the baseline's effects.
     pub fn variance(&self) -> Vec<f64> {
         let Covariance { scale, basis, variances } = &self.covariance;
         let removed = self.weighted_squares(basis, |column| scale - variances[column]);
-        let echoed = self.weighted_squares(&self.echoes, |_| 1.0 / ECHOES as f64);
+        let of_baseline = self.weighted_squares(&self.baseline_effects, |_| 1.0 / BASELINE_DRAWS as f64);
         let left =
             self.operator.cell_variances.iter().zip(removed).map(|(prior, removed)| (scale * prior - removed).max(0.0));
-        left.zip(echoed).map(|(left, echoed)| left + echoed).collect()
+        left.zip(of_baseline).map(|(left, of_baseline)| left + of_baseline).collect()
     }
 
     /// A model drawn from the filter's distribution. Draws for two surveys are independent.
     pub fn sample(&self, seed: u64, member: usize) -> Vec<f64> {
         let mut noise = normals(seed, Purpose::PriorDraw, member, 0);
-        let mixture: Col<f64> = noise.by_ref().take(ECHOES).map(|normal| normal / (ECHOES as f64).sqrt()).collect();
+        let mixture: Col<f64> =
+            noise.by_ref().take(BASELINE_DRAWS).map(|normal| normal / (BASELINE_DRAWS as f64).sqrt()).collect();
         let own: Col<f64> = noise.skip(self.mean.own.start).take(self.mean.own.len()).collect();
-        let error =
-            self.covariance.apply(self.world, f64::sqrt, own.as_mat()) + self.echoes.matrix() * mixture.as_mat();
+        let error = self.covariance.apply(self.world, f64::sqrt, own.as_mat())
+            + self.baseline_effects.matrix() * mixture.as_mat();
         self.model((error + self.mean.matrix()).as_ref())
     }
 

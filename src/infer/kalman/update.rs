@@ -6,7 +6,7 @@ use super::covariance::floor;
 use super::eigen::{self, Eigenpairs};
 use super::innovation::Innovation;
 use super::process_noise::{expected_noise, likeliest_noise, stale_share};
-use super::{ECHOES, Filter};
+use super::{BASELINE_DRAWS, Filter};
 use crate::error::Result;
 use crate::infer::misfit::Misfit;
 use crate::infer::{Problem, Status, nodal, require_finite};
@@ -28,11 +28,11 @@ struct Point {
 }
 
 /// The Kalman update of the problem that is linear around a point.
-struct Proposal {
+struct LinearUpdate {
     state: Mat<f64>,
     /// Those that the linear problem promises there.
     residuals: Col<f64>,
-    echoes: Mat<f64>,
+    baseline_effects: Mat<f64>,
     pairs: Eigenpairs,
     noise: f64,
     information: f64,
@@ -59,7 +59,8 @@ impl Filter<'_> {
         let (mut count, mut noise) = (0, expected);
         let (proposal, settled) = loop {
             let misfit = Misfit::new(problem.data, &here.predicted, true, settings.robust && count > 0);
-            let misfit = if settings.robust && count == 0 { misfit.without_strays(&here.predicted) } else { misfit };
+            let misfit =
+                if settings.robust && count == 0 { misfit.without_lone_outliers(&here.predicted) } else { misfit };
             let proposal = self.propose(problem, &here, &misfit, &errors, [expected, noise])?;
             (count, noise) = (count + 1, proposal.noise);
             let moved = self.search(problem, &mut here, &misfit, &proposal);
@@ -75,7 +76,8 @@ impl Filter<'_> {
 
         (self.mean, self.rate) =
             (Shared::from_matrix(self.world, self.mean.height, here.state.as_ref()), noise / interval);
-        self.echoes = Shared::from_matrix(self.world, self.echoes.height, proposal.echoes.as_ref());
+        self.baseline_effects =
+            Shared::from_matrix(self.world, self.baseline_effects.height, proposal.baseline_effects.as_ref());
         self.covariance.forecast(noise);
         let learnt = proposal.pairs.vectors.as_ref();
         time(Phase::Update, || self.covariance.learn(self.world, learnt, settings.tolerance, settings.max_rank))?;
@@ -107,7 +109,7 @@ impl Filter<'_> {
     fn fade(&mut self, interval: f64) -> f64 {
         let Some(memory) = self.settings.memory else { return interval };
         let kept = (-interval / memory).exp();
-        self.mean.values.iter_mut().chain(&mut self.echoes.values).for_each(|value| *value *= kept);
+        self.mean.values.iter_mut().chain(&mut self.baseline_effects.values).for_each(|value| *value *= kept);
         self.covariance.shrink(kept * kept);
         -memory / 2.0 * (-2.0 * interval / memory).exp_m1()
     }
@@ -134,7 +136,7 @@ impl Filter<'_> {
         misfit: &Misfit,
         errors: &Mat<f64>,
         [expected, latest]: [f64; 2],
-    ) -> Result<Proposal> {
+    ) -> Result<LinearUpdate> {
         let Self { world, settings, covariance, .. } = self;
         let slopes = misfit.slopes(&here.predicted);
         let transposed = self.linearise(problem, here, &slopes)?;
@@ -168,14 +170,14 @@ impl Filter<'_> {
             let (state, residuals) = (forecast + spread_out(transposed * &dual), dual.col(0).to_owned());
 
             let errors = pairs.combinations.transpose() * (ColRef::from_slice(&slopes).as_diagonal() * errors);
-            let unexplained = errors - world.inner(vectors.as_ref(), self.echoes.matrix());
-            let echoes = self.echoes.matrix() + spread_out(vectors * spread.weigh(&unexplained));
-            Ok(Proposal { state, residuals, echoes, information: spread.information(), pairs, noise })
+            let unexplained = errors - world.inner(vectors.as_ref(), self.baseline_effects.matrix());
+            let baseline_effects = self.baseline_effects.matrix() + spread_out(vectors * spread.weigh(&unexplained));
+            Ok(LinearUpdate { state, residuals, baseline_effects, information: spread.information(), pairs, noise })
         })
     }
 
     /// Moves towards the `proposal` as far as makes the state more probable. Returns whether it moved.
-    fn search(&self, problem: &mut Problem, here: &mut Point, misfit: &Misfit, proposal: &Proposal) -> bool {
+    fn search(&self, problem: &mut Problem, here: &mut Point, misfit: &Misfit, proposal: &LinearUpdate) -> bool {
         let objective = |point: &Point| {
             let step = &point.state - self.mean.matrix();
             let pull = self.covariance.apply(self.world, |variance| (variance + proposal.noise).recip(), step.as_ref());
@@ -191,7 +193,7 @@ impl Filter<'_> {
 
 /// Readings × draws of what the baseline's errors add to them. Every survey gets the same draws.
 fn baseline_errors(readings: usize, inherited: &[Inherited]) -> Mat<f64> {
-    let mut errors = Mat::zeros(readings, ECHOES);
+    let mut errors = Mat::zeros(readings, BASELINE_DRAWS);
     for &Inherited { reading, from, error } in inherited {
         let draws = normals(0, Purpose::BaselineError, from, 0);
         errors.row_mut(reading).iter_mut().zip(draws).for_each(|(value, draw)| *value = error * draw);

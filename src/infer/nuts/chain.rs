@@ -3,21 +3,21 @@
 use faer::MatRef;
 
 use super::Settings;
-use super::metric::Metric;
-use super::trajectory::{Fault, Transition, transition};
-use super::warm_up::{Leap, window};
+use super::mass::MassMatrix;
+use super::trajectory::{Termination, Transition, transition};
+use super::warm_up::{StepSize, window};
 use crate::infer::hamiltonian::Place;
-use crate::infer::refine::Scout;
+use crate::infer::refine::InitialPoint;
 use crate::random::Stream;
 
-/// The leaps, the sum of the acceptances, and the trajectories that ended in each [`Fault`].
+/// The leapfrog steps, the sum of the acceptances, and the trajectories that ended in each [`Termination`].
 pub type Counts = [f64; 6];
 
 pub struct Chain {
     pub normals: Vec<f64>,
     pub predicted: Vec<f64>,
-    metric: Metric,
-    pub leap: Leap,
+    mass: MassMatrix,
+    pub step_size: StepSize,
     /// Since the burn-in.
     pub counts: Counts,
     /// In a window of the burn-in, each draw with its gradient. After the burn-in, every draw.
@@ -25,11 +25,11 @@ pub struct Chain {
 }
 
 impl Chain {
-    pub fn new(Scout { normals, precision }: Scout, readings: usize) -> Self {
+    pub fn new(InitialPoint { normals, precision }: InitialPoint, readings: usize) -> Self {
         Self {
             // A normal posterior of n dimensions allows about n^−¼.
-            leap: Leap::new(0.5 * (normals.len() as f64).powf(-0.25)),
-            metric: Metric::of_precision(&precision),
+            step_size: StepSize::new(0.5 * (normals.len() as f64).powf(-0.25)),
+            mass: MassMatrix::of_precision(&precision),
             normals,
             predicted: vec![0.0; readings],
             counts: Counts::default(),
@@ -43,18 +43,18 @@ impl Chain {
         settings: &Settings,
         (step, here): (usize, Place),
         stream: &mut Stream,
-        place_at: impl FnMut(Vec<f64>) -> Result<Place, Fault>,
+        place_at: impl FnMut(Vec<f64>) -> Result<Place, Termination>,
     ) -> Place {
-        let Transition { place, leaps, acceptance, fault } =
-            transition(here, (&self.metric, self.leap.size), settings.max_depth, stream, place_at);
+        let Transition { place, leapfrogs, acceptance, termination } =
+            transition(here, (&self.mass, self.step_size.size), settings.max_depth, stream, place_at);
         if step <= settings.burn_in() {
-            self.leap.learn(settings.acceptance - acceptance);
+            self.step_size.learn(settings.acceptance - acceptance);
             self.warm_up(settings.burn_in(), step, &place);
         } else {
             self.draws.extend(&place.normals);
-            self.counts[0] += leaps as f64;
+            self.counts[0] += leapfrogs as f64;
             self.counts[1] += acceptance;
-            fault.iter().for_each(|&fault| self.counts[2 + fault as usize] += 1.0);
+            termination.iter().for_each(|&termination| self.counts[2 + termination as usize] += 1.0);
         }
         self.normals.clone_from(&place.normals);
         self.predicted.clone_from(&place.predicted);
@@ -69,18 +69,18 @@ impl Chain {
             let both = std::mem::take(&mut self.draws);
             let (draws, gradients) =
                 MatRef::from_column_major_slice(&both, 2 * order, both.len() / (2 * order)).split_at_row(order);
-            self.metric.learnt(draws, gradients).into_iter().for_each(|metric| self.metric = metric);
+            self.mass.learnt(draws, gradients).into_iter().for_each(|mass| self.mass = mass);
         }
         if ends_window || step == burn_in {
-            self.leap = self.leap.settled();
+            self.step_size = self.step_size.settled();
         }
     }
 
     /// As a checkpoint holds it. At one step, all chains' rows are as long.
     pub fn to_row(&self) -> Vec<f64> {
-        let leap: [f64; 5] = bytemuck::cast(self.leap);
-        let metric: Vec<f64> = self.metric.0.col_iter().flat_map(|column| column.iter().copied()).collect();
-        [&self.normals[..], &self.predicted, &metric, &leap, &self.counts, &self.draws].concat()
+        let step_size: [f64; 5] = bytemuck::cast(self.step_size);
+        let mass: Vec<f64> = self.mass.0.col_iter().flat_map(|column| column.iter().copied()).collect();
+        [&self.normals[..], &self.predicted, &mass, &step_size, &self.counts, &self.draws].concat()
     }
 
     /// None if the `row` does not fit.
@@ -88,8 +88,8 @@ impl Chain {
         Some(Self {
             normals: row.split_off(..order)?.to_vec(),
             predicted: row.split_off(..readings)?.to_vec(),
-            metric: Metric(MatRef::from_column_major_slice(row.split_off(..order * order)?, order, order).to_owned()),
-            leap: bytemuck::cast(*row.split_off(..5)?.first_chunk::<5>()?),
+            mass: MassMatrix(MatRef::from_column_major_slice(row.split_off(..order * order)?, order, order).to_owned()),
+            step_size: bytemuck::cast(*row.split_off(..5)?.first_chunk::<5>()?),
             counts: *row.split_off(..6)?.first_chunk()?,
             draws: row.len().is_multiple_of(order).then(|| row.to_vec())?,
         })

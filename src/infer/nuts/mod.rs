@@ -3,8 +3,8 @@
 //! Chains are independent. They meet only to agree on when a checkpoint is due.
 
 mod chain;
-mod follower;
-mod metric;
+mod mass;
+mod moving_mesh;
 mod posterior;
 mod settings;
 mod trajectory;
@@ -13,13 +13,13 @@ mod warm_up;
 use std::borrow::Cow;
 use std::ops::Range;
 
-pub use follower::Follower;
+pub use moving_mesh::MovingMesh;
 pub use posterior::Posterior;
 pub use settings::Settings;
 
-use super::chains::{Record, Round, Samples, Target, Trajectories, Watch, multivariate};
+use super::chains::{Record, Round, Samples, Target, Traced, Trajectories, multivariate};
 use super::likelihood::Likelihood;
-use super::refine::scout;
+use super::refine::initial_points;
 use super::{Answer, Method, Problem, State, Status, unfit};
 use crate::error::{Error, Result, require};
 use crate::numeric::median;
@@ -28,22 +28,22 @@ use crate::prior::Whitened;
 use crate::prior::geometry::Obstacle;
 use crate::random::{Purpose, stream};
 use chain::{Chain, Counts};
-use trajectory::Fault;
+use trajectory::Termination;
 
 /// The mass is dense, and each window takes the cube of its order.
 const MOST_NORMALS: usize = 1000;
 /// Scouts beyond one for each chain, since some stick.
-const SPARE_SCOUTS: usize = 4;
+const SPARE_STARTS: usize = 4;
 
 pub struct Nuts<'a> {
     settings: &'a Settings,
     prior: &'a dyn Whitened,
-    follower: Option<Follower<'a>>,
+    moving_mesh: Option<MovingMesh<'a>>,
     world: &'a Ranks,
     /// Whether this rank speaks for its group.
     leads: bool,
     target: Target,
-    watch: Watch,
+    traced: Traced,
     /// The chains of this rank's group. Each of its ranks holds them all.
     own: Range<usize>,
     chains: Vec<Chain>,
@@ -55,51 +55,52 @@ impl<'a> Nuts<'a> {
     pub fn new(
         settings: &'a Settings,
         prior: &'a dyn Whitened,
-        follower: Option<Follower<'a>>,
+        moving_mesh: Option<MovingMesh<'a>>,
         weights: &[f64],
         problem: &Problem<'a>,
     ) -> Result<Self> {
         let (Problem { world, group, data, .. }, ladder) = (problem, settings.ladder());
         require_size(prior)?;
         let target = Target::new(&ladder, problem.physics, data)?;
-        let watch = Watch::new(prior, &target, weights);
+        let traced = Traced::new(prior, &target, weights);
         Ok(Self {
             settings,
             prior,
-            follower: follower.filter(|_| settings.moving_mesh != Some(false)),
+            moving_mesh: moving_mesh.filter(|_| settings.moving_mesh != Some(false)),
             world,
             leads: group.is_root(),
-            samples: Samples::new(world, &ladder, [prior.dimension(), data.observed.len(), watch.names.len() + 1]),
+            samples: Samples::new(world, &ladder, [prior.dimension(), data.observed.len(), traced.names.len() + 1]),
             target,
-            watch,
+            traced,
             own: problem.group_share(settings.chains),
             chains: Vec::new(),
         })
     }
 
-    fn moving(&self) -> Option<&Follower<'a>> {
-        self.follower.as_ref().filter(|follower| follower.moving.is_some())
+    fn moving(&self) -> Option<&MovingMesh<'a>> {
+        self.moving_mesh.as_ref().filter(|moving_mesh| moving_mesh.moving.is_some())
     }
 
     fn obstacle(&self) -> Option<Obstacle> {
-        self.follower.as_ref()?.obstacle
+        self.moving_mesh.as_ref()?.obstacle
     }
 
     /// Finds the chains their starts on the fixed mesh, and moves the mesh from the middle of those if it can.
     fn begin(&mut self, problem: &mut Problem) -> Result<()> {
         let likelihood = Likelihood { freedom: None, error_scale: self.settings.error_scale };
-        let (sound, mut scouts) = scout(self.prior, likelihood, problem, scouts(self.settings), self.own.clone())?;
-        if let Some(follower) = &mut self.follower {
-            follower.begin(&sound, self.settings.moving_mesh.is_some(), problem)?;
-            scouts.iter_mut().for_each(|scout| follower.bring_within_reach(&mut scout.normals));
+        let (sound, mut starts) =
+            initial_points(self.prior, likelihood, problem, starts(self.settings), self.own.clone())?;
+        if let Some(moving_mesh) = &mut self.moving_mesh {
+            moving_mesh.begin(&sound, self.settings.moving_mesh.is_some(), problem)?;
+            starts.iter_mut().for_each(|start| moving_mesh.bring_within_reach(&mut start.normals));
         }
-        self.chains = scouts.into_iter().map(|scout| Chain::new(scout, problem.data.observed.len())).collect();
+        self.chains = starts.into_iter().map(|start| Chain::new(start, problem.data.observed.len())).collect();
         Ok(())
     }
 
     /// Takes the steps of one `round`, or only solves the starts, and returns the last step.
     fn advance(&mut self, problem: &mut Problem, round: Round) -> Result<usize> {
-        let Self { settings, prior, world, leads, ref target, ref watch, ref own, .. } = *self;
+        let Self { settings, prior, world, leads, ref target, ref traced, ref own, .. } = *self;
         let (chains, samples, Problem { seed, progress, .. }) = (&mut self.chains, &mut self.samples, &*problem);
         let (seed, progress, mut solves) = (*seed, *progress, 0);
         let mut run = |posterior: &mut Posterior| {
@@ -116,8 +117,8 @@ impl<'a> Nuts<'a> {
                         let mut stream = stream(seed, Purpose::Chain, index, step);
                         *place = chain.step(settings, (step, place.clone()), &mut stream, &mut place_at);
                         if let Some(draw) = samples.due(step).filter(|_| leads) {
-                            let watched = watch.of(target, &prior.realise(&place.normals), &place.predicted, index);
-                            samples.take(index, draw, [place.normals.clone(), place.predicted.clone(), watched]);
+                            let scalars = traced.of(target, &prior.realise(&place.normals), &place.predicted, index);
+                            samples.take(index, draw, [place.normals.clone(), place.predicted.clone(), scalars]);
                         }
                     }
                     progress(round.share(step));
@@ -126,8 +127,8 @@ impl<'a> Nuts<'a> {
             }
             Ok(done)
         };
-        let done = match self.follower.as_ref().filter(|follower| follower.moving.is_some()) {
-            Some(follower) => follower.lend(|moving, physics| run(&mut Posterior::moving(moving, physics))),
+        let done = match self.moving_mesh.as_ref().filter(|moving_mesh| moving_mesh.moving.is_some()) {
+            Some(moving_mesh) => moving_mesh.lend(|moving, physics| run(&mut Posterior::moving(moving, physics))),
             None => run(&mut Posterior::fixed(prior, problem.physics)),
         };
         problem.physics.expect_derivatives(false);
@@ -146,49 +147,51 @@ impl<'a> Nuts<'a> {
         std::array::from_fn(|count| all.iter().skip(count).step_by(Counts::default().len()).sum())
     }
 
-    fn leap(&self) -> f64 {
-        median(self.world.concatenate(&self.spoken_for().iter().map(|chain| chain.leap.size).collect::<Vec<_>>()))
+    fn step_size(&self) -> f64 {
+        median(self.world.concatenate(&self.spoken_for().iter().map(|chain| chain.step_size.size).collect::<Vec<_>>()))
     }
 
     fn record(&self) -> Record {
         let (Settings { chains, steps, .. }, order) = (self.settings, self.prior.dimension());
-        let ([leaps, acceptances, faults @ ..], draws) = (self.counts(), steps - self.settings.burn_in());
-        let (count, ended) = ((chains * draws) as f64, |fault: Fault| faults[fault as usize] as usize);
+        let ([leapfrogs, acceptances, terminations @ ..], draws) = (self.counts(), steps - self.settings.burn_in());
+        let (count, ended) =
+            ((chains * draws) as f64, |termination: Termination| terminations[termination as usize] as usize);
         let own: Vec<&[f64]> = self.spoken_for().iter().map(|chain| &chain.draws[..]).collect();
         let trajectories = Trajectories {
             moving_mesh: self.moving().is_some(),
             obstacle: self.obstacle(),
             trajectories: chains * draws,
-            leap: self.leap(),
-            leaps_per_step: leaps / count,
-            divergences: ended(Fault::Diverged),
-            inversions: ended(Fault::Inverted),
-            at_max_depth: ended(Fault::TooDeep),
+            step_size: self.step_size(),
+            leaps_per_step: leapfrogs / count,
+            divergences: ended(Termination::Diverged),
+            inversions: ended(Termination::Inverted),
+            at_max_depth: ended(Termination::TooDeep),
             normals: order,
             multivariate_ess: multivariate::effective_size(self.world, &own, [*chains, draws, order]),
             minimum_ess: multivariate::minimum_size(order),
         };
         Record {
             acceptance: [("trajectory".to_owned(), acceptances / count)].into(),
-            failed_solves: ended(Fault::Unsolved),
+            failed_solves: ended(Termination::Unsolved),
             nuts: Some(trajectories),
-            ..self.samples.record(self.world, &self.watch)
+            ..self.samples.record(self.world, &self.traced)
         }
     }
 
     fn status(&self, problem: &Problem, step: usize, taken: usize) -> Status {
         let fits: Vec<f64> = self.spoken_for().iter().map(|chain| problem.data.wrms(&chain.predicted)).collect();
-        let mut figures = vec![("leap", self.leap())];
+        let mut figures = vec![("leap", self.step_size())];
         figures.extend(
-            (step > self.settings.burn_in()).then(|| ("divergences", self.counts()[2 + Fault::Diverged as usize])),
+            (step > self.settings.burn_in())
+                .then(|| ("divergences", self.counts()[2 + Termination::Diverged as usize])),
         );
         let record = (step == self.settings.steps).then(|| self.record());
         self.samples.status(problem, (step, taken), &fits, figures, record)
     }
 }
 
-fn scouts(settings: &Settings) -> usize {
-    settings.chains.max(SPARE_SCOUTS) + SPARE_SCOUTS
+fn starts(settings: &Settings) -> usize {
+    settings.chains.max(SPARE_STARTS) + SPARE_STARTS
 }
 
 pub fn require_size(prior: &dyn Whitened) -> Result<()> {
@@ -213,7 +216,7 @@ impl Method for Nuts<'_> {
         let width = self.world.max(rows.first().map_or(0, Vec::len) as f64) as usize;
         let chains =
             Shared::from_rows(self.world, self.settings.chains, width, |chain| rows[chain - self.own.start].clone());
-        let reference = self.follower.iter().flat_map(|follower| &follower.moving);
+        let reference = self.moving_mesh.iter().flat_map(|moving_mesh| &moving_mesh.moving);
         let reference = reference.map(|(normals, _)| ("reference", Cow::Owned(Shared::column(self.world, normals))));
         let obstacle = self.obstacle().map(|obstacle| ("obstacle", f64::from(obstacle as u8)));
         State::new(obstacle, reference.chain([("chains", Cow::Owned(chains))])).with("", self.samples.save())
@@ -225,12 +228,12 @@ impl Method for Nuts<'_> {
         let rows = rows.ok_or_else(|| unfit("chains"))?.fetch(world, &self.own.clone().collect::<Vec<_>>());
         let chain = |row: &Vec<f64>| Chain::from_row(row, order, readings).ok_or_else(|| unfit("chains"));
         self.chains = world.agree(rows.iter().map(chain).collect())?;
-        if let Some(follower) = &mut self.follower {
-            follower.obstacle =
+        if let Some(moving_mesh) = &mut self.moving_mesh {
+            moving_mesh.obstacle =
                 state.numbers.get("obstacle").and_then(|&index| Obstacle::ALL.get(index as usize).copied());
             if state.arrays.contains_key("reference") {
-                follower.follow(state.take_column(world, "reference", order)?)?;
-                follower.moving.as_ref().ok_or_else(|| unfit("reference"))?;
+                moving_mesh.follow(state.take_column(world, "reference", order)?)?;
+                moving_mesh.moving.as_ref().ok_or_else(|| unfit("reference"))?;
             }
         }
         self.samples.restore(world, &mut state)

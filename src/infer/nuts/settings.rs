@@ -28,7 +28,7 @@ pub struct Settings {
     pub samples: Option<usize>,
     /// Whether a [factor on the errors](chains.md#errors) is unknown too.
     pub error_scale: ErrorScale,
-    /// The leaps' size is tuned to it; 0.5 to 0.999.
+    /// The step size is tuned to it; 0.5 to 0.999.
     pub acceptance: f64,
     /// A trajectory doubles at most this often; 1 to 15.
     pub max_depth: usize,

@@ -30,7 +30,7 @@ fn sample(ranks: [&Ranks; 2], keys: &str, resume: bool) -> (Vec<f64>, Record) {
 }
 
 #[test]
-fn a_correlated_normal_posterior_is_recovered_in_few_leaps() {
+fn a_correlated_normal_posterior_is_recovered_in_few_steps() {
     on_ranks(&[2], |world| {
         let (samples, record) = sample([world, &world.split(1)], "steps = 8400\nburn_in = 400\nsamples = 8000", false);
         correlated().assert_posterior(&samples);

@@ -8,14 +8,14 @@ use std::rc::Rc;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::metric::Metric;
+use super::mass::MassMatrix;
 use crate::infer::hamiltonian::{DIVERGED, Place, moved};
 use crate::numeric::dot;
 use crate::random::Stream;
 
 /// Why a trajectory ended before its U-turn.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Fault {
+pub enum Termination {
     Diverged,
     Inverted,
     Unsolved,
@@ -24,13 +24,13 @@ pub enum Fault {
 
 pub struct Transition {
     pub place: Place,
-    pub leaps: usize,
+    pub leapfrogs: usize,
     /// The mean over its points of their chance in a Metropolis step.
     pub acceptance: f64,
-    pub fault: Option<Fault>,
+    pub termination: Option<Termination>,
 }
 
-struct Point {
+struct PhasePoint {
     place: Place,
     momentum: Vec<f64>,
     /// The energy's gradient, in the momentum's coordinates.
@@ -38,77 +38,81 @@ struct Point {
 }
 
 /// A stretch of the trajectory, which grows at its `last` point.
-struct Stretch {
-    first: Rc<Point>,
-    last: Rc<Point>,
-    drawn: Rc<Point>,
+struct Subtree {
+    first: Rc<PhasePoint>,
+    last: Rc<PhasePoint>,
+    drawn: Rc<PhasePoint>,
     /// The sum of its momenta, and the logarithm of the sum of its points' densities.
     sum: Vec<f64>,
     log_weight: f64,
 }
 
 struct Trajectory<'a, F> {
-    metric: &'a Metric,
+    mass: &'a MassMatrix,
     place_at: F,
     stream: &'a mut Stream,
     /// H at the start (eq. 35).
     energy: f64,
-    leaps: usize,
+    leapfrogs: usize,
     chances: f64,
-    fault: Option<Fault>,
+    termination: Option<Termination>,
 }
 
 pub fn transition(
     from: Place,
-    (metric, leap): (&Metric, f64),
+    (mass, step_size): (&MassMatrix, f64),
     max_depth: usize,
     stream: &mut Stream,
-    place_at: impl FnMut(Vec<f64>) -> Result<Place, Fault>,
+    place_at: impl FnMut(Vec<f64>) -> Result<Place, Termination>,
 ) -> Transition {
     let momentum: Vec<f64> = from.normals.iter().map(|_| stream.sample(StandardNormal)).collect();
-    let start = Point { slope: metric.slope(&from.gradient), place: from, momentum };
-    let mut path = Trajectory { metric, place_at, stream, energy: start.energy(), leaps: 0, chances: 0.0, fault: None };
-    let (mut whole, mut leap) = (Stretch::of(start, 0.0), leap);
+    let start = PhasePoint { slope: mass.slope(&from.gradient), place: from, momentum };
+    let mut path =
+        Trajectory { mass, place_at, stream, energy: start.energy(), leapfrogs: 0, chances: 0.0, termination: None };
+    let (mut whole, mut step_size) = (Subtree::of(start, 0.0), step_size);
     for depth in 0..max_depth {
         if path.stream.random_bool(0.5) {
             std::mem::swap(&mut whole.first, &mut whole.last);
-            leap = -leap;
+            step_size = -step_size;
         }
-        let Some(more) = path.grow(&whole.last, leap, depth) else { break };
+        let Some(more) = path.grow(&whole.last, step_size, depth) else { break };
         // Favouring the new half takes the chain further.
         let (takes, turns) = (path.chance(more.log_weight - whole.log_weight), whole.turns_with(&more));
         whole = whole.joined(more, takes);
         if turns {
             break;
         }
-        path.fault = (depth + 1 == max_depth).then_some(Fault::TooDeep);
+        path.termination = (depth + 1 == max_depth).then_some(Termination::TooDeep);
     }
-    let Trajectory { leaps, chances, fault, .. } = path;
-    Transition { place: whole.drawn.place.clone(), leaps, acceptance: chances / leaps as f64, fault }
+    let Trajectory { leapfrogs, chances, termination, .. } = path;
+    Transition { place: whole.drawn.place.clone(), leapfrogs, acceptance: chances / leapfrogs as f64, termination }
 }
 
-impl<F: FnMut(Vec<f64>) -> Result<Place, Fault>> Trajectory<'_, F> {
+impl<F: FnMut(Vec<f64>) -> Result<Place, Termination>> Trajectory<'_, F> {
     /// The next 2^`depth` points. None if they turn back, or meet a fault.
-    fn grow(&mut self, from: &Point, leap: f64, depth: usize) -> Option<Stretch> {
+    fn grow(&mut self, from: &PhasePoint, step_size: f64, depth: usize) -> Option<Subtree> {
         if depth == 0 {
-            return self.leapfrog(from, leap).inspect_err(|&fault| self.fault = Some(fault)).ok();
+            return self
+                .leapfrog(from, step_size)
+                .inspect_err(|&termination| self.termination = Some(termination))
+                .ok();
         }
-        let near = self.grow(from, leap, depth - 1)?;
-        let far = self.grow(&near.last, leap, depth - 1).filter(|far| !near.turns_with(far))?;
+        let near = self.grow(from, step_size, depth - 1)?;
+        let far = self.grow(&near.last, step_size, depth - 1).filter(|far| !near.turns_with(far))?;
         let takes = self.chance(far.log_weight - log_sum(near.log_weight, far.log_weight));
         Some(near.joined(far, takes))
     }
 
     /// Eqs. 36 to 38.
-    fn leapfrog(&mut self, from: &Point, leap: f64) -> Result<Stretch, Fault> {
-        self.leaps += 1;
-        let midway = moved(&from.momentum, -0.5 * leap, &from.slope);
-        let place = (self.place_at)(moved(&from.place.normals, leap, &self.metric.velocity(&midway)))?;
-        let slope = self.metric.slope(&place.gradient);
-        let point = Point { place, momentum: moved(&midway, -0.5 * leap, &slope), slope };
-        let gain = Some(self.energy - point.energy()).filter(|&gain| gain > -DIVERGED).ok_or(Fault::Diverged)?;
+    fn leapfrog(&mut self, from: &PhasePoint, step_size: f64) -> Result<Subtree, Termination> {
+        self.leapfrogs += 1;
+        let midway = moved(&from.momentum, -0.5 * step_size, &from.slope);
+        let place = (self.place_at)(moved(&from.place.normals, step_size, &self.mass.velocity(&midway)))?;
+        let slope = self.mass.slope(&place.gradient);
+        let point = PhasePoint { place, momentum: moved(&midway, -0.5 * step_size, &slope), slope };
+        let gain = Some(self.energy - point.energy()).filter(|&gain| gain > -DIVERGED).ok_or(Termination::Diverged)?;
         self.chances += gain.exp().min(1.0);
-        Ok(Stretch::of(point, gain))
+        Ok(Subtree::of(point, gain))
     }
 
     fn chance(&mut self, logarithm: f64) -> bool {
@@ -116,14 +120,14 @@ impl<F: FnMut(Vec<f64>) -> Result<Place, Fault>> Trajectory<'_, F> {
     }
 }
 
-impl Point {
+impl PhasePoint {
     fn energy(&self) -> f64 {
         self.place.energy + 0.5 * dot(&self.momentum, &self.momentum)
     }
 }
 
-impl Stretch {
-    fn of(point: Point, log_weight: f64) -> Self {
+impl Subtree {
+    fn of(point: PhasePoint, log_weight: f64) -> Self {
         let point = Rc::new(point);
         Self { sum: point.momentum.clone(), first: point.clone(), last: point.clone(), drawn: point, log_weight }
     }
@@ -162,13 +166,13 @@ mod tests {
     use crate::numeric::{normal_cdf, normal_density};
     use crate::random::{Purpose, stream};
 
-    /// The mean of the draws' first normal, and of their second, for a leap too long for the energy to be kept.
-    fn means(place_at: impl Fn(Vec<f64>) -> Result<Place, Fault>) -> [f64; 2] {
-        let (metric, mut stream) =
-            (Metric(Mat::from_fn(2, 2, |i, j| [[0.8, 0.0], [0.3, 1.1]][i][j])), stream(1, Purpose::Chain, 0, 0));
+    /// The mean of the draws' first normal, and of their second, for a step too long for the energy to be kept.
+    fn means(place_at: impl Fn(Vec<f64>) -> Result<Place, Termination>) -> [f64; 2] {
+        let (mass, mut stream) =
+            (MassMatrix(Mat::from_fn(2, 2, |i, j| [[0.8, 0.0], [0.3, 1.1]][i][j])), stream(1, Purpose::Chain, 0, 0));
         let (mut here, mut sums) = (place_at(vec![0.0; 2]).unwrap(), vec![0.0; 2]);
         for _ in 0..200_000 {
-            here = transition(here, (&metric, 0.45), 10, &mut stream, &place_at).place;
+            here = transition(here, (&mass, 0.45), 10, &mut stream, &place_at).place;
             sums = moved(&sums, 1.0 / 200_000.0, &here.normals);
         }
         [sums[0], sums[1]]
@@ -177,7 +181,7 @@ mod tests {
     #[test]
     fn a_wall_of_inverted_cells_truncates_the_posterior_and_does_no_more() {
         let place_at = |at: Vec<f64>| {
-            if at[0] > 0.5 { Err(Fault::Inverted) } else { Ok(Place::new(at, Vec::new(), 0.0, &[0.0; 2])) }
+            if at[0] > 0.5 { Err(Termination::Inverted) } else { Ok(Place::new(at, Vec::new(), 0.0, &[0.0; 2])) }
         };
         let [first, second] = means(place_at);
         assert!(

@@ -1,4 +1,4 @@
-//! The burn-in's plan: the leaps' size by dual averaging throughout, and the mass from windows that double in length.
+//! The burn-in's plan: the step size by dual averaging throughout, and the mass from windows that double in length.
 
 use std::ops::RangeInclusive;
 
@@ -27,7 +27,7 @@ pub fn window(burn_in: usize, step: usize) -> Option<RangeInclusive<usize>> {
 /// A checkpoint holds it as its five numbers.
 #[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub struct Leap {
+pub struct StepSize {
     pub size: f64,
     /// Of logarithms of the size: what it is drawn towards, and its running mean.
     centre: f64,
@@ -37,7 +37,7 @@ pub struct Leap {
     count: f64,
 }
 
-impl Leap {
+impl StepSize {
     pub fn new(size: f64) -> Self {
         Self { size, centre: (2.0 * size).ln(), mean: size.ln(), shortfall: 0.0, count: 0.0 }
     }

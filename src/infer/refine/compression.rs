@@ -70,19 +70,19 @@ mod tests {
         let sums: Vec<_> = (0..8).flat_map(|a| (0..a).map(move |b| vec![(a, 1.0), (b, -1.0)])).collect();
         let (weights, residuals): (Vec<f64>, Vec<f64>) =
             (noise(0).take(28).map(f64::exp).collect(), noise(1).take(28).collect());
-        let (dense, pull) = (random_matrix(2, 8, 40), noise(3).take(40).collect::<Vec<_>>());
+        let (dense, to_anchor) = (random_matrix(2, 8, 40), noise(3).take(40).collect::<Vec<_>>());
         let row = |reading: usize, column| {
             sums[reading].iter().map(|&(row, factor)| factor * dense[(row, column)]).sum::<f64>()
         };
         let whole =
             Linearised::new(Mat::from_fn(28, 40, |reading, column| (weights[reading] * row(reading, column)) as f32));
-        let expected = whole.damped(1.0).unwrap().step(&residuals, &pull);
+        let expected = whole.damped(1.0).unwrap().step(&residuals, &to_anchor);
 
         let basis = Basis { quantities: 8, sums };
         let compression = Compression::new(&basis, &weights).unwrap();
         let small =
             Linearised::new(compression.jacobian(&Mat::from_fn(8, 40, |row, column| dense[(row, column)] as f32)));
-        let found = small.damped(1.0).unwrap().step(&compression.residuals(&residuals), &pull);
+        let found = small.damped(1.0).unwrap().step(&compression.residuals(&residuals), &to_anchor);
         assert!(crate::numeric::squared_distance(&found, &expected) < 1e-7);
     }
 }

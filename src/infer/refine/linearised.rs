@@ -75,8 +75,8 @@ impl Linearised {
 }
 
 impl Damped<'_> {
-    /// The δ that minimises |residuals − J δ|² + |pull − δ|² + λ |δ|².
-    pub fn step(&self, residuals: &[f64], pull: &[f64]) -> Vec<f64> {
+    /// The δ that minimises |residuals − J δ|² + |to_anchor − δ|² + λ |δ|².
+    pub fn step(&self, residuals: &[f64], to_anchor: &[f64]) -> Vec<f64> {
         let Self { linearised, stiffness, factor } = self;
         let solved = |mut values: Vec<f64>| {
             factor.solve_in_place(ColMut::from_slice_mut(&mut values));
@@ -84,9 +84,9 @@ impl Damped<'_> {
         };
         let plus = |one: Vec<f64>, other: &[f64]| one.iter().zip(other).map(|(a, b)| a + b).collect::<Vec<_>>();
         if linearised.jacobian.nrows() > linearised.jacobian.ncols() {
-            return solved(plus(linearised.transpose_times(residuals), pull));
+            return solved(plus(linearised.transpose_times(residuals), to_anchor));
         }
-        let drift: Vec<f64> = pull.iter().map(|pull| pull / stiffness).collect();
+        let drift: Vec<f64> = to_anchor.iter().map(|to_anchor| to_anchor / stiffness).collect();
         let unexplained = residuals.iter().zip(linearised.times(&drift)).map(|(residual, drift)| residual - drift);
         plus(linearised.transpose_times(&solved(unexplained.collect())), &drift)
     }
@@ -104,13 +104,13 @@ mod tests {
         for (readings, parameters) in [(7, BLOCK + 30), (BLOCK + 30, 7)] {
             let dense = random_matrix(0, readings, parameters);
             let linearised = Linearised::new(Mat::from_fn(readings, parameters, |i, j| dense[(i, j)] as f32));
-            let (residuals, pull): (Vec<f64>, Vec<f64>) =
+            let (residuals, to_anchor): (Vec<f64>, Vec<f64>) =
                 (noise(1).take(readings).collect(), noise(2).take(parameters).collect());
-            let step = linearised.damped(2.0).unwrap().step(&residuals, &pull);
+            let step = linearised.damped(2.0).unwrap().step(&residuals, &to_anchor);
 
             let (jacobian, step) = (dense, ColRef::from_slice(&step));
-            let gradient =
-                jacobian.transpose() * (ColRef::from_slice(&residuals) - &jacobian * step) + ColRef::from_slice(&pull);
+            let gradient = jacobian.transpose() * (ColRef::from_slice(&residuals) - &jacobian * step)
+                + ColRef::from_slice(&to_anchor);
             assert!((gradient - step * Scale(3.0)).norm_max() < 1e-3);
         }
     }

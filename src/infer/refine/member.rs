@@ -1,6 +1,6 @@
 //! A member of the refinement, and the anchor that makes it a draw of its own.
 
-use super::course::Course;
+use super::continuation::Continuation;
 use crate::infer::likelihood::Likelihood;
 use crate::random::{Purpose, normals};
 
@@ -9,7 +9,7 @@ pub struct Member {
     pub normals: Vec<f64>,
     /// The data of `normals`, as the last step softened them. A finished member's are sharp.
     pub predicted: Vec<f64>,
-    pub course: Course,
+    pub continuation: Continuation,
     pub anchor: Anchor,
 }
 

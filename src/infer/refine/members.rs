@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::course::Course;
+use super::continuation::Continuation;
 use super::member::Anchor;
 use crate::error::Result;
 use crate::infer::eki::{Settings, first_draw};
@@ -15,7 +15,7 @@ const NAMES: [&str; 5] = ["refined", "predicted", "courses", "anchors", "mesh_er
 pub struct Members {
     pub normals: Shared,
     pub predicted: Shared,
-    pub courses: Shared,
+    pub continuations: Shared,
     pub anchors: Shared,
     /// One column, with a row for each reading.
     pub mesh_error: Shared,
@@ -27,14 +27,14 @@ impl Members {
         prior: &dyn Whitened,
         forecast: Option<&Shared>,
         problem: &Problem,
-        course: Course,
+        continuation: Continuation,
     ) -> Self {
         let (world, readings) = (problem.world, problem.data.observed.len());
         let count = settings.refined_members.expect("resolved");
         Self {
             normals: Shared::zeros(world, count, prior.dimension()),
             predicted: Shared::zeros(world, count, readings),
-            courses: Shared::from_rows(world, count, Course::WIDTH, |_| course.to_row()),
+            continuations: Shared::from_rows(world, count, Continuation::WIDTH, |_| continuation.to_row()),
             anchors: Shared::from_rows(world, count, prior.dimension() + readings, |member| {
                 let draw = first_draw(prior, forecast, problem.seed, member);
                 Anchor::of_prior(draw, settings.likelihood(), readings, problem.seed, member).to_row()
@@ -51,23 +51,23 @@ impl Members {
     }
 
     pub fn arrays(&self) -> [(&'static str, Cow<'_, Shared>); 5] {
-        let arrays = [&self.normals, &self.predicted, &self.courses, &self.anchors, &self.mesh_error];
+        let arrays = [&self.normals, &self.predicted, &self.continuations, &self.anchors, &self.mesh_error];
         std::array::from_fn(|index| (NAMES[index], Cow::Borrowed(arrays[index])))
     }
 
     pub fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
         self.migrate(&mut state);
-        let Self { normals, predicted, courses, anchors, mesh_error } = self;
-        let mut arrays = NAMES.into_iter().zip([normals, predicted, courses, anchors, mesh_error]);
+        let Self { normals, predicted, continuations, anchors, mesh_error } = self;
+        let mut arrays = NAMES.into_iter().zip([normals, predicted, continuations, anchors, mesh_error]);
         arrays.try_for_each(|(name, array)| state.take_array(name, array))
     }
 
     /// Checkpoints of format 1 know no reheating. Their members keep their first anchors, and end without it.
     fn migrate(&self, state: &mut State<Shared>) {
-        if let Some(courses) = state.arrays.get_mut("courses").filter(|courses| courses.width == 6) {
-            let rest = Course::begin(0, 0).to_row();
-            courses.values = courses.rows().flat_map(|row| [row, &rest[row.len()..]].concat()).collect();
-            courses.width = Course::WIDTH;
+        if let Some(continuations) = state.arrays.get_mut("courses").filter(|continuations| continuations.width == 6) {
+            let rest = Continuation::begin(0, 0).to_row();
+            continuations.values = continuations.rows().flat_map(|row| [row, &rest[row.len()..]].concat()).collect();
+            continuations.width = Continuation::WIDTH;
             state.arrays.insert("anchors".into(), self.anchors.clone());
         }
     }

@@ -4,14 +4,14 @@
 //! round's time is up. Time decides only where the checkpoints fall, never the answer.
 
 mod compression;
-mod course;
+mod continuation;
+mod initial;
 mod linearised;
 mod member;
 mod members;
 mod objective;
 mod refiner;
 mod reheat;
-mod scouts;
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -19,7 +19,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
-pub use scouts::{Scout, scout};
+pub use initial::{InitialPoint, initial_points};
 
 use super::eki::{Eki, MeshError, Settings, first_draw};
 use super::misfit::Misfit;
@@ -31,11 +31,11 @@ use crate::parallel::{Shared, deal};
 use crate::prior::Whitened;
 use crate::random::Purpose;
 use crate::survey::Data;
-use course::{Course, stuck_above};
+use continuation::{Continuation, stuck_above};
 use member::{Anchor, Member};
 use members::Members;
 use refiner::Refiner;
-use reheat::{LEAPS, TRAJECTORIES};
+use reheat::{LEAPFROGS, TRAJECTORIES};
 
 /// The time between checkpoints.
 const ROUND: Duration = Duration::from_secs(30);
@@ -71,7 +71,8 @@ impl<'a> Refined<'a> {
         mesh_check: MeshCheck<'a>,
         problem: &Problem,
     ) -> Self {
-        let members = Members::new(settings, prior, forecast, problem, Course::begin(0, spells(settings, false)));
+        let members =
+            Members::new(settings, prior, forecast, problem, Continuation::begin(0, reheats(settings, false)));
         Self {
             settings,
             prior,
@@ -86,7 +87,7 @@ impl<'a> Refined<'a> {
 
     /// Measures the mesh's error on the finished members. To include it, they go on with wider errors.
     fn check_mesh(&mut self, problem: &mut Problem) -> Result<()> {
-        let (world, Members { normals, predicted, courses, mesh_error, .. }) = (problem.world, &mut self.members);
+        let (world, Members { normals, predicted, continuations, mesh_error, .. }) = (problem.world, &mut self.members);
         let first: Vec<usize> = (0..MESH_SAMPLES.min(normals.height)).filter(|_| world.is_root()).collect();
         let samples = normals.fetch(world, &first).into_iter().zip(predicted.fetch(world, &first));
         let samples: Vec<Sample> = world.on_root(|| Ok(samples.collect()))?;
@@ -97,8 +98,8 @@ impl<'a> Refined<'a> {
         self.measured = true;
         problem.evaluations += samples.len();
         if self.settings.mesh_error == MeshError::Include {
-            courses.values.chunks_mut(Course::WIDTH).for_each(|row| {
-                row.copy_from_slice(&Course::from_row(row).reopened(spells(self.settings, true)).to_row())
+            continuations.values.chunks_mut(Continuation::WIDTH).for_each(|row| {
+                row.copy_from_slice(&Continuation::from_row(row).reopened(reheats(self.settings, true)).to_row())
             });
         }
         Ok(())
@@ -108,8 +109,13 @@ impl<'a> Refined<'a> {
         !self.measured && self.settings.mesh_error != MeshError::Ignore
     }
 
-    fn courses(&self, problem: &Problem) -> Vec<Course> {
-        problem.world.concatenate(&self.members.courses.values).chunks(Course::WIDTH).map(Course::from_row).collect()
+    fn continuations(&self, problem: &Problem) -> Vec<Continuation> {
+        problem
+            .world
+            .concatenate(&self.members.continuations.values)
+            .chunks(Continuation::WIDTH)
+            .map(Continuation::from_row)
+            .collect()
     }
 
     /// The data, with the errors that the members are fitted to.
@@ -125,16 +131,16 @@ impl<'a> Refined<'a> {
     /// One round.
     fn work(&mut self, problem: &mut Problem) -> Result<()> {
         let Problem { world, group, seed, progress, .. } = *problem;
-        let (begun, courses, data) = (Instant::now(), self.courses(problem), self.widened(problem));
+        let (begun, continuations, data) = (Instant::now(), self.continuations(problem), self.widened(problem));
         let round = problem.deadline.map_or(self.round, |deadline| self.round.min((deadline - begun) / 2));
-        let waiting: Vec<usize> = (0..courses.len()).filter(|&index| !courses[index].finished).collect();
+        let waiting: Vec<usize> = (0..continuations.len()).filter(|&index| !continuations[index].finished).collect();
         let (prior, likelihood, basis) = (self.prior, self.settings.likelihood(), problem.physics.basis());
-        let (Members { normals, predicted, courses, anchors, .. }, physics) =
+        let (Members { normals, predicted, continuations, anchors, .. }, physics) =
             (&mut self.members, &mut *problem.physics);
         let (solves, mut taken) = (Cell::new(0), Vec::new());
 
         physics.expect_derivatives(true);
-        let outcome = deal([world, group], [normals, predicted, courses, anchors], &waiting, |dealer| {
+        let outcome = deal([world, group], [normals, predicted, continuations, anchors], &waiting, |dealer| {
             let solved = || {
                 solves.set(solves.get() + 1);
                 dealer.serve();
@@ -143,13 +149,14 @@ impl<'a> Refined<'a> {
             let mut refiner =
                 Refiner { prior, physics, basis: basis.as_ref(), data: &data, likelihood, seed, solved: &solved };
             let mut in_time = true;
-            while in_time && let Some((index, [normals, predicted, course, anchor])) = dealer.take() {
-                let (course, anchor) = (Course::from_row(&course), Anchor::from_row(anchor, normals.len()));
-                let mut member = Member { index, normals, predicted, course, anchor };
-                while in_time && !member.course.finished {
+            while in_time && let Some((index, [normals, predicted, continuation, anchor])) = dealer.take() {
+                let (continuation, anchor) =
+                    (Continuation::from_row(&continuation), Anchor::from_row(anchor, normals.len()));
+                let mut member = Member { index, normals, predicted, continuation, anchor };
+                while in_time && !member.continuation.finished {
                     match refiner.advance(&mut member) {
-                        Err(cause) if member.course.attempt == MOST_RESTARTS => return Err(unsolvable(&cause)),
-                        Err(_) => member.course.abandon(),
+                        Err(cause) if member.continuation.attempt == MOST_RESTARTS => return Err(unsolvable(&cause)),
+                        Err(_) => member.continuation.abandon(),
                         Ok(()) => {}
                     }
                     in_time = group.max(f64::from(begun.elapsed() >= round)) == 0.0;
@@ -164,7 +171,7 @@ impl<'a> Refined<'a> {
         let rows = |row: fn(&Member) -> Vec<f64>| taken.iter().map(|member| (member.index, row(member))).collect();
         normals.store(world, rows(|member| member.normals.clone()));
         predicted.store(world, rows(|member| member.predicted.clone()));
-        courses.store(world, rows(|member| member.course.to_row().to_vec()));
+        continuations.store(world, rows(|member| member.continuation.to_row().to_vec()));
         anchors.store(world, rows(|member| member.anchor.to_row()));
         problem.evaluations += world.total(if group.is_root() { solves.get() } else { 0 });
         Ok(())
@@ -172,27 +179,29 @@ impl<'a> Refined<'a> {
 
     /// Once all have finished, moves each stuck member to a sound one's place. It starts anew from its first anchor.
     fn restart_stuck(&mut self, problem: &Problem) -> Result<()> {
-        let courses = self.courses(problem);
-        if courses.iter().any(|course| !course.finished) {
+        let continuations = self.continuations(problem);
+        if continuations.iter().any(|continuation| !continuation.finished) {
             return Ok(());
         }
-        let limit = stuck_above(&courses, self.members.predicted.width);
+        let limit = stuck_above(&continuations, self.members.predicted.width);
         if !limit.is_finite() {
             return Err(unsolvable(&"the solves of half of them failed"));
         }
-        let sound: Vec<usize> = (0..courses.len()).filter(|&index| courses[index].misfit <= limit).collect();
-        let stuck =
-            (0..courses.len()).filter(|&index| courses[index].misfit > limit && courses[index].attempt < MOST_RESTARTS);
+        let sound: Vec<usize> =
+            (0..continuations.len()).filter(|&index| continuations[index].misfit <= limit).collect();
+        let stuck = (0..continuations.len())
+            .filter(|&index| continuations[index].misfit > limit && continuations[index].attempt < MOST_RESTARTS);
         let (likelihood, readings) = (self.settings.likelihood(), self.members.predicted.width);
-        let Members { normals, courses: rows, anchors, .. } = &mut self.members;
-        let donor =
-            |(turn, index): (usize, usize)| (index, sound[(turn + (courses[index].attempt + 1) * index) % sound.len()]);
-        let (own, donors): (Vec<usize>, Vec<usize>) =
-            stuck.enumerate().map(donor).filter(|(index, _)| normals.own.contains(index)).unzip();
-        for (index, place) in own.into_iter().zip(normals.fetch(problem.world, &donors)) {
+        let Members { normals, continuations: rows, anchors, .. } = &mut self.members;
+        let source = |(turn, index): (usize, usize)| {
+            (index, sound[(turn + (continuations[index].attempt + 1) * index) % sound.len()])
+        };
+        let (own, sources): (Vec<usize>, Vec<usize>) =
+            stuck.enumerate().map(source).filter(|(index, _)| normals.own.contains(index)).unzip();
+        for (index, place) in own.into_iter().zip(normals.fetch(problem.world, &sources)) {
             normals.row_mut(index).copy_from_slice(&place);
             rows.row_mut(index).copy_from_slice(
-                &Course::begin(courses[index].attempt + 1, spells(self.settings, self.measured)).to_row(),
+                &Continuation::begin(continuations[index].attempt + 1, reheats(self.settings, self.measured)).to_row(),
             );
             let draw = first_draw(self.prior, self.forecast, problem.seed, index);
             let anchor = Anchor::of_prior(draw, likelihood, readings, problem.seed, index);
@@ -202,28 +211,35 @@ impl<'a> Refined<'a> {
     }
 
     /// About the share of the work that is done.
-    fn share(&self, courses: &[Course]) -> f64 {
-        mean(&courses.iter().map(|course| course.share(spells(self.settings, self.measured))).collect::<Vec<_>>())
+    fn share(&self, continuations: &[Continuation]) -> f64 {
+        mean(
+            &continuations
+                .iter()
+                .map(|continuation| continuation.share(reheats(self.settings, self.measured)))
+                .collect::<Vec<_>>(),
+        )
     }
 
     fn status(&self, problem: &Problem, before: &Status, share_before: f64) -> Result<Status> {
-        let (courses, world) = (self.courses(problem), problem.world);
-        let count = |which: &dyn Fn(&Course) -> bool| courses.iter().filter(|course| which(course)).count() as f64;
-        let converged = courses.iter().all(|course| course.finished) && !self.owes_mesh_check();
+        let (continuations, world) = (self.continuations(problem), problem.world);
+        let count = |which: &dyn Fn(&Continuation) -> bool| {
+            continuations.iter().filter(|continuation| which(continuation)).count() as f64
+        };
+        let converged = continuations.iter().all(|continuation| continuation.finished) && !self.owes_mesh_check();
         let mut figures = BTreeMap::new();
-        figures.insert("refined".into(), count(&|course| course.finished));
-        figures.insert("restarted".into(), count(&|course| course.attempt > 0));
+        figures.insert("refined".into(), count(&|continuation| continuation.finished));
+        figures.insert("restarted".into(), count(&|continuation| continuation.attempt > 0));
         if self.measured {
             let errors = world.concatenate(&self.members.mesh_error.values);
             let squares = errors.iter().zip(&problem.data.sigma).map(|(error, sigma)| (error / sigma).powi(2));
             figures.insert("mesh_error".into(), mean(&squares.collect::<Vec<_>>()).sqrt());
         }
         if converged {
-            let limit = stuck_above(&courses, self.members.predicted.width);
-            figures.insert("stuck".into(), count(&|course| course.misfit > limit));
-            figures.insert("misfit".into(), median(courses.iter().map(|course| course.misfit)));
+            let limit = stuck_above(&continuations, self.members.predicted.width);
+            figures.insert("stuck".into(), count(&|continuation| continuation.misfit > limit));
+            figures.insert("misfit".into(), median(continuations.iter().map(|continuation| continuation.misfit)));
         }
-        let share = self.share(&courses);
+        let share = self.share(&continuations);
         Ok(Status {
             iteration: before.iteration,
             round: Some(before.round.unwrap_or(0) + 1),
@@ -247,15 +263,16 @@ pub fn trial(
     let normals = prior.draw(0, Purpose::PriorDraw, 0);
     let (basis, likelihood) = (physics.basis(), settings.likelihood());
     let anchor = Anchor::of_prior(normals.clone(), likelihood, data.observed.len(), 0, 0);
-    let mut member = Member { index: 0, normals, predicted: Vec::new(), course: Course::begin(0, 0), anchor };
+    let mut member =
+        Member { index: 0, normals, predicted: Vec::new(), continuation: Continuation::begin(0, 0), anchor };
     physics.expect_derivatives(true);
     let mut refiner = Refiner { prior, physics, basis: basis.as_ref(), data, likelihood, seed: 0, solved: &|| () };
     let begun = Instant::now();
     refiner.advance(&mut member)?;
     let step = begun.elapsed();
     refiner.place_at(&Misfit::new(data, &member.predicted, false, false), member.normals.clone())?;
-    let spell = step + (begun.elapsed() - step) * (TRAJECTORIES * LEAPS) as u32;
-    Ok((step * USUAL_STEPS + spell * settings.reheat_spells as u32, (member.normals, member.predicted)))
+    let reheat = step + (begun.elapsed() - step) * (TRAJECTORIES * LEAPFROGS) as u32;
+    Ok((step * USUAL_STEPS + reheat * settings.reheat_spells as u32, (member.normals, member.predicted)))
 }
 
 fn unsolvable(cause: &dyn Display) -> Error {
@@ -263,8 +280,8 @@ fn unsolvable(cause: &dyn Display) -> Error {
     Error::Failed(format!("members cannot be refined: {cause}; {cure}"))
 }
 
-/// The spells of reheating on a course that begins now. They wait for errors that are about to change.
-fn spells(settings: &Settings, measured: bool) -> usize {
+/// The reheats on a continuation that begins now. They wait for errors that are about to change.
+fn reheats(settings: &Settings, measured: bool) -> usize {
     if settings.mesh_error == MeshError::Include && !measured { 0 } else { settings.reheat_spells }
 }
 
@@ -282,9 +299,9 @@ impl Method for Refined<'_> {
         if let Some(eki) = self.eki.take() {
             self.members.take_over(problem.world, &eki.ensemble());
         }
-        let share_before = self.share(&self.courses(problem));
+        let share_before = self.share(&self.continuations(problem));
         // The mesh's check has a round of its own, so that a checkpoint lies before the peak of memory.
-        if self.owes_mesh_check() && self.courses(problem).iter().all(|course| course.finished) {
+        if self.owes_mesh_check() && self.continuations(problem).iter().all(|continuation| continuation.finished) {
             self.check_mesh(problem)?;
         } else {
             self.work(problem)?;

@@ -1,4 +1,4 @@
-//! One member on its way to a posterior draw, by Levenberg–Marquardt steps and spells of reheating.
+//! One member on its way to a posterior draw, by Levenberg–Marquardt steps and reheating.
 //!
 //! Each step depends on nothing but the member, so any rank can take the next one.
 
@@ -7,7 +7,7 @@ use faer::Mat;
 use super::compression::Compression;
 use super::linearised::Linearised;
 use super::member::{Anchor, Member};
-use super::objective::{Objective, Point, weighted_misfit};
+use super::objective::{Iterate, Objective, weighted_misfit};
 use super::reheat::{Mass, TRAJECTORIES};
 use crate::error::Result;
 use crate::forward::{Basis, Physics, Rows};
@@ -25,7 +25,7 @@ const MOST_TRIALS: usize = 6;
 /// A trial is bent back towards the data at most this often.
 const MOST_CORRECTIONS: usize = 3;
 /// A trial that gains this share of what the linear problem promised needs no bending.
-const FAITHFUL: f64 = 0.7;
+const GOOD_GAIN_RATIO: f64 = 0.7;
 
 /// What all members share. All ranks of a solve group make every call together.
 pub struct Refiner<'a> {
@@ -40,10 +40,10 @@ pub struct Refiner<'a> {
 }
 
 /// The objective around the point that a step starts from.
-struct Surroundings<'a> {
+struct Linearisation<'a> {
     objective: Objective<'a>,
     softness: f64,
-    here: Point,
+    here: Iterate,
     compression: Option<Compression<'a>>,
     linearised: Linearised,
 }
@@ -51,14 +51,15 @@ struct Surroundings<'a> {
 impl<'a> Refiner<'a> {
     /// Fails only where the member's own place cannot be solved. A trial that cannot is just a bad one.
     pub fn advance(&mut self, member: &mut Member) -> Result<()> {
-        if member.course.is_hot() { self.reheat(member) } else { self.descend(member) }
+        if member.continuation.is_reheating() { self.reheat(member) } else { self.descend(member) }
     }
 
     fn descend(&mut self, member: &mut Member) -> Result<()> {
-        let (around, mut gain) = (self.surroundings(member)?, 0.0);
+        let (around, mut gain) = (self.linearisation(member)?, 0.0);
         for _ in 0..MOST_TRIALS {
-            let found = self.search(&around, member.course.damping);
-            member.course.damping = next_damping(member.course.damping, found.as_ref().map(|found| found.1));
+            let found = self.search(&around, member.continuation.damping);
+            member.continuation.damping =
+                next_damping(member.continuation.damping, found.as_ref().map(|found| found.1));
             if let Some((better, _)) = found {
                 gain = around.here.value - better.value;
                 (member.normals, member.predicted) = (better.normals, better.predicted);
@@ -66,33 +67,35 @@ impl<'a> Refiner<'a> {
             }
         }
         let misfit = self.likelihood.misfit(&self.data.residuals(&member.predicted).collect::<Vec<_>>());
-        member.course.record(misfit, gain, around.here.value);
+        member.continuation.record(misfit, gain, around.here.value);
         Ok(())
     }
 
-    /// One spell. The last one anchors the member where it ends.
+    /// One reheat. The last one anchors the member where it ends.
     fn reheat(&mut self, member: &mut Member) -> Result<()> {
-        let stage = member.course.stage();
-        let misfit = weighted_misfit(self.data, self.likelihood, member, &stage);
-        let soft = time(Phase::Prior, || self.prior.softened(&member.normals, stage.softness));
+        let relaxation = member.continuation.relaxation();
+        let misfit = weighted_misfit(self.data, self.likelihood, member, &relaxation);
+        let soft = time(Phase::Prior, || self.prior.softened(&member.normals, relaxation.softness));
         let (_, linearised) =
-            self.linearise(&member.normals, stage.softness, &soft, misfit.slopes(&member.predicted), &[])?;
-        let spell = member.course.attempt << 32 | member.course.spells;
-        let mut noise = normals(self.seed, Purpose::Reheating, member.index, spell);
+            self.linearise(&member.normals, relaxation.softness, &soft, misfit.slopes(&member.predicted), &[])?;
+        let reheat = member.continuation.attempt << 32 | member.continuation.reheats;
+        let mut noise = normals(self.seed, Purpose::Reheating, member.index, reheat);
 
         let mut here = self.place_at(&misfit, member.normals.clone())?;
         if let Some(mass) = time(Phase::Update, || Mass::new(&linearised)) {
             for _ in 0..TRAJECTORIES {
-                mass.transition(&mut here, &mut member.course.leap, &mut noise, |at| self.place_at(&misfit, at));
+                mass.transition(&mut here, &mut member.continuation.step_size, &mut noise, |at| {
+                    self.place_at(&misfit, at)
+                });
             }
         }
-        if member.course.spells == 1 {
+        if member.continuation.reheats == 1 {
             let residuals = misfit.residuals(&here.predicted);
             member.anchor =
-                Anchor::of_tempered(here.normals.clone(), &residuals, stage.tempering, self.likelihood, noise);
+                Anchor::of_tempered(here.normals.clone(), &residuals, relaxation.tempering, self.likelihood, noise);
         }
         (member.normals, member.predicted) = (here.normals, here.predicted);
-        member.course.record_spell();
+        member.continuation.record_reheat();
         Ok(())
     }
 
@@ -109,7 +112,7 @@ impl<'a> Refiner<'a> {
 
     /// I + JᵀJ where a `member` has finished.
     pub fn precision(&mut self, member: &Member) -> Result<Mat<f64>> {
-        let misfit = weighted_misfit(self.data, self.likelihood, member, &member.course.stage());
+        let misfit = weighted_misfit(self.data, self.likelihood, member, &member.continuation.relaxation());
         let model = time(Phase::Prior, || self.prior.softened(&member.normals, 0.0));
         Ok(self.linearise(&member.normals, 0.0, &model, misfit.slopes(&member.predicted), &[])?.1.precision())
     }
@@ -118,30 +121,30 @@ impl<'a> Refiner<'a> {
         self.physics.predict(model).inspect(|_| (self.solved)())
     }
 
-    fn surroundings(&mut self, member: &mut Member) -> Result<Surroundings<'a>> {
-        let stage = member.course.stage();
-        let model = time(Phase::Prior, || self.prior.softened(&member.normals, stage.softness));
-        if member.course.begins_stage() {
+    fn linearisation(&mut self, member: &mut Member) -> Result<Linearisation<'a>> {
+        let relaxation = member.continuation.relaxation();
+        let model = time(Phase::Prior, || self.prior.softened(&member.normals, relaxation.softness));
+        if member.continuation.changes_model() {
             member.predicted = self.predict(&model)?;
         }
         // Blurred zones would make up for it with wild resistivities, or trade places.
         let held = self.prior.zone_normals();
-        let objective = Objective::new(self.data, self.likelihood, member, &stage, &held);
+        let objective = Objective::new(self.data, self.likelihood, member, &relaxation, &held);
         let here = objective.at(member.normals.clone(), member.predicted.clone());
         let slopes = objective.misfit.slopes(&here.predicted);
         let (compression, linearised) =
-            self.linearise(&here.normals, stage.softness, &model, slopes, &objective.leashes)?;
-        Ok(Surroundings { objective, softness: stage.softness, here, compression, linearised })
+            self.linearise(&here.normals, relaxation.softness, &model, slopes, &objective.prior_std)?;
+        Ok(Linearisation { objective, softness: relaxation.softness, here, compression, linearised })
     }
 
-    /// The Jacobian at a softened `model`, with `slopes` on its rows and `leashes` on its columns.
+    /// The Jacobian at a softened `model`, with `slopes` on its rows and `prior_std` on its columns.
     fn linearise(
         &mut self,
         normals: &[f64],
         softness: f64,
         model: &[f64],
         slopes: Vec<f64>,
-        leashes: &[f64],
+        prior_std: &[f64],
     ) -> Result<(Option<Compression<'a>>, Linearised)> {
         let compression = time(Phase::Update, || Compression::new(self.basis?, &slopes));
         let (rows, slopes) = match &compression {
@@ -150,8 +153,8 @@ impl<'a> Refiner<'a> {
         };
         let mut of_data = Weighted { physics: self.physics, model, rows, slopes: &slopes };
         let mut jacobian = time(Phase::Prior, || self.prior.jacobian(normals, softness, &mut of_data))?;
-        for (normal, &leash) in leashes.iter().enumerate().filter(|&(_, &leash)| leash != 1.0) {
-            jacobian.col_as_slice_mut(normal).iter_mut().for_each(|entry| *entry *= leash as f32);
+        for (normal, &std) in prior_std.iter().enumerate().filter(|&(_, &std)| std != 1.0) {
+            jacobian.col_as_slice_mut(normal).iter_mut().for_each(|entry| *entry *= std as f32);
         }
         let linearised = time(Phase::Update, || {
             Linearised::new(match &compression {
@@ -166,38 +169,39 @@ impl<'a> Refiner<'a> {
     ///
     /// The models that fit lie on a curved sheet, which a straight step leaves. Solving the same linear problem again,
     /// with what the trial showed of that curve, costs one solve and no new Jacobian.
-    fn search(&mut self, around: &Surroundings, damping: f64) -> Option<(Point, f64)> {
-        let Surroundings { objective, softness, here, compression, linearised } = around;
+    fn search(&mut self, around: &Linearisation, damping: f64) -> Option<(Iterate, f64)> {
+        let Linearisation { objective, softness, here, compression, linearised } = around;
         let damped = time(Phase::Update, || linearised.damped(damping))?;
-        let residuals_at = |point: &Point| match compression {
+        let residuals_at = |point: &Iterate| match compression {
             Some(compression) => compression.residuals(&point.residuals),
             None => point.residuals.clone(),
         };
-        let (mut residuals, mut promised, mut best) = (residuals_at(here), None, None::<Point>);
+        let (mut residuals, mut promised, mut best) = (residuals_at(here), None, None::<Iterate>);
         for _ in 0..=MOST_CORRECTIONS {
-            let step = time(Phase::Update, || damped.step(&residuals, &here.pull));
+            let step = time(Phase::Update, || damped.step(&residuals, &here.to_anchor));
             let change = time(Phase::Update, || linearised.times(&step));
-            let promised = *promised.get_or_insert_with(|| lowered(&residuals, &change) + lowered(&here.pull, &step));
+            let promised =
+                *promised.get_or_insert_with(|| lowered(&residuals, &change) + lowered(&here.to_anchor, &step));
             let normals = objective.moved(here, &step);
             let model = time(Phase::Prior, || self.prior.softened(&normals, *softness));
             let trial = self.predict(&model).ok().map(|predicted| objective.at(normals, predicted));
             let to_beat = best.as_ref().map_or(f64::INFINITY, |best| best.value);
             let Some(trial) = trial.filter(|trial| trial.value < to_beat) else { break };
             residuals = residuals_at(&trial).iter().zip(change).map(|(residual, change)| residual + change).collect();
-            if here.value - best.insert(trial).value > FAITHFUL * promised {
+            if here.value - best.insert(trial).value > GOOD_GAIN_RATIO * promised {
                 break;
             }
         }
         let best = best.filter(|best| best.value < here.value)?;
-        let faithfulness = (here.value - best.value) / promised?;
-        Some((best, faithfulness))
+        let gain_ratio = (here.value - best.value) / promised?;
+        Some((best, gain_ratio))
     }
 }
 
 /// After a trial that brought this share of its promised gain, or none. Far below 1, λ would have no effect.
-fn next_damping(damping: f64, faithfulness: Option<f64>) -> f64 {
-    match faithfulness {
-        Some(FAITHFUL..) => 0.25 * damping.max(0.2),
+fn next_damping(damping: f64, gain_ratio: Option<f64>) -> f64 {
+    match gain_ratio {
+        Some(GOOD_GAIN_RATIO..) => 0.25 * damping.max(0.2),
         Some(0.3..) => 0.7 * damping.max(0.2),
         Some(_) => 2.0 * damping.max(0.2),
         None => 5.0 * damping.max(0.5),

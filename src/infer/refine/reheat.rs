@@ -1,7 +1,8 @@
-//! Hamiltonian Monte Carlo on a tempered posterior, which shakes a member out of the minimum that it fell into.
+//! Hamiltonian Monte Carlo on a tempered posterior: a short chain that moves a member out of a narrow minimum.
 //!
-//! A descent keeps every thin film and speck that helps the fit at all, however little room the prior has for it. A
-//! Markov chain weighs that room. It would crawl at the likelihood's full power, so it runs at a small one.
+//! A descent keeps every thin film and speck that helps the fit at all, however little prior probability it has. A
+//! Markov chain stays in a minimum only in proportion to its volume. It would crawl
+//! at the likelihood's full power, so it runs at a small one.
 
 use super::linearised::{Damped, Linearised};
 use crate::error::Result;
@@ -9,7 +10,7 @@ use crate::infer::hamiltonian::{DIVERGED, Place, moved};
 use crate::numeric::{dot, normal_cdf};
 
 pub const TRAJECTORIES: usize = 5;
-pub const LEAPS: usize = 10;
+pub const LEAPFROGS: usize = 10;
 /// The step's size is steered towards this acceptance.
 const ACCEPTANCE: f64 = 0.65;
 /// A quarter period of a normal posterior, after which its draws are independent.
@@ -40,20 +41,20 @@ impl<'a> Mass<'a> {
         place.energy + 0.5 * dot(momentum, &self.velocity(momentum))
     }
 
-    /// Follows one trajectory, accepts or rejects its end, and adapts the `leap`. `noise` is standard normal.
+    /// Follows one trajectory, accepts or rejects its end, and adapts the `step_size`. `noise` is standard normal.
     pub fn transition(
         &self,
         here: &mut Place,
-        leap: &mut f64,
+        step_size: &mut f64,
         noise: &mut impl Iterator<Item = f64>,
         mut place_at: impl FnMut(Vec<f64>) -> Result<Place>,
     ) {
         let mut momentum = self.momentum(noise);
         let before = self.energy(here, &momentum);
-        let end = (0..LEAPS).try_fold(here.clone(), |place, _| {
-            momentum = moved(&momentum, -0.5 * *leap, &place.gradient);
-            let next = place_at(moved(&place.normals, *leap, &self.velocity(&momentum))).ok()?;
-            momentum = moved(&momentum, -0.5 * *leap, &next.gradient);
+        let end = (0..LEAPFROGS).try_fold(here.clone(), |place, _| {
+            momentum = moved(&momentum, -0.5 * *step_size, &place.gradient);
+            let next = place_at(moved(&place.normals, *step_size, &self.velocity(&momentum))).ok()?;
+            momentum = moved(&momentum, -0.5 * *step_size, &next.gradient);
             (next.energy < before + DIVERGED).then_some(next)
         });
         let gain = end.as_ref().map(|end| before - self.energy(end, &momentum)).filter(|gain| !gain.is_nan());
@@ -62,7 +63,7 @@ impl<'a> Mass<'a> {
         if let Some(end) = end.filter(|_| is_accepted) {
             *here = end;
         }
-        *leap = (*leap * (0.5 * (chance - ACCEPTANCE)).exp()).min(LONGEST / LEAPS as f64);
+        *step_size = (*step_size * (0.5 * (chance - ACCEPTANCE)).exp()).min(LONGEST / LEAPFROGS as f64);
     }
 }
 
@@ -75,7 +76,7 @@ mod tests {
 
     /// y is normal about x², so its mean is 1. Every minimiser of the energy would say 0.
     #[test]
-    fn the_chain_weighs_the_room_in_a_curved_valley() {
+    fn the_chain_finds_the_mean_of_a_curved_valley() {
         let place_at = |normals: Vec<f64>| {
             let (x, gap) = (normals[0], normals[1] - normals[0] * normals[0]);
             let (energy, gradient) = (0.5 * (x * x + gap * gap), vec![x - 2.0 * x * gap, gap]);
@@ -83,9 +84,9 @@ mod tests {
         };
         let linearised = Linearised::new(Mat::from_fn(1, 2, |_, column| [1.0, 0.3][column]));
         let (mass, mut noise) = (Mass::new(&linearised).unwrap(), noise(0));
-        let (mut here, mut leap, mut sum) = (place_at(vec![0.0; 2]).unwrap(), 0.05, 0.0);
+        let (mut here, mut step_size, mut sum) = (place_at(vec![0.0; 2]).unwrap(), 0.05, 0.0);
         for _ in 0..40_000 {
-            mass.transition(&mut here, &mut leap, &mut noise, place_at);
+            mass.transition(&mut here, &mut step_size, &mut noise, place_at);
             sum += here.normals[1];
         }
         assert!((sum / 40_000.0 - 1.0).abs() < 0.08, "{sum}");

@@ -124,10 +124,10 @@ fn stuck_and_unsolvable_members_go_on_from_sound_ones_places() {
             figures: [].into(),
         }];
         // A linear problem has no local minimum, so damping pins the member.
-        refined.members.courses = Shared::from_rows(world, 6, Course::WIDTH, |member| {
-            let mut course = Course::begin(0, settings.reheat_spells);
-            course.damping = if member == 4 { 1e30 } else { course.damping };
-            course.to_row()
+        refined.members.continuations = Shared::from_rows(world, 6, Continuation::WIDTH, |member| {
+            let mut continuation = Continuation::begin(0, settings.reheat_spells);
+            continuation.damping = if member == 4 { 1e30 } else { continuation.damping };
+            continuation.to_row()
         });
         while !history.last().unwrap().converged {
             history.push(refined.step(&mut problem, &history).unwrap());

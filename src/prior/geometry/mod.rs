@@ -33,7 +33,7 @@ use outline::{Outline, Spot};
 use shape::Shape;
 
 /// A hole conducts this share of what its host does. To that precision, nothing flows through its wall.
-const LEAK: f64 = 1e-8;
+const HOLE_CONDUCTANCE: f64 = 1e-8;
 /// Cells whose sensitivities are multiplied at a time.
 const BLOCK: usize = 256;
 
@@ -119,7 +119,7 @@ impl<'a> Geometry<'a> {
 
     /// What a hole adds to a cell's log10 resistivity, by taking away its share of the conductance.
     fn hollow(&self, shares: &[f64]) -> f64 {
-        if self.settings.has_hole() { -(shares[0] + LEAK * shares[1]).log10() } else { 0.0 }
+        if self.settings.has_hole() { -(shares[0] + HOLE_CONDUCTANCE * shares[1]).log10() } else { 0.0 }
     }
 
     fn blend(&self, drawn: &Drawn, cell: usize, shares: &[f64]) -> f64 {
@@ -174,7 +174,7 @@ impl Prior for Geometry<'_> {
             }
         }
         realisation.zone_resistivity = sums.iter().map(|[sum, weight]| 10f64.powf(sum / weight)).collect();
-        realisation.zone_resistivity.extend(hole.then_some(realisation.zone_resistivity[0] / LEAK));
+        realisation.zone_resistivity.extend(hole.then_some(realisation.zone_resistivity[0] / HOLE_CONDUCTANCE));
         realisation
     }
 

@@ -4,7 +4,7 @@ use glam::DVec3;
 use serde::Serialize;
 
 use super::outline::{Outline, Spot};
-use super::{Geometry, LEAK, largest};
+use super::{Geometry, HOLE_CONDUCTANCE, largest};
 use crate::mesh::{Mesh, Motion, Region};
 use crate::numeric::{central_difference, dot};
 use crate::prior::Whitened;
@@ -124,7 +124,7 @@ impl Moving<'_> {
     pub fn moved(&self, normals: &[f64]) -> Option<Moved> {
         let (Geometry { settings, zones, fills, .. }, nodes) =
             (self.geometry, self.motion.nodes(&self.amounts(normals))?);
-        let (drawn, hollow) = (fills.draw(normals), if settings.has_hole() { -LEAK.log10() } else { 0.0 });
+        let (drawn, hollow) = (fills.draw(normals), if settings.has_hole() { -HOLE_CONDUCTANCE.log10() } else { 0.0 });
         let fill = |(cell, &part): (&[u32], &usize)| {
             let centre = Mesh::simplex_at(&nodes, cell).centre();
             let (value, gradient) = drawn.at(zones[part], centre);

@@ -5,19 +5,19 @@
 
 use faer::{ColRef, Mat};
 
-use super::{Ground, Slots, average};
+use super::{Member, Slots, average};
 use crate::error::Result;
 use crate::field::Columns;
 use crate::mesh::simplex::fraction_slopes;
 use crate::numeric::central_difference;
 use crate::prior::{Sensitivities, Whitened};
 
-pub fn jacobian(ground: &Ground, normals: &[f64], of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
+pub fn jacobian(member: &Member, normals: &[f64], of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
     let mut jacobian = Mat::zeros(of_data.readings(), normals.len());
-    for (slot, direction) in scalar_directions(ground, normals) {
+    for (slot, direction) in scalar_directions(member, normals) {
         jacobian.col_mut(slot).copy_from(ColRef::from_slice(&of_data.along(&direction)?));
     }
-    let (prior, (of_level, of_textures)) = (ground.prior, nodal_columns(ground, of_data)?);
+    let (prior, (of_level, of_textures)) = (member.prior, nodal_columns(member, of_data)?);
     let textures = prior
         .zones
         .iter()
@@ -30,11 +30,11 @@ pub fn jacobian(ground: &Ground, normals: &[f64], of_data: &mut dyn Sensitivitie
 }
 
 /// ∂ model / ∂ normal, for each of the zones' scalars.
-fn scalar_directions(ground: &Ground, normals: &[f64]) -> Vec<(usize, Vec<f64>)> {
-    let (prior, mesh) = (ground.prior, ground.prior.mesh);
+fn scalar_directions(member: &Member, normals: &[f64]) -> Vec<(usize, Vec<f64>)> {
+    let (prior, mesh) = (member.prior, member.prior.mesh);
     let mut fractions = vec![vec![0.0; mesh.cell_count()]; prior.zones.len()];
     for (index, cell) in mesh.cells().enumerate() {
-        ground.fractions(cell, |zone, fraction| fractions[zone][index] = fraction);
+        member.fractions(cell, |zone, fraction| fractions[zone][index] = fraction);
     }
     let mut directions = Vec::new();
     for ((zone, Slots { resistivity, trend, share, .. }), fractions) in prior.zones.iter().zip(fractions) {
@@ -45,38 +45,38 @@ fn scalar_directions(ground: &Ground, normals: &[f64]) -> Vec<(usize, Vec<f64>)>
             let slope = |(cell, fraction): (&[u32], &f64)| fraction * spread * average(&prior.depths, cell);
             (slot, mesh.cells().zip(&fractions).map(slope).collect())
         }));
-        let model = |moved: &[f64]| prior.softened(moved, ground.softness);
+        let model = |moved: &[f64]| prior.softened(moved, member.softness);
         directions.extend(share.map(|slot| (slot, central_difference(normals, slot, model))));
     }
     directions
 }
 
 /// The data's sensitivities to the nodal values of the level set's field, and of each zone's.
-fn nodal_columns(ground: &Ground, of_data: &mut dyn Sensitivities) -> Result<(Columns, Vec<Columns>)> {
-    let (prior, mesh) = (ground.prior, ground.prior.mesh);
+fn nodal_columns(member: &Member, of_data: &mut dyn Sensitivities) -> Result<(Columns, Vec<Columns>)> {
+    let (prior, mesh) = (member.prior, member.prior.mesh);
     let empty = || Columns::new(of_data.readings(), mesh.nodes.len());
     let (mut of_level, mut of_textures) = (empty(), prior.zones.iter().map(|_| empty()).collect::<Vec<_>>());
     let level_slopes = central_difference(&[0.0], 0, |shift| {
-        let level = |(node, value): (usize, &f64)| prior.level(node, value + shift[0], &ground.thresholds);
-        ground.field.values.iter().enumerate().map(level).collect()
+        let level = |(node, value): (usize, &f64)| prior.level(node, value + shift[0], &member.thresholds);
+        member.field.values.iter().enumerate().map(level).collect()
     });
 
     let matters = |index: usize| {
-        let zones = ground.zones(mesh.cell(index));
-        zones.len() > 1 || ground.fills[zones.start].texture.is_some()
+        let zones = member.zones(mesh.cell(index));
+        zones.len() > 1 || member.fills[zones.start].texture.is_some()
     };
     of_data.columns(&matters, &mut |index, column| {
         let cell = mesh.cell(index);
-        ground.fractions(cell, |zone, fraction| {
+        member.fractions(cell, |zone, fraction| {
             let weight = fraction * prior.zones[zone].0.heterogeneity / cell.len() as f64;
             if weight != 0.0 {
                 cell.iter().for_each(|&node| of_textures[zone].add(node as usize, weight, column));
             }
         });
-        let (corners, zones) = (ground.corners(cell), ground.zones(cell));
+        let (corners, zones) = (member.corners(cell), member.zones(cell));
         for zone in zones.start..zones.end - 1 {
-            let contrast = ground.value(zone, cell) - ground.value(zone + 1, cell);
-            let slopes = fraction_slopes(corners.levels(), ground.thresholds[zone]);
+            let contrast = member.value(zone, cell) - member.value(zone + 1, cell);
+            let slopes = fraction_slopes(corners.levels(), member.thresholds[zone]);
             for (&node, slope) in corners.nodes.iter().zip(slopes).filter(|&(_, slope)| slope != 0.0) {
                 of_level.add(node as usize, contrast * slope * level_slopes[node as usize], column);
             }

@@ -49,7 +49,7 @@ struct Slots {
 }
 
 /// One member, at the nodes.
-struct Ground<'a> {
+struct Member<'a> {
     prior: &'a LevelSet<'a>,
     softness: f64,
     thresholds: Vec<f64>,
@@ -140,7 +140,7 @@ impl<'a> LevelSet<'a> {
         self.boreholes.honour(node, field + self.trend[0] + self.trend[1] * self.depths[node], thresholds)
     }
 
-    fn ground(&self, normals: &[f64], softness: f64) -> Ground<'_> {
+    fn member(&self, normals: &[f64], softness: f64) -> Member<'_> {
         let (thresholds, field) = (self.thresholds(normals), self.field.draw(&normals[self.level_normals.clone()]));
         let levels: Vec<f64> =
             field.values.iter().enumerate().map(|(node, &value)| self.level(node, value, &thresholds)).collect();
@@ -150,7 +150,7 @@ impl<'a> LevelSet<'a> {
             trend: slots.trend.map_or(0.0, |slot| zone.trend(normals[slot])),
             texture: slots.texture.clone().map(|slots| self.field.draw(&normals[slots])),
         };
-        Ground {
+        Member {
             prior: self,
             softness,
             reach: levels.iter().map(|level| [level - softness, level + softness].map(zone_at)).collect(),
@@ -162,7 +162,7 @@ impl<'a> LevelSet<'a> {
     }
 }
 
-impl Ground<'_> {
+impl Member<'_> {
     /// The zones that may have a part in `cell`.
     #[inline(always)]
     fn zones(&self, cell: &[u32]) -> Range<usize> {
@@ -265,14 +265,14 @@ impl Prior for LevelSet<'_> {
     }
 
     fn realise(&self, normals: &[f64]) -> Realisation {
-        let ground = self.ground(normals, 0.0);
-        let (model, zone) = ground.mixed();
-        let mut parameters = ground.field.lengths.clone();
-        for (fill, (zone, _)) in ground.fills.iter().zip(&self.zones) {
+        let member = self.member(normals, 0.0);
+        let (model, zone) = member.mixed();
+        let mut parameters = member.field.lengths.clone();
+        for (fill, (zone, _)) in member.fills.iter().zip(&self.zones) {
             parameters.extend(zone.trend.map(|_| fill.trend));
             parameters.extend(fill.texture.iter().flat_map(|texture| &texture.lengths));
         }
-        let zone_resistivity = ground.fills.iter().map(|fill| 10f64.powf(fill.mean)).collect();
+        let zone_resistivity = member.fills.iter().map(|fill| 10f64.powf(fill.mean)).collect();
         Realisation { model, zone, zone_resistivity, parameters }
     }
 
@@ -294,11 +294,11 @@ impl Prior for LevelSet<'_> {
 
 impl Whitened for LevelSet<'_> {
     fn softened(&self, normals: &[f64], softness: f64) -> Vec<f64> {
-        self.ground(normals, softness).mixed().0
+        self.member(normals, softness).mixed().0
     }
 
     fn jacobian(&self, normals: &[f64], softness: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
-        jacobian::jacobian(&self.ground(normals, softness), normals, of_data)
+        jacobian::jacobian(&self.member(normals, softness), normals, of_data)
     }
 
     fn shape_normals(&self) -> Range<usize> {

@@ -53,10 +53,10 @@ fn draws_have_the_stated_shares_resistivities_and_lengths() {
 fn a_cut_cell_mixes_its_zones_by_volume() {
     let mesh = cube(1);
     let prior = prior(&format!("{ZONES}\nthresholds = [0.0, 2.0]"), &mesh);
-    let mut ground = prior.ground(&vec![0.0; prior.dimension()], 0.0);
+    let mut member = prior.member(&vec![0.0; prior.dimension()], 0.0);
     // The plane halves three edges, and cuts off a tetrahedron of an eighth of the volume.
-    (ground.levels, ground.reach) = (vec![1.0, -1.0, 1.0, 1.0], vec![[1, 1], [0, 0], [1, 1], [1, 1]]);
-    assert_eq!(ground.mix(&[0, 1, 2, 3]), (2.0 + 1.5 / 8.0, 1));
+    (member.levels, member.reach) = (vec![1.0, -1.0, 1.0, 1.0], vec![[1, 1], [0, 0], [1, 1], [1, 1]]);
+    assert_eq!(member.mix(&[0, 1, 2, 3]), (2.0 + 1.5 / 8.0, 1));
 }
 
 #[test]

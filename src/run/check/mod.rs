@@ -88,7 +88,7 @@ fn draw(Context { world, log }: Context, scene: &Scene, data: Option<&Data>, out
     world.on_root(|| {
         folder::create(out)?;
         let checked = Checked { mesh: scene.mesh(), survey, data, log: log.backlog() };
-        page::write(checked, &publish::brief(scene.config()), &out.join(PAGE))
+        page::write(checked, &publish::description(scene.config()), &out.join(PAGE))
     })?;
     log.line(format!("{PAGE} is in {}", out.display()));
     Ok(())

@@ -20,7 +20,7 @@ pub use schema::schema;
 use crate::error::{Error, Result, require};
 use crate::text::Source;
 use crate::units::MEBIBYTE;
-use crate::{forward, infer, mesh, model, parallel, petrophysics, prior, report, survey};
+use crate::{forward, infer, mesh, parallel, petrophysics, prior, report, survey, synthetic};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -35,7 +35,7 @@ pub struct Config {
     pub domain: mesh::Domain,
     #[serde(default)]
     pub physics: forward::Settings,
-    pub model: Option<model::Settings>,
+    pub model: Option<synthetic::Settings>,
     #[serde(default)]
     pub method: infer::Settings,
     pub prior: Option<prior::Settings>,
@@ -151,7 +151,7 @@ impl Config {
     pub fn validate(&self) -> Result<()> {
         self.survey.validate()?;
         self.mesh.validate()?;
-        self.model.iter().try_for_each(model::Settings::validate)?;
+        self.model.iter().try_for_each(synthetic::Settings::validate)?;
         self.method.validate()?;
         self.report.validate()?;
         self.petrophysics.iter().try_for_each(petrophysics::Law::validate)?;

@@ -11,7 +11,7 @@ use faer::{Mat, MatRef};
 use glam::DVec3;
 
 use super::fronts::{Front, analyse};
-use super::ground::Taps;
+use super::ground::Interpolation;
 use super::sensitivity::Fields;
 use super::{Engine, Ground};
 use crate::error::Result;
@@ -33,10 +33,10 @@ pub struct Section<'a> {
     masses: Vec<f64>,
     fronts: Vec<Front>,
     /// Among the terminals.
-    taps: Vec<Taps>,
+    electrodes: Vec<Interpolation>,
     batches: Vec<Batch>,
     /// For each batch: the far faces' cells and nodes, and their terms on the diagonal.
-    leaks: Vec<Vec<(usize, u32, Lanes)>>,
+    robin_terms: Vec<Vec<(usize, u32, Lanes)>>,
     /// One for each batch.
     factors: Vec<Factor>,
     /// For each batch, row and electrode, where they are kept.
@@ -48,7 +48,7 @@ pub struct Section<'a> {
 impl<'a> Section<'a> {
     pub fn new(ground: &'a Ground, survey: &Survey) -> Self {
         let (mesh, row_of) = (&ground.mesh, number_nodes(&ground.mesh));
-        let (stiffness, (terminals, taps)) =
+        let (stiffness, (terminals, electrodes)) =
             (Stiffness::new(mesh, &row_of, 0..row_of.len()), ground.terminals(&row_of));
 
         let pairs = survey.readings.iter().flat_map(|reading| reading.pairs());
@@ -66,8 +66,8 @@ impl<'a> Section<'a> {
             fronts: analyse(&KERNEL, row_of.len(), &stiffness.edges, &terminals),
             row_of,
             stiffness,
-            taps,
-            leaks: batches.iter().map(|batch| leaks(ground, batch)).collect(),
+            electrodes,
+            robin_terms: batches.iter().map(|batch| robin_terms(ground, batch)).collect(),
             potentials: vec![Vec::new(); batches.len()],
             factors: batches.iter().map(|_| Factor::default()).collect(),
             extended: false,
@@ -93,8 +93,8 @@ impl<'a> Section<'a> {
                 let entry = |(&stiffness, &mass)| Lanes::splat(stiffness) + squares * Lanes::splat(mass);
                 matrices.diagonal.clear();
                 matrices.diagonal.extend(stiffness.iter().zip(&masses).map(entry));
-                for &(cell, node, leak) in &self.leaks[batch] {
-                    matrices.diagonal[self.row(node)] += leak * Lanes::splat(conductivity[cell]);
+                for &(cell, node, robin) in &self.robin_terms[batch] {
+                    matrices.diagonal[self.row(node)] += robin * Lanes::splat(conductivity[cell]);
                 }
                 visit(self, batch, &matrices);
             }
@@ -103,20 +103,22 @@ impl<'a> Section<'a> {
 
     /// Adds one batch's part to `green`.
     fn solve(&mut self, batch: usize, green: &mut Mat<f64>, keep: bool) {
-        let (root, count) = (self.fronts.last().expect("there is a root"), self.taps.len());
+        let (root, count) = (self.fronts.last().expect("there is a root"), self.electrodes.len());
         let potentials = &mut self.potentials[batch];
         if keep {
             potentials.resize(self.ground.mesh.nodes.len() * count, Lanes::ZERO);
         }
         let mut values = vec![Lanes::ZERO; root.pivots];
-        for (source, taps) in self.taps.iter().enumerate() {
+        for (source, electrodes) in self.electrodes.iter().enumerate() {
             values.fill(Lanes::ZERO);
-            taps.iter().for_each(|&(terminal, weight)| values[terminal] = Lanes::splat(weight));
+            electrodes.iter().for_each(|&(terminal, weight)| values[terminal] = Lanes::splat(weight));
             self.factors[batch].solve_terminals(root, &mut values);
-            for (receiver, taps) in self.taps.iter().enumerate() {
+            for (receiver, electrodes) in self.electrodes.iter().enumerate() {
                 let weights = self.batches[batch].weights;
-                green[(receiver, source)] +=
-                    taps.iter().map(|&(terminal, weight)| weight * (values[terminal] * weights).sum()).sum::<f64>();
+                green[(receiver, source)] += electrodes
+                    .iter()
+                    .map(|&(terminal, weight)| weight * (values[terminal] * weights).sum())
+                    .sum::<f64>();
             }
             if keep {
                 root.nodes
@@ -130,7 +132,7 @@ impl<'a> Section<'a> {
 
 impl Engine for Section<'_> {
     fn green(&mut self, conductivity: &[f64], keep: bool) -> Result<Mat<f64>> {
-        let mut green = Mat::zeros(self.taps.len(), self.taps.len());
+        let mut green = Mat::zeros(self.electrodes.len(), self.electrodes.len());
         self.assemble(conductivity, |section, batch, matrices| {
             time(Phase::Factorisation, || section.factors[batch].compute(&section.fronts, matrices, keep));
             time(Phase::Solve, || section.solve(batch, &mut green, keep));
@@ -142,7 +144,7 @@ impl Engine for Section<'_> {
     fn complete_potentials(&mut self) {
         if !std::mem::replace(&mut self.extended, true) {
             for (factor, potentials) in self.factors.iter().zip(&mut self.potentials) {
-                time(Phase::Solve, || factor.extend(&self.fronts, potentials, self.taps.len()));
+                time(Phase::Solve, || factor.extend(&self.fronts, potentials, self.electrodes.len()));
             }
         }
     }
@@ -153,7 +155,7 @@ impl Engine for Section<'_> {
     }
 
     fn form(&mut self, conductivity: &[f64]) -> Mat<f64> {
-        let count = self.taps.len();
+        let count = self.electrodes.len();
         let mut form = Mat::zeros(count, count);
         self.assemble(conductivity, |section, batch, matrices| {
             let (edges, potentials) = (&section.stiffness.edges, &section.potentials[batch]);
@@ -166,28 +168,29 @@ impl Engine for Section<'_> {
 
     fn energies(&self, weights: MatRef<f64>, conductivity: Option<&[f64]>) -> (Vec<f64>, Vec<DVec3>) {
         let (mesh, edges) = (&self.ground.mesh, &self.stiffness.edges);
-        let (mut products, mut of_masses, mut leaked) =
+        let (mut products, mut of_masses, mut of_far_faces) =
             (vec![0.0; edges.len()], vec![0.0; self.row_of.len()], Vec::new());
-        for ((batch, potentials), leaks) in self.batches.iter().zip(&self.potentials).zip(&self.leaks) {
-            let (of_rows, of_edges) = forms::products(edges, potentials, weights, self.taps.len());
+        for ((batch, potentials), robin_terms) in self.batches.iter().zip(&self.potentials).zip(&self.robin_terms) {
+            let (of_rows, of_edges) = forms::products(edges, potentials, weights, self.electrodes.len());
             let (total, squares) =
                 (|lanes: Lanes| (lanes * batch.weights).sum(), batch.wavenumbers * batch.wavenumbers);
             products.iter_mut().zip(of_edges).for_each(|(sum, product)| *sum += total(product));
             of_masses.iter_mut().zip(&of_rows).for_each(|(sum, &product)| *sum += total(product * squares));
-            leaked.extend(leaks.iter().map(|&(cell, node, leak)| (cell, total(leak * of_rows[self.row(node)]))));
+            of_far_faces
+                .extend(robin_terms.iter().map(|&(cell, node, robin)| (cell, total(robin * of_rows[self.row(node)]))));
         }
         let of_mass = |cell: usize| mesh.cell(cell).iter().map(|&node| of_masses[self.row(node)]).sum::<f64>();
         let mut energies = self.stiffness.energies(&products);
         energies.iter_mut().enumerate().for_each(|(cell, energy)| *energy += self.masses[cell] * of_mass(cell));
-        leaked.into_iter().for_each(|(cell, energy)| energies[cell] += energy);
+        of_far_faces.into_iter().for_each(|(cell, energy)| energies[cell] += energy);
         let forces =
             conductivity.map(|conductivity| self.stiffness.forces(conductivity, &products, |cell| of_mass(cell) / 3.0));
         (energies, forces.unwrap_or_default())
     }
 
     fn fields(&self, cell: usize, fields: &mut Fields) {
-        let (corners, count) = (self.ground.mesh.cell(cell), self.taps.len());
-        for ((batch, potentials), leaks) in self.batches.iter().zip(&self.potentials).zip(&self.leaks) {
+        let (corners, count) = (self.ground.mesh.cell(cell), self.electrodes.len());
+        for ((batch, potentials), robin_terms) in self.batches.iter().zip(&self.potentials).zip(&self.robin_terms) {
             let at = |node: u32| &potentials[self.row(node) * count..][..count];
             for (side, link) in sides(self.stiffness.simplex(cell)) {
                 let [from, to] = side.map(|corner| at(corners[corner]));
@@ -199,9 +202,10 @@ impl Engine for Section<'_> {
                 });
             }
             for &node in corners {
-                let leaks = leaks.iter().filter(|leak| (leak.0, leak.1) == (cell, node)).map(|leak| leak.2);
+                let robin_terms =
+                    robin_terms.iter().filter(|robin| (robin.0, robin.1) == (cell, node)).map(|robin| robin.2);
                 let mass = batch.wavenumbers * batch.wavenumbers * Lanes::splat(self.masses[cell]);
-                let diagonal = leaks.fold(mass, |sum, leak| sum + leak);
+                let diagonal = robin_terms.fold(mass, |sum, robin| sum + robin);
                 (0..LANES).for_each(|lane| {
                     fields.push((diagonal * batch.weights).0[lane], at(node).iter().map(|potential| potential.0[lane]))
                 });
@@ -211,15 +215,15 @@ impl Engine for Section<'_> {
 }
 
 /// Far away g falls as K₀(kr), so ∂g/∂n = −g k cos θ K₁ / K₀.
-fn leaks(ground: &Ground, batch: &Batch) -> Vec<(usize, u32, Lanes)> {
-    let mut leaks = Vec::new();
+fn robin_terms(ground: &Ground, batch: &Batch) -> Vec<(usize, u32, Lanes)> {
+    let mut robin_terms = Vec::new();
     for face in &ground.boundary.far {
         let ray = face.shape.centre() - ground.centre;
-        let leak = Lanes(batch.wavenumbers.0.map(|wavenumber| {
+        let robin = Lanes(batch.wavenumbers.0.map(|wavenumber| {
             let [k0, k1] = scaled_bessel_k(wavenumber * ray.length());
             face.area.dot(ray.normalize()).abs() / 2.0 * wavenumber * k1 / k0
         }));
-        leaks.extend(face.nodes.iter().map(|&node| (face.cell, node, leak)));
+        robin_terms.extend(face.nodes.iter().map(|&node| (face.cell, node, robin)));
     }
-    leaks
+    robin_terms
 }

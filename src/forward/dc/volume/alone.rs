@@ -18,10 +18,10 @@ pub struct Alone {
 
 impl Alone {
     pub fn new(ground: &Ground, row_of: &[u32], edges: &[[u32; 2]]) -> Self {
-        let (terminals, taps) = ground.terminals(row_of);
-        let mut sources = Mat::zeros(terminals.len(), taps.len());
-        for (electrode, taps) in taps.iter().enumerate() {
-            taps.iter().for_each(|&(terminal, weight)| sources[(terminal, electrode)] = weight);
+        let (terminals, electrodes) = ground.terminals(row_of);
+        let mut sources = Mat::zeros(terminals.len(), electrodes.len());
+        for (electrode, electrodes) in electrodes.iter().enumerate() {
+            electrodes.iter().for_each(|&(terminal, weight)| sources[(terminal, electrode)] = weight);
         }
         Self { frontal: Frontal::new(row_of.len(), edges, &terminals), terminals, sources, pending: None }
     }

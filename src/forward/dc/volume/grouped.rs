@@ -7,7 +7,7 @@ use faer::{Mat, MatRef};
 use super::Solvers;
 use crate::error::Result;
 use crate::forward::dc::Ground;
-use crate::forward::dc::ground::Taps;
+use crate::forward::dc::ground::Interpolation;
 use crate::parallel::Ranks;
 use crate::petsc::{Algorithm, Pattern, Solver};
 use crate::stopwatch::{Phase, time};
@@ -24,7 +24,7 @@ pub struct Grouped<'a> {
     links: Vec<u32>,
     solver: Solver<'a>,
     /// Among this rank's rows.
-    taps: Vec<Taps>,
+    electrodes: Vec<Interpolation>,
     /// Work space for one block. The sources are zero between solves.
     sources: Vec<f64>,
     solutions: Vec<f64>,
@@ -44,15 +44,19 @@ impl<'a> Grouped<'a> {
         let entries = rows.clone().map(|row| [row as u32; 2]).chain(arcs).collect();
         let pattern = Pattern { order: row_of.len(), rows: rows.clone(), entries };
         let solver = Solver::new(petsc, group.communicator(), algorithm, &pattern)?;
-        let tap = |(node, weight): (usize, f64)| {
+        let weighted = |(node, weight): (usize, f64)| {
             Some(row_of[node] as usize).filter(|row| rows.contains(row)).map(|row| (row - rows.start, weight))
         };
-        let taps: Vec<_> =
-            ground.locations.iter().map(|location| location.nodes(&ground.mesh).filter_map(tap).collect()).collect();
+        let electrodes: Vec<_> = ground
+            .locations
+            .iter()
+            .map(|location| location.nodes(&ground.mesh).filter_map(weighted).collect())
+            .collect();
         let leader = team.rank() - group.rank();
-        let own = team.share_of(leader, taps.len()).start..team.share_of(leader + group.size() - 1, taps.len()).end;
+        let own = team.share_of(leader, electrodes.len()).start
+            ..team.share_of(leader + group.size() - 1, electrodes.len()).end;
         let sources = vec![0.0; rows.len() * own.len().min(BLOCK)];
-        Ok(Self { team, rows, own, links, solver, taps, solutions: sources.clone(), sources })
+        Ok(Self { team, rows, own, links, solver, electrodes, solutions: sources.clone(), sources })
     }
 
     /// It fills in as many `potentials` as there are: all rows', or none.
@@ -62,7 +66,7 @@ impl<'a> Grouped<'a> {
         let nonzeros = diagonal[self.rows.clone()].iter().chain(self.links.iter().map(|&edge| &links[edge as usize]));
         let factored = time(Phase::Factorisation, || self.solver.factor(&nonzeros.copied().collect::<Vec<_>>()));
         time(Phase::Solve, || {
-            let (count, own) = (self.taps.len(), self.own.clone());
+            let (count, own) = (self.electrodes.len(), self.own.clone());
             let (mut green, width) =
                 (vec![0.0; count * count], own.len().div_ceil(own.len().div_ceil(BLOCK).max(1)).max(1));
             let mut blocks = own.clone().step_by(width).map(|first| first..own.end.min(first + width));
@@ -76,22 +80,21 @@ impl<'a> Grouped<'a> {
     }
 
     fn solve_block(&mut self, block: Range<usize>, green: &mut [f64], potentials: &mut [f64]) -> Result<()> {
-        let (height, count) = (self.rows.len(), self.taps.len());
+        let (height, count) = (self.rows.len(), self.electrodes.len());
         let (sources, solutions) =
             (&mut self.sources[..height * block.len()], &mut self.solutions[..height * block.len()]);
         let entries = || {
-            self.taps[block.clone()]
-                .iter()
-                .enumerate()
-                .flat_map(|(column, taps)| taps.iter().map(move |&(row, weight)| (column * height + row, weight)))
+            self.electrodes[block.clone()].iter().enumerate().flat_map(|(column, electrodes)| {
+                electrodes.iter().map(move |&(row, weight)| (column * height + row, weight))
+            })
         };
         entries().for_each(|(index, weight)| sources[index] = weight);
         let solved = self.solver.solve(block.len(), sources, solutions);
         entries().for_each(|(index, _)| sources[index] = 0.0);
         solved?;
         for (column, source) in block.clone().enumerate() {
-            for (potential, taps) in green[source * count..].iter_mut().zip(&self.taps) {
-                *potential = taps.iter().map(|&(row, weight)| weight * solutions[column * height + row]).sum();
+            for (potential, electrodes) in green[source * count..].iter_mut().zip(&self.electrodes) {
+                *potential = electrodes.iter().map(|&(row, weight)| weight * solutions[column * height + row]).sum();
             }
         }
         for (row, kept) in potentials.chunks_exact_mut(count).skip(self.rows.start).take(height).enumerate() {

@@ -40,7 +40,7 @@ pub struct Volume<'a> {
     row_of: Vec<u32>,
     stiffness: Stiffness<'a>,
     /// The far faces' terms on this rank's rows: a row, a cell, and a weight.
-    leaks: Vec<(usize, usize, f64)>,
+    robin_terms: Vec<(usize, usize, f64)>,
     solver: Solver<'a>,
     /// For each row and electrode, where they are kept.
     potentials: Vec<f64>,
@@ -56,14 +56,15 @@ impl<'a> Volume<'a> {
         let row_of = number_nodes(&ground.mesh);
         let (rows, row) = (group.share(row_of.len()), |&node: &u32| row_of[node as usize] as usize);
         let far = ground.boundary.far.iter();
-        let leaks = far.flat_map(|face| face.nodes.iter().map(|node| (row(node), face.cell, leak(ground, face))));
-        let leaks = leaks.filter(|leak| rows.contains(&leak.0)).collect();
+        let robin_terms =
+            far.flat_map(|face| face.nodes.iter().map(|node| (row(node), face.cell, robin(ground, face))));
+        let robin_terms = robin_terms.filter(|robin| rows.contains(&robin.0)).collect();
         let stiffness = Stiffness::new(&ground.mesh, &row_of, rows);
         let solver = match solvers.algorithm {
             None => Solver::Alone(Alone::new(ground, &row_of, &stiffness.edges)),
             Some(algorithm) => Solver::Grouped(Grouped::new(solvers, algorithm, ground, &row_of, &stiffness.edges)?),
         };
-        Ok(Self { ground, group, row_of, stiffness, leaks, solver, potentials: Vec::new() })
+        Ok(Self { ground, group, row_of, stiffness, robin_terms, solver, potentials: Vec::new() })
     }
 
     fn electrodes(&self) -> usize {
@@ -89,7 +90,7 @@ impl<'a> Volume<'a> {
         for face in self.ground.boundary.far_faces_of(cell) {
             face.nodes
                 .iter()
-                .for_each(|&node| fields.push(conductivity * leak(self.ground, face), at(node).iter().copied()));
+                .for_each(|&node| fields.push(conductivity * robin(self.ground, face), at(node).iter().copied()));
         }
     }
 }
@@ -97,7 +98,7 @@ impl<'a> Volume<'a> {
 impl Engine for Volume<'_> {
     fn green(&mut self, conductivity: &[f64], keep: bool) -> Result<Mat<f64>> {
         let (mut diagonal, links) = time(Phase::Assembly, || self.stiffness.assemble(conductivity));
-        self.leaks.iter().for_each(|&(row, cell, weight)| diagonal[row] += weight * conductivity[cell]);
+        self.robin_terms.iter().for_each(|&(row, cell, weight)| diagonal[row] += weight * conductivity[cell]);
         let kept = if keep { self.row_of.len() * self.electrodes() } else { 0 };
         match &mut self.solver {
             Solver::Alone(solver) => solver.green(&diagonal, &links, keep),
@@ -148,7 +149,7 @@ impl Engine for Volume<'_> {
         };
         let products: Vec<f64> = self.stiffness.edges.iter().map(along).collect();
         let mut energies = self.stiffness.energies(&products);
-        self.leaks.iter().for_each(|&(row, cell, weight)| energies[cell] += weight * of_rows[row]);
+        self.robin_terms.iter().for_each(|&(row, cell, weight)| energies[cell] += weight * of_rows[row]);
         let forces = conductivity.map(|conductivity| self.stiffness.forces(conductivity, &products, |_| 0.0));
         let mut forces = forces.unwrap_or_default();
         self.group.sum(&mut energies);
@@ -158,7 +159,7 @@ impl Engine for Volume<'_> {
 }
 
 /// A far face's term on the diagonal of each of its nodes. Far away u falls as 1 / r, so ∂u/∂n = −u cos θ / r.
-fn leak(ground: &Ground, face: &Face) -> f64 {
+fn robin(ground: &Ground, face: &Face) -> f64 {
     let ray = face.shape.centre() - ground.centre;
     face.area.dot(ray).abs() / ray.length_squared() / face.nodes.len() as f64
 }

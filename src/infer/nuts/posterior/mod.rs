@@ -1,6 +1,6 @@
 //! The posterior's energy and its gradient, for one solve and its adjoint (Shibata et al., section 4).
 
-use super::trajectory::Fault;
+use super::trajectory::Termination;
 use crate::error::Result;
 use crate::forward::{Movable, Physics};
 use crate::infer::chains::Target;
@@ -47,13 +47,13 @@ impl<'a> Posterior<'a> {
         Ok(Some(Place::new(normals, predicted, energy, &gradient)))
     }
 
-    pub fn place_at(&mut self, target: &Target, normals: Vec<f64>) -> Result<Place, Fault> {
-        // A leap so wild that no rock has its resistivities is the integrator's fault, not the solver's.
+    pub fn place_at(&mut self, target: &Target, normals: Vec<f64>) -> Result<Place, Termination> {
+        // A step so long that no rock has its resistivities is the integrator's fault, not the solver's.
         const WILD: f64 = 50.0;
         if !normals.iter().all(|normal| normal.abs() < WILD) {
-            return Err(Fault::Diverged);
+            return Err(Termination::Diverged);
         }
-        self.try_place(target, normals).map_err(|_| Fault::Unsolved)?.ok_or(Fault::Inverted)
+        self.try_place(target, normals).map_err(|_| Termination::Unsolved)?.ok_or(Termination::Inverted)
     }
 }
 

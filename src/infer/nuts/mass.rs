@@ -3,13 +3,13 @@
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Col, ColRef, Mat, MatRef, Scale, Side};
 
-/// The present metric weighs as much as this many draws.
+/// The present mass weighs as much as this many draws.
 const TRUST: f64 = 5.0;
 
 #[derive(Clone)]
-pub struct Metric(pub Mat<f64>);
+pub struct MassMatrix(pub Mat<f64>);
 
-impl Metric {
+impl MassMatrix {
     /// For a normal posterior of this `precision`, or else the prior's.
     pub fn of_precision(precision: &Mat<f64>) -> Self {
         let root = precision.llt(Side::Lower).and_then(|factor| factor.inverse().llt(Side::Lower));
@@ -58,9 +58,9 @@ mod tests {
     fn a_normal_posterior_is_learnt_far_better_than_from_its_draws_alone() {
         let weights = random_matrix(0, 30, 12);
         let precision = weights.transpose() * &weights + Mat::<f64>::identity(12, 12);
-        let draws = Metric::of_precision(&precision).0 * random_matrix(1, 12, 60);
-        let learn = |metric: Metric, _| metric.learnt(draws.as_ref(), (&precision * &draws).as_ref()).unwrap();
-        let Metric(root) = (0..4).fold(Metric(Mat::identity(12, 12)), learn);
+        let draws = MassMatrix::of_precision(&precision).0 * random_matrix(1, 12, 60);
+        let learn = |mass: MassMatrix, _| mass.learnt(draws.as_ref(), (&precision * &draws).as_ref()).unwrap();
+        let MassMatrix(root) = (0..4).fold(MassMatrix(Mat::identity(12, 12)), learn);
         assert!((root.transpose() * &precision * &root - Mat::<f64>::identity(12, 12)).norm_max() < 0.02);
     }
 }

@@ -7,13 +7,13 @@ const PROBES: usize = 12;
 /// Its multiples, less their whole parts, spread evenly and fall in step with no grid.
 const GOLDEN: f64 = 0.618_033_988_749_895;
 
-pub struct Watch {
+pub struct Traced {
     /// Each one's name and unit.
     pub names: Vec<(String, &'static str)>,
     cells: Vec<usize>,
 }
 
-impl Watch {
+impl Traced {
     /// The fit, the prior's scalars, and a few cells that are spread by their `weights`.
     pub fn new(prior: &dyn Prior, target: &Target, weights: &[f64]) -> Self {
         let probe = |index: usize| {

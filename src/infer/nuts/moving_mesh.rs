@@ -19,7 +19,7 @@ const DRIFT: f64 = 1.0;
 /// Lends a task the physics on another mesh, whose cells are parts of the fixed one's. All ranks call it together.
 pub type Rebuild<'a> = Box<dyn Fn(&Mesh, &mut dyn FnMut(&mut dyn Movable)) -> Result<()> + 'a>;
 
-pub struct Follower<'a> {
+pub struct MovingMesh<'a> {
     geometry: &'a Geometry<'a>,
     rebuild: Rebuild<'a>,
     /// The reference's normals, and the mesh around it.
@@ -27,23 +27,23 @@ pub struct Follower<'a> {
     pub obstacle: Option<Obstacle>,
 }
 
-impl<'a> Follower<'a> {
+impl<'a> MovingMesh<'a> {
     /// None if the `geometry` has no shape that could move.
     pub fn new(geometry: &'a Geometry<'a>, rebuild: Rebuild<'a>) -> Option<Self> {
         (!geometry.shape_normals().is_empty()).then_some(Self { geometry, rebuild, moving: None, obstacle: None })
     }
 
-    /// Follows the middle of the `scouts`, unless there is an obstacle. If it is `forced`, few obstacles stop it.
-    pub fn begin(&mut self, scouts: &[Vec<f64>], forced: bool, problem: &mut Problem) -> Result<()> {
-        self.follow((0..scouts[0].len()).map(|normal| median(scouts.iter().map(|scout| scout[normal]))).collect())?;
+    /// Follows the middle of the `starts`, unless there is an obstacle. If it is `forced`, few obstacles stop it.
+    pub fn begin(&mut self, starts: &[Vec<f64>], forced: bool, problem: &mut Problem) -> Result<()> {
+        self.follow((0..starts[0].len()).map(|normal| median(starts.iter().map(|start| start[normal]))).collect())?;
         if let Some(obstacle) = self.obstacle.filter(|_| forced) {
             let message = format!("the mesh cannot follow the shape: {obstacle}; set it to false, and add --force");
             return Err(Error::setting("method.moving_mesh", message));
         }
         let Some((_, moving)) = &self.moving else { return Ok(()) };
-        if !forced && scouts.iter().any(|scout| moving.moved(scout).is_none()) {
+        if !forced && starts.iter().any(|start| moving.moved(start).is_none()) {
             self.obstacle = Some(Obstacle::Inverts);
-        } else if self.drift(scouts, problem)? > DRIFT {
+        } else if self.drift(starts, problem)? > DRIFT {
             self.obstacle = Some(Obstacle::Drifts);
         }
         self.moving.take_if(|_| !forced && self.obstacle.is_some());
@@ -61,12 +61,12 @@ impl<'a> Follower<'a> {
         Ok(())
     }
 
-    /// Uniform ground has no shape, so all that moving the mesh does to its data is error. This is the scouts' median.
-    fn drift(&self, scouts: &[Vec<f64>], problem: &mut Problem) -> Result<f64> {
-        let (world, own) = (problem.world, &scouts[problem.group_share(scouts.len())]);
+    /// Uniform ground has no shape, so all that moving the mesh does to its data is error. This is the starts' median.
+    fn drift(&self, starts: &[Vec<f64>], problem: &mut Problem) -> Result<f64> {
+        let (world, own) = (problem.world, &starts[problem.group_share(starts.len())]);
         let drifts = self.lend(|moving, physics| {
-            let mut drift = |scout: &Vec<f64>| {
-                let Some(moved) = moving.moved(scout) else { return Ok(f64::INFINITY) };
+            let mut drift = |start: &Vec<f64>| {
+                let Some(moved) = moving.moved(start) else { return Ok(f64::INFINITY) };
                 let uniform = vec![median(moved.model.iter().copied()); moved.model.len()];
                 let [before, after] = [&moving.mesh().nodes[..], &moved.nodes].map(|nodes| {
                     physics.move_nodes(nodes);
@@ -77,7 +77,7 @@ impl<'a> Follower<'a> {
             };
             world.agree(own.iter().map(&mut drift).collect::<Result<Vec<_>>>())
         })?;
-        problem.evaluations += 2 * scouts.len();
+        problem.evaluations += 2 * starts.len();
         Ok(median(world.concatenate(if problem.group.is_root() { &drifts } else { &[] })))
     }
 

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use faer::{Mat, MatRef};
 
-use super::course::{Course, stuck_above};
+use super::continuation::{Continuation, stuck_above};
 use super::member::{Anchor, Member};
 use super::refiner::Refiner;
 use super::unsolvable;
@@ -16,19 +16,19 @@ use crate::prior::Whitened;
 use crate::random::Purpose;
 
 /// A draw, and the posterior's precision there, were the problem linear.
-pub struct Scout {
+pub struct InitialPoint {
     pub normals: Vec<f64>,
     pub precision: Mat<f64>,
 }
 
 /// Sends out `count`. Those that do not stick give all ranks their normals, and fill this rank's `places` in turn.
-pub fn scout(
+pub fn initial_points(
     prior: &dyn Whitened,
     likelihood: Likelihood,
     problem: &mut Problem,
     count: usize,
     places: impl Iterator<Item = usize>,
-) -> Result<(Vec<Vec<f64>>, Vec<Scout>)> {
+) -> Result<(Vec<Vec<f64>>, Vec<InitialPoint>)> {
     let (own, Problem { world, group, data, seed, progress, .. }) = (problem.group_share(count), &*problem);
     let (world, group, data, seed, progress) = (*world, *group, *data, *seed, *progress);
     let (basis, solves, order) = (problem.physics.basis(), Cell::new(0), prior.dimension());
@@ -39,14 +39,15 @@ pub fn scout(
     let descend = |index: usize| {
         let normals = prior.draw(seed, Purpose::PriorDraw, index);
         let anchor = Anchor::of_prior(normals.clone(), likelihood, data.observed.len(), seed, index);
-        let mut member = Member { index, normals, predicted: Vec::new(), course: Course::begin(0, 0), anchor };
+        let mut member =
+            Member { index, normals, predicted: Vec::new(), continuation: Continuation::begin(0, 0), anchor };
         let mut finish = || {
-            while !member.course.finished {
+            while !member.continuation.finished {
                 refiner.advance(&mut member)?;
             }
             refiner.precision(&member)
         };
-        let precision = finish().inspect_err(|_| member.course.abandon());
+        let precision = finish().inspect_err(|_| member.continuation.abandon());
         progress((index + 1 - own.start) as f64 / own.len() as f64);
         (member, precision)
     };
@@ -55,14 +56,16 @@ pub fn scout(
     problem.evaluations += world.total(if group.is_root() { solves.get() } else { 0 });
 
     let end = |index: usize| &ends[index - own.start];
-    let courses = Shared::from_rows(world, count, Course::WIDTH, |index| end(index).0.course.to_row());
-    let courses: Vec<Course> = world.concatenate(&courses.values).chunks(Course::WIDTH).map(Course::from_row).collect();
-    let limit = stuck_above(&courses, data.observed.len());
+    let continuations =
+        Shared::from_rows(world, count, Continuation::WIDTH, |index| end(index).0.continuation.to_row());
+    let continuations: Vec<Continuation> =
+        world.concatenate(&continuations.values).chunks(Continuation::WIDTH).map(Continuation::from_row).collect();
+    let limit = stuck_above(&continuations, data.observed.len());
     if !limit.is_finite() {
         let cause = world.first(ends.iter().find_map(|end| Some(end.1.as_ref().err()?.to_string())));
         return Err(unsolvable(&cause.unwrap_or("their misfit overflows".into())));
     }
-    let sound: Vec<usize> = (0..count).filter(|&index| courses[index].misfit <= limit).collect();
+    let sound: Vec<usize> = (0..count).filter(|&index| continuations[index].misfit <= limit).collect();
     let normals =
         world.concatenate(&Shared::from_rows(world, count, order, |index| end(index).0.normals.clone()).values);
     let normals = |index: usize| normals[index * order..][..order].to_vec();
@@ -71,12 +74,12 @@ pub fn scout(
             .map(move |entry| end(index).1.as_ref().map_or(0.0, |matrix| matrix[(entry % order, entry / order)]))
     });
     let wanted: Vec<usize> = places.map(|place| sound[place % sound.len()]).collect();
-    let scout = |(&index, precision): (&usize, Vec<f64>)| Scout {
+    let initial_points = |(&index, precision): (&usize, Vec<f64>)| InitialPoint {
         normals: normals(index),
         precision: MatRef::from_column_major_slice(&precision, order, order).to_owned(),
     };
     Ok((
         sound.iter().copied().map(normals).collect(),
-        wanted.iter().zip(precisions.fetch(world, &wanted)).map(scout).collect(),
+        wanted.iter().zip(precisions.fetch(world, &wanted)).map(initial_points).collect(),
     ))
 }

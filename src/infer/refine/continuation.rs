@@ -1,0 +1,175 @@
+//! A member's continuation: from soft edges and loose data to the true problem, through reheating, and down again.
+//!
+//! Sharp edges move only a cell at a time, and cannot appear where there are none. Soft ones can.
+
+use crate::numeric::median;
+
+/// The softest problem's power of the likelihood, and its factor on the prior spread of the zones' resistivities.
+const FIRST_TEMPERING: f64 = 0.01;
+const FIRST_ZONE_STD: f64 = 0.3;
+/// Data are compressed, as logarithms are, up to this sharpness.
+const COMPRESSED: f64 = 0.4;
+/// A step sharpens by this much over the tempered misfit's excess, within these bounds: poor fits go slowly.
+const RATE: f64 = 0.01;
+const STRIDES: [f64; 2] = [1.0 / 24.0, 1.0 / 10.0];
+/// From this sharpness on, edges are far thinner than a cell.
+const SHARP: f64 = 0.93;
+const MOST_SHARP_STEPS: usize = 10;
+/// A member is finished when a step gains less than this share of its objective, or less than 1.
+const SETTLED: f64 = 0.002;
+/// The sharpness at which a member goes on from another's place, and from its own with other errors.
+const RESTART: f64 = 0.4;
+const REOPENING: f64 = 0.75;
+const FIRST_DAMPING: f64 = 1.0;
+/// Reheating follows this many steps on the true problem.
+const SHARP_STEPS_BEFORE_HEAT: usize = 1;
+/// The likelihood's power while a member is reheated.
+const REHEAT_TEMPERING: f64 = 0.02;
+/// The softness of the Jacobian in a reheat's mass. A sharp one knows nothing of where the edges are about to be.
+const REHEAT_SOFTNESS: f64 = 0.3;
+const FIRST_STEP_SIZE: f64 = 0.05;
+/// A member is stuck this factor, and four times the noise's scatter, above the median misfit.
+const STUCK: f64 = 1.3;
+
+/// The problem of one step.
+pub struct Relaxation {
+    pub softness: f64,
+    /// The power of the likelihood.
+    pub tempering: f64,
+    pub zone_std: f64,
+    pub compressed: bool,
+}
+
+/// How far a member has come. A checkpoint holds it as [`Continuation::WIDTH`] numbers.
+#[derive(Debug, Clone, Copy)]
+pub struct Continuation {
+    /// How often it was restarted.
+    pub attempt: usize,
+    /// From 0 for the softest problem to 1 for the true one.
+    sharpness: f64,
+    /// Taken on the true problem.
+    sharp_steps: usize,
+    /// λ, in units of the prior's precision.
+    pub damping: f64,
+    /// The likelihood's misfit after the last step.
+    pub misfit: f64,
+    pub finished: bool,
+    /// Still to come.
+    pub reheats: usize,
+    /// Of a reheat's leapfrog steps.
+    pub step_size: f64,
+}
+
+impl Continuation {
+    pub const WIDTH: usize = 8;
+
+    pub fn begin(attempt: usize, reheats: usize) -> Self {
+        let (sharpness, damping) = (if attempt == 0 { 0.0 } else { RESTART }, FIRST_DAMPING);
+        Self {
+            attempt,
+            sharpness,
+            sharp_steps: 0,
+            damping,
+            misfit: 0.0,
+            finished: false,
+            reheats,
+            step_size: FIRST_STEP_SIZE,
+        }
+    }
+
+    /// Goes on, after its errors or its anchor have changed.
+    pub fn reopened(self, reheats: usize) -> Self {
+        Self { sharpness: REOPENING, ..Self::begin(self.attempt, reheats) }
+    }
+
+    /// Whether a reheat comes next.
+    pub fn is_reheating(&self) -> bool {
+        self.reheats > 0 && self.sharp_steps >= SHARP_STEPS_BEFORE_HEAT
+    }
+
+    pub fn relaxation(&self) -> Relaxation {
+        if self.is_reheating() {
+            return Relaxation {
+                softness: REHEAT_SOFTNESS,
+                tempering: REHEAT_TEMPERING,
+                zone_std: 1.0,
+                compressed: false,
+            };
+        }
+        let left = 1.0 - self.sharpness;
+        Relaxation {
+            softness: left * left,
+            tempering: FIRST_TEMPERING.powf(left),
+            zone_std: FIRST_ZONE_STD.powf(left),
+            compressed: self.sharpness < COMPRESSED,
+        }
+    }
+
+    /// Whether the next step's model differs from the last one's, at the same normals.
+    pub fn changes_model(&self) -> bool {
+        self.sharp_steps == 0
+    }
+
+    /// Notes a step that lowered the objective from `value` by `gain`.
+    pub fn record(&mut self, misfit: f64, gain: f64, value: f64) {
+        self.misfit = misfit;
+        if self.sharpness < 1.0 {
+            let excess = ((misfit - 1.0) * self.relaxation().tempering).max(0.0);
+            // The smallest cells still feel the last of the softness, so it goes by halves.
+            let sharper =
+                self.sharpness + (RATE / excess).clamp(STRIDES[0], STRIDES[1]).min((1.0 - self.sharpness) / 2.0);
+            self.sharpness = if sharper > SHARP { 1.0 } else { sharper };
+        } else {
+            self.sharp_steps += 1;
+            let is_settled = self.sharp_steps >= MOST_SHARP_STEPS || gain < (SETTLED * value).max(1.0);
+            self.finished = is_settled && self.reheats == 0;
+        }
+    }
+
+    /// Notes a reheat. The descent from the last one follows.
+    pub fn record_reheat(&mut self) {
+        self.reheats -= 1;
+        if self.reheats == 0 {
+            *self = self.reopened(0);
+        }
+    }
+
+    /// Ends an attempt that cannot be solved. The member then counts as stuck.
+    pub fn abandon(&mut self) {
+        (self.misfit, self.finished) = (f64::INFINITY, true);
+    }
+
+    /// About the share of its solves that lies behind it, on a continuation with so many `reheats`.
+    pub fn share(&self, reheats: usize) -> f64 {
+        // A descent costs about as much as a reheat.
+        let descents = if reheats > 0 && self.reheats == 0 { 1.0 + 0.5 * self.sharpness } else { 0.7 * self.sharpness };
+        let whole = if reheats > 0 { 2.0 + reheats as f64 } else { 1.0 };
+        if self.finished { 1.0 } else { (descents + reheats.saturating_sub(self.reheats) as f64) / whole }
+    }
+
+    pub fn to_row(self) -> [f64; Self::WIDTH] {
+        let Self { attempt, sharpness, sharp_steps, damping, misfit, finished, reheats, step_size } = self;
+        [attempt as f64, sharpness, sharp_steps as f64, damping, misfit, finished.into(), reheats as f64, step_size]
+    }
+
+    pub fn from_row(row: &[f64]) -> Self {
+        let [attempt, sharpness, sharp_steps, damping, misfit, finished, reheats, step_size] =
+            row.try_into().expect("a row has this width");
+        Self {
+            attempt: attempt as usize,
+            sharpness,
+            sharp_steps: sharp_steps as usize,
+            damping,
+            misfit,
+            finished: finished != 0.0,
+            reheats: reheats as usize,
+            step_size,
+        }
+    }
+}
+
+/// A member whose misfit is above this lies in a poor local minimum, and not in the posterior's tail.
+pub fn stuck_above(continuations: &[Continuation], readings: usize) -> f64 {
+    median(continuations.iter().map(|continuation| continuation.misfit))
+        * (STUCK + 4.0 * (2.0 / readings as f64).sqrt())
+}
