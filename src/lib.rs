@@ -80,13 +80,18 @@ mod field;
 mod mesh;
 mod survey;
 
+mod log;
+
 mod parallel;
 
 mod petsc;
 
 mod text;
 
+mod diagnostic;
 mod error;
+mod kinds;
+mod model;
 mod numeric;
 mod random;
 mod stopwatch;

@@ -47,13 +47,28 @@ impl Default for Archie {
     }
 }
 
+/// A law whose settings were checked.
+#[derive(Clone, Copy)]
+pub enum Conversion {
+    Linear {
+        slope: f64,
+    },
+    /// The ground has this `saturation` at a log10 `resistivity`, or else at the baseline's.
+    Archie {
+        saturation: f64,
+        resistivity: Option<f64>,
+        exponent: f64,
+    },
+}
+
 impl Law {
-    pub fn validate(&self) -> Result<()> {
+    pub fn conversion(&self) -> Result<Conversion> {
         let key = |name| format!("petrophysics.{name}");
         let archie = match self {
             Self::Linear { slope } => {
                 let message = format!("is {slope}; give the S/m that one unit of concentration adds, of either sign");
-                return require(slope.is_normal(), key("slope"), message);
+                return require(slope.is_normal(), key("slope"), message)
+                    .map(|()| Conversion::Linear { slope: *slope });
             }
             Self::Archie(archie) => archie,
         };
@@ -65,23 +80,29 @@ impl Law {
         {
             require((0.5..=10.0).contains(&value), key(name), format!("is {value}; give 0.5 to 10"))?;
         }
-        match (archie.baseline_saturation, archie.porosity, archie.water_resistivity) {
-            (Some(saturation), None, None) => fraction("baseline_saturation", saturation),
-            (None, Some(porosity), Some(water)) => {
-                fraction("porosity", porosity).and(require_positive(water, key("water_resistivity")))
+        let (saturation, resistivity) = match (archie.baseline_saturation, archie.porosity, archie.water_resistivity) {
+            (Some(saturation), None, None) => {
+                fraction("baseline_saturation", saturation).map(|()| (saturation, None))?
             }
-            _ => Err(Error::setting(
-                "petrophysics",
-                "needs either baseline_saturation, or both porosity and water_resistivity",
-            )),
-        }
+            (None, Some(porosity), Some(water)) => {
+                fraction("porosity", porosity).and(require_positive(water, key("water_resistivity")))?;
+                (1.0, Some(water.log10() - archie.cementation_exponent * porosity.log10()))
+            }
+            _ => {
+                let message = "needs either baseline_saturation, or both porosity and water_resistivity";
+                return Err(Error::setting("petrophysics", message));
+            }
+        };
+        Ok(Conversion::Archie { saturation, resistivity, exponent: archie.saturation_exponent })
     }
+}
 
+impl Conversion {
     /// The name and the unit of what it gives.
     pub fn quantity(&self) -> (&'static str, &'static str) {
         match self {
             Self::Linear { .. } => ("concentration", "S/m over the slope's unit"),
-            Self::Archie(_) => ("saturation", "share of the pores"),
+            Self::Archie { .. } => ("saturation", "share of the pores"),
         }
     }
 
@@ -89,12 +110,8 @@ impl Law {
     pub fn value(&self, baseline: f64, now: f64) -> f64 {
         match self {
             Self::Linear { slope } => (10f64.powf(-now) - 10f64.powf(-baseline)) / slope,
-            Self::Archie(archie) => {
-                let (saturation, at) = match archie.porosity.zip(archie.water_resistivity) {
-                    Some((porosity, water)) => (1.0, water.log10() - archie.cementation_exponent * porosity.log10()),
-                    None => (archie.baseline_saturation.expect("validated"), baseline),
-                };
-                saturation * 10f64.powf((at - now) / archie.saturation_exponent)
+            Self::Archie { saturation, resistivity, exponent } => {
+                saturation * 10f64.powf((resistivity.unwrap_or(baseline) - now) / exponent)
             }
         }
     }
@@ -111,11 +128,10 @@ mod tests {
         let exponents = Archie { cementation_exponent: 1.5, saturation_exponent: 2.5, ..Archie::default() };
         let absolute = Archie { porosity: Some(0.3), water_resistivity: Some(20.0), ..exponents.clone() };
         for archie in [absolute, Archie { baseline_saturation: Some(0.4), ..exponents.clone() }] {
-            let law = Law::Archie(archie);
-            assert_eq!(law.validate(), Ok(()));
+            let law = Law::Archie(archie).conversion().unwrap();
             assert_close(&[law.value(resistivity(0.4), resistivity(0.7))], &[0.7], 1e-12);
         }
-        assert!(Law::Archie(exponents).validate().is_err());
-        assert_close(&[Law::Linear { slope: 0.2 }.value(1.0, -(0.1f64 + 0.2 * 3.0).log10())], &[3.0], 1e-12);
+        assert!(Law::Archie(exponents).conversion().is_err());
+        assert_close(&[Conversion::Linear { slope: 0.2 }.value(1.0, -(0.1f64 + 0.2 * 3.0).log10())], &[3.0], 1e-12);
     }
 }

@@ -7,7 +7,7 @@ use std::{env, fs};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use crate::run::{Observer, Progress};
+use crate::log::{Observer, Progress};
 use crate::units::roughly;
 
 const TICKS: u64 = 1000;

@@ -5,11 +5,14 @@ use std::error::Error as AnyError;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Physics, Rows};
+use super::table::{Tabular, given_region};
+use super::{About, Kind, Physics, Rows};
 use crate::error::{Error, Result};
-use crate::mesh::Mesh;
+use crate::mesh::{Domain, Mesh, Region};
+use crate::model::Model;
 use crate::numeric::{central_difference, dot};
 use crate::survey::Sheet;
+use crate::survey::sheet::{Columns, Quantity};
 
 /// A forward model of your own, which [`main_with`](crate::main_with) runs for `physics.kind = "custom"`.
 ///
@@ -64,10 +67,14 @@ pub struct Settings {
     pub plugin: Option<Plugin>,
 }
 
-impl Settings {
-    pub fn plugin(&self) -> Result<Plugin> {
+impl Kind for Settings {
+    fn about(&self) -> About {
+        About { has_derivatives: true, ..About::new("values", "as in the data file") }
+    }
+
+    fn tabular(&mut self) -> Result<Option<Box<dyn Tabular>>> {
         let absent = "is \"custom\", and this program has no such physics; run one that calls ohmen::main_with";
-        self.plugin.ok_or_else(|| Error::setting("physics.kind", absent))
+        Ok(Some(Box::new(self.plugin.ok_or_else(|| Error::setting("physics.kind", absent))?)))
     }
 }
 
@@ -81,7 +88,7 @@ impl PartialEq for Settings {
 /// A [`CustomPhysics`] without its type.
 #[derive(Debug, Clone, Copy)]
 pub struct Plugin {
-    pub columns: &'static [&'static str],
+    columns: &'static [&'static str],
     build: fn(&Setup) -> Result<Box<dyn Physics>>,
 }
 
@@ -93,8 +100,32 @@ impl Plugin {
         };
         Self { columns: P::COLUMNS, build }
     }
+}
 
-    pub fn physics(self, mesh: &Mesh, sheet: &Sheet) -> Result<Box<dyn Physics>> {
+pub(super) fn columns(own: &[&'static str]) -> Columns {
+    Columns {
+        places: own.iter().map(|name| Quantity::new(name, &[])).collect(),
+        values: vec![Quantity::new("value", &[])],
+        example: [own, &["value", "error"]].concat().join(","),
+        if_errors_dwarf: None,
+    }
+}
+
+impl Tabular for Plugin {
+    fn columns(&self) -> Columns {
+        columns(self.columns)
+    }
+
+    fn region(&self, _: &Sheet, domain: &mut Domain) -> Result<Region> {
+        let dimension = if domain.y.is_some() { 3 } else { 1 + usize::from(domain.x.is_some()) };
+        given_region(domain, dimension, "that the model fills")
+    }
+
+    fn solver(&self) -> &'static str {
+        "a custom physics"
+    }
+
+    fn physics<'a>(&self, sheet: &Sheet, _: Region, mesh: &'a Mesh) -> Result<Box<dyn Physics + 'a>> {
         (self.build)(&Setup { mesh, sheet })
     }
 }
@@ -115,7 +146,7 @@ impl<P: CustomPhysics> Adapter<P> {
         }
     }
 
-    fn columns(&mut self, model: &[f64]) -> Result<&[Vec<f64>]> {
+    fn columns(&mut self, Model { log10_resistivity: model }: &Model) -> Result<&[Vec<f64>]> {
         if self.last.as_ref().is_none_or(|(last, _)| last != model) {
             let columns = self.inner.derivatives(model).map_err(failed)?;
             if columns.len() != model.len() {
@@ -129,31 +160,31 @@ impl<P: CustomPhysics> Adapter<P> {
 }
 
 impl<P: CustomPhysics> Physics for Adapter<P> {
-    fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
-        let values = self.inner.predict(model).map_err(failed)?;
+    fn predict(&mut self, model: &Model) -> Result<Vec<f64>> {
+        let values = self.inner.predict(&model.log10_resistivity).map_err(failed)?;
         self.require_rows(&values).map(|()| values)
     }
 
     fn sensitivities(
         &mut self,
-        model: &[f64],
+        model: &Model,
         rows: Rows,
         wanted: &dyn Fn(usize) -> bool,
         visit: &mut dyn FnMut(usize, &[f64]),
     ) -> Result<()> {
-        let Rows::Data(rows) = rows else { unreachable!("it has no basis") };
+        let rows = rows.among(self.rows);
         let columns = self.columns(model)?.iter().enumerate().filter(|&(cell, _)| wanted(cell));
         columns.for_each(|(cell, column)| visit(cell, &column[rows.clone()]));
         Ok(())
     }
 
-    fn derivative(&mut self, model: &[f64], rows: Rows, direction: &[f64]) -> Result<Vec<f64>> {
-        let Rows::Data(rows) = rows else { unreachable!("it has no basis") };
+    fn derivative(&mut self, model: &Model, rows: Rows, direction: &[f64]) -> Result<Vec<f64>> {
+        let rows = rows.among(self.rows);
         let columns = self.columns(model)?;
         Ok(rows.map(|row| columns.iter().zip(direction).map(|(column, step)| column[row] * step).sum()).collect())
     }
 
-    fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
+    fn gradient(&mut self, model: &Model, weights: &[f64]) -> Result<Vec<f64>> {
         Ok(self.columns(model)?.iter().map(|column| dot(column, weights)).collect())
     }
 }
@@ -185,14 +216,20 @@ mod tests {
     #[test]
     fn derivatives_are_those_of_the_closed_form_at_each_new_model() {
         let mut physics = Adapter { inner: Products, rows: 3, last: None };
-        assert_close(&physics.gradient(&[2.0, 4.0], &[1.0, 10.0, 100.0]).unwrap(), &[44.0, 27.0], 1e-8);
-        assert_close(&physics.derivative(&[3.0, 2.0], Rows::Data(1..3), &[1.0, 8.0]).unwrap(), &[6.0, 4.0], 1e-8);
+        assert_close(&physics.gradient(&Model::new([2.0, 4.0]), &[1.0, 10.0, 100.0]).unwrap(), &[44.0, 27.0], 1e-8);
+        assert_close(
+            &physics.derivative(&Model::new([3.0, 2.0]), Rows::Data(1..3), &[1.0, 8.0]).unwrap(),
+            &[6.0, 4.0],
+            1e-8,
+        );
     }
 
     #[test]
     fn too_few_values_and_undefined_ones_are_errors() {
-        let fault = |rows, model: &[f64]| Adapter { inner: Products, rows, last: None }.predict(model).unwrap_err();
-        assert!(fault(4, &[1.0, 1.0]).to_string().contains("3 values for 4 rows"));
-        assert!(fault(3, &[1.0, -1.0]).to_string().contains("not finite"));
+        let fault = |rows, model: [f64; 2]| {
+            Adapter { inner: Products, rows, last: None }.predict(&Model::new(model)).unwrap_err()
+        };
+        assert!(fault(4, [1.0, 1.0]).to_string().contains("3 values for 4 rows"));
+        assert!(fault(3, [1.0, -1.0]).to_string().contains("not finite"));
     }
 }

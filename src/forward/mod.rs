@@ -1,66 +1,115 @@
 //! From a model to data. Nothing here knows a prior or a method.
 
+mod conductivity;
 pub mod csem;
 pub mod custom;
 pub mod dc;
 mod fem;
 mod lanes;
+mod machine;
 pub mod regression;
 pub mod seepage;
+pub mod table;
 
-use std::f64::consts::{LN_2, LOG2_10};
 use std::ops::Range;
 
 use glam::DVec3;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+
+pub use machine::{Machine, Team};
 
 use crate::error::{Error, Result};
-use crate::numeric::vectorised;
+use crate::kinds::kinds;
+use crate::mesh::{Mesh, Subsurface};
+use crate::model::Model;
+use crate::parallel::{Layout, Ranks};
+use conductivity::conductivities;
+use table::Tabular;
 
-/// No rock or metal has a resistivity beyond 10 to this power, or to its negative.
-const LOG10_LIMIT: f64 = 20.0;
-
-/// What was measured.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case", deny_unknown_fields)]
-#[schemars(tag = "kind")]
-pub enum Settings {
-    /// Direct-current resistivity.
-    Dc {},
-    /// [Marine CSEM](trans-d.md#marine-csem) over layers, for `trans-d`.
-    Csem(csem::Settings),
-    /// The model's own [values at points](trans-d.md#regression), for `trans-d`.
-    Regression {},
-    /// Heads and flows of [steady seepage](geometry.md#seepage).
-    Seepage(seepage::Settings),
-    /// A [physics of your own](library.md), in a program that you build on the crate.
-    Custom(custom::Settings),
-}
-
-impl Settings {
-    pub fn is_dc(&self) -> bool {
-        matches!(self, Self::Dc {})
-    }
-
-    pub fn is_seepage(&self) -> bool {
-        matches!(self, Self::Seepage(_))
-    }
-
-    pub fn is_custom(&self) -> bool {
-        matches!(self, Self::Custom(_))
-    }
-
-    /// Of resistivity, for people. In seepage that is 1 / hydraulic conductivity.
-    pub fn unit(&self) -> &'static str {
-        if self.is_seepage() { "s/m" } else { "Ωm" }
+kinds! {
+    /// What was measured.
+    pub enum Settings: Kind {
+        /// Direct-current resistivity.
+        Dc(dc::Settings),
+        /// [Marine CSEM](trans-d.md#marine-csem) over layers, for `trans-d`.
+        Csem(csem::Settings),
+        /// The model's own [values at points](trans-d.md#regression), for `trans-d`.
+        Regression(regression::Settings),
+        /// Heads and flows of [steady seepage](geometry.md#seepage).
+        Seepage(seepage::Settings),
+        /// A [physics of your own](library.md), in a program that you build on the crate.
+        Custom(custom::Settings),
     }
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self::Dc {}
+        Self::Dc(dc::Settings {})
     }
+}
+
+/// The `[physics]` table of one physics.
+pub trait Kind {
+    fn about(&self) -> About;
+
+    /// Checks the settings, and fills in the rest. None if its data are the readings of electrodes.
+    fn tabular(&mut self) -> Result<Option<Box<dyn Tabular>>>;
+}
+
+/// A physics' names and units, and what it can do.
+#[derive(Clone, Copy)]
+pub struct About {
+    /// What its rows are, in the plural.
+    pub rows: &'static str,
+    pub data_unit: &'static str,
+    /// Of resistivity, for people and for files. In seepage that is 1 / hydraulic conductivity.
+    pub unit: &'static str,
+    pub stored_unit: &'static str,
+    pub chart: Chart,
+    pub has_electrodes: bool,
+    pub has_derivatives: bool,
+    /// Whether it gives [`Physics::movable`].
+    pub is_movable: bool,
+}
+
+impl About {
+    /// Of a physics that only predicts.
+    pub const fn new(rows: &'static str, data_unit: &'static str) -> Self {
+        let (has_electrodes, has_derivatives, is_movable) = (false, false, false);
+        let (unit, stored_unit) = ("Ωm", "ohm m");
+        Self { rows, data_unit, unit, stored_unit, chart: Chart::Rows, has_electrodes, has_derivatives, is_movable }
+    }
+}
+
+/// How a report draws data that have no pseudosection.
+#[derive(Clone, Copy)]
+pub enum Chart {
+    Rows,
+    /// A figure for each word of this column, with its title and the label of its axis.
+    RowsBy(&'static str, &'static [[&'static str; 2]]),
+    /// Complex values against the column `offset`, for each `frequency`.
+    Amplitudes,
+}
+
+/// A forward problem: a survey on a mesh, before anything large is built to solve it.
+pub trait Forward: Subsurface {
+    fn size(&self) -> Size;
+
+    /// What solves a model, in words.
+    fn solver(&self, layout: Layout) -> &'static str;
+
+    /// For this rank's `team`, and without the other ranks. [`Machine::physics`] is for all of them.
+    fn physics<'a>(&'a self, machine: &'a Machine, team: Team) -> Result<Box<dyn Physics + 'a>>;
+
+    /// The same survey on a `mesh` whose cells are parts of its own.
+    fn split_into(&self, mesh: Mesh) -> Box<dyn Forward>;
+}
+
+#[derive(Clone, Copy)]
+pub struct Size {
+    pub readings: usize,
+    /// Of its [`Basis`].
+    pub quantities: usize,
+    pub electrodes: usize,
 }
 
 /// The data as sums of quantities, of which there may be far fewer.
@@ -78,12 +127,22 @@ pub enum Rows {
     Basis,
 }
 
-/// A forward problem. All ranks of a solve group call it together, with one model, and get one answer.
+impl Rows {
+    /// For a physics that has no basis but its `count` data.
+    pub fn among(self, count: usize) -> Range<usize> {
+        if let Self::Data(rows) = self { rows } else { 0..count }
+    }
+}
+
+/// Solves a forward problem. All ranks of a solve group call it together, with one model, and get one answer.
+///
+/// Derivatives are by each cell's log10 resistivity.
 pub trait Physics {
-    /// The data of a model: for DC, resistances from each cell's log10 resistivity.
-    ///
     /// An error condemns this model only. The physics stays usable.
-    fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>>;
+    fn predict(&mut self, model: &Model) -> Result<Vec<f64>>;
+
+    /// Keeps one copy on each node of what all models share. Each of the `ranks` is a group of its own.
+    fn pool(&mut self, _ranks: &Ranks) {}
 
     /// Data of one group share an error scale, where that is inferred. Groups are numbered from 0.
     fn error_group(&self, _datum: usize) -> usize {
@@ -102,7 +161,7 @@ pub trait Physics {
     /// Each rank may ask for other rows, and none needs to hold the whole. It is cheapest right after `predict`.
     fn sensitivities(
         &mut self,
-        _model: &[f64],
+        _model: &Model,
         _rows: Rows,
         _wanted: &dyn Fn(usize) -> bool,
         _visit: &mut dyn FnMut(usize, &[f64]),
@@ -111,13 +170,17 @@ pub trait Physics {
     }
 
     /// The Jacobian times `direction`, for far less than its columns cost.
-    fn derivative(&mut self, _model: &[f64], _rows: Rows, _direction: &[f64]) -> Result<Vec<f64>> {
+    fn derivative(&mut self, _model: &Model, _rows: Rows, _direction: &[f64]) -> Result<Vec<f64>> {
         Err(no_derivatives())
     }
 
     /// The Jacobian's transpose times a `weight` for each datum, likewise.
-    fn gradient(&mut self, _model: &[f64], _weights: &[f64]) -> Result<Vec<f64>> {
+    fn gradient(&mut self, _model: &Model, _weights: &[f64]) -> Result<Vec<f64>> {
         Err(no_derivatives())
+    }
+
+    fn movable(&mut self) -> Result<&mut dyn Movable> {
+        Err(fixed_cells())
     }
 }
 
@@ -130,51 +193,13 @@ pub trait Movable: Physics {
     fn move_nodes(&mut self, positions: &[DVec3]);
 
     /// [`Physics::gradient`], and the gradient by each node's position, with the cells' values held.
-    fn shape_gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)>;
+    fn shape_gradient(&mut self, model: &Model, weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)>;
 }
 
-fn no_derivatives() -> Error {
-    Error::setting("method.kind", "needs derivatives, which this physics does not give; set it to \"trans-d\"")
+pub fn no_derivatives() -> Error {
+    Error::setting("method.kind", "must be \"trans-d\" for this physics; set it, with prior.kind = \"gp-nuclei\"")
 }
 
-/// In S/m, from log10 resistivities.
-fn conductivities(model: &[f64]) -> Result<Vec<f64>> {
-    match model.iter().find(|value| !(-LOG10_LIMIT..=LOG10_LIMIT).contains(value)) {
-        Some(wild) => Err(Error::Failed(format!("the model holds a resistivity of 10^{wild:.0} Ωm"))),
-        None => {
-            let mut values = model.to_vec();
-            vectorised(
-                #[inline(always)]
-                || values.iter_mut().for_each(|value| *value = conductivity(*value)),
-            );
-            Ok(values)
-        }
-    }
-}
-
-/// 10⁻ˣ = 2ⁿ eʳ, with eʳ as a series. The C library's does not vectorise, and took a sixth of a solve.
-#[inline(always)]
-fn conductivity(log10_resistivity: f64) -> f64 {
-    /// Adding it rounds to an integer, which then stands in the lowest bits.
-    const ROUNDER: f64 = (3_u64 << 51) as f64;
-    let power = -LOG2_10 * log10_resistivity;
-    let rounded = power + ROUNDER;
-    let (rest, mut series) = (LN_2 * (power - (rounded - ROUNDER)), 1.0);
-    for term in (1..14).rev() {
-        series = 1.0 + series * (rest * (1.0 / f64::from(term)));
-    }
-    series * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::assert_close;
-
-    #[test]
-    fn conductivities_are_powers_of_ten_over_the_whole_range() {
-        let model: Vec<f64> = (-2000..=2000).map(|step| f64::from(step) / 100.0).collect();
-        let exact: Vec<f64> = model.iter().map(|value| 10f64.powf(-value)).collect();
-        assert_close(&conductivities(&model).unwrap(), &exact, 1e-14);
-    }
+pub fn fixed_cells() -> Error {
+    Error::setting("method.moving_mesh", "is true, but this physics has fixed cells; remove it")
 }

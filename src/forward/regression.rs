@@ -1,10 +1,70 @@
 //! Regression: each datum is the model's own value at a point (Ray and Myer 2019, section 4).
 
 use glam::DVec3;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use super::Physics;
+use super::table::Tabular;
+use super::{About, Kind, Physics};
 use crate::error::Result;
-use crate::mesh::Mesh;
+use crate::mesh::{AXES, Domain, Mesh, Region};
+use crate::model::{LOG10_RESISTIVITY, Model};
+use crate::survey::Sheet;
+use crate::survey::sheet::{Columns, Quantity, Values};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {}
+
+impl Kind for Settings {
+    fn about(&self) -> About {
+        About::new("point values", LOG10_RESISTIVITY)
+    }
+
+    fn tabular(&mut self) -> Result<Option<Box<dyn Tabular>>> {
+        Ok(Some(Box::new(Self {})))
+    }
+}
+
+pub(super) fn columns() -> Columns {
+    let values = Values::Within([-6.0, 9.0], "give log10 resistivity, or scale the values to lie between -6 and 9");
+    Columns {
+        places: vec![
+            Quantity::length("x", &["easting"], false),
+            Quantity::length("y", &["northing"], false),
+            Quantity::length("z", &["elevation"], true),
+        ],
+        values: vec![Quantity { units: Some(&[(LOG10_RESISTIVITY, 1.0)]), values, ..Quantity::new("value", &[]) }],
+        example: "z,value or x,z,value or x,y,z,value".into(),
+        if_errors_dwarf: None,
+    }
+}
+
+impl Tabular for Settings {
+    fn columns(&self) -> Columns {
+        columns()
+    }
+
+    fn region(&self, sheet: &Sheet, domain: &mut Domain) -> Result<Region> {
+        if sheet.place("y").is_some() && sheet.place("x").is_none() {
+            return Err(sheet.row_error(0, "there is a column y but none x; a plane is given by x and z"));
+        }
+        let points = sheet.points();
+        let seen = Region::around(points.iter().copied());
+        if let Some(axis) = (0..3).find(|&axis| sheet.place(AXES[axis]).is_some() && seen.size()[axis] == 0.0) {
+            let message = format!("every row has this one's {}; give a line as z, and a plane as x and z", AXES[axis]);
+            return Err(sheet.row_error(0, message));
+        }
+        let region = domain.fill(seen, seen.size().max_element())?;
+        let outside = points.iter().position(|&point| region.distance(point) > 0.0);
+        outside.map_or(Ok(region), |row| Err(sheet.row_error(row, "lies outside the domain; widen [domain]")))
+    }
+
+    fn physics<'a>(&self, sheet: &Sheet, _: Region, mesh: &'a Mesh) -> Result<Box<dyn Physics + 'a>> {
+        let outside = |row| sheet.row_error(row, "lies outside the mesh; widen [domain]");
+        Ok(Box::new(Regression::new(mesh, &sheet.points()).map_err(outside)?))
+    }
+}
 
 pub struct Regression {
     /// The cell that holds each point.
@@ -19,21 +79,21 @@ impl Regression {
 }
 
 impl Physics for Regression {
-    fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.cells.iter().map(|&cell| model[cell]).collect())
+    fn predict(&mut self, model: &Model) -> Result<Vec<f64>> {
+        Ok(self.cells.iter().map(|&cell| model.log10_resistivity[cell]).collect())
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mesh::{Region, regular};
+    use crate::mesh::regular;
 
     #[test]
     fn a_linear_model_is_read_to_within_a_cell_in_every_dimension() {
         for size in [DVec3::Z, DVec3::new(1.0, 0.0, 1.0), DVec3::ONE] {
             let mesh = regular::grid(Region { low: DVec3::ZERO, high: size }, 20);
-            let model: Vec<f64> = mesh.cells().map(|cell| mesh.simplex(cell).centre().element_sum()).collect();
+            let model = Model::new(mesh.cells().map(|cell| mesh.simplex(cell).centre().element_sum()));
             let points = [DVec3::ZERO, size * DVec3::new(0.31, 0.77, 0.52), size];
             let found = Regression::new(&mesh, &points).unwrap().predict(&model).unwrap();
             assert!(found.iter().zip(points).all(|(found, point)| (found - point.element_sum()).abs() < 0.08));

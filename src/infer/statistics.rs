@@ -97,9 +97,10 @@ impl<'a> Tally<'a> {
     }
 
     pub fn add(&mut self, member: &Realisation) {
-        assert_eq!(member.model.len(), self.weights.len());
-        self.sums.add(member.model.iter().copied());
-        self.squares.add(member.model.iter().map(|value| value * value));
+        let model = &member.model.log10_resistivity;
+        assert_eq!(model.len(), self.weights.len());
+        self.sums.add(model.iter().copied());
+        self.squares.add(model.iter().map(|value| value * value));
         let mut shares = vec![0.0; self.votes.len()];
         for (cell, &zone) in member.zone.iter().enumerate() {
             self.votes[usize::from(zone)][cell] += 1;

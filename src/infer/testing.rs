@@ -6,6 +6,7 @@ use faer::{ColRef, Mat, MatRef, Scale, Side};
 use super::{Method, Problem, Status};
 use crate::error::{Error, Result};
 use crate::forward::{Physics, Rows};
+use crate::model::Model;
 use crate::parallel::Ranks;
 use crate::prior::{Prior, Realisation, Sensitivities, Whitened};
 use crate::survey::Data;
@@ -24,7 +25,7 @@ impl Prior for Identity {
     }
 
     fn realise(&self, normals: &[f64]) -> Realisation {
-        Realisation { model: normals.to_vec(), ..Realisation::default() }
+        Realisation { model: Model::new(normals.to_vec()), ..Realisation::default() }
     }
 }
 
@@ -94,7 +95,7 @@ impl Linear {
 }
 
 impl Physics for Linear {
-    fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
+    fn predict(&mut self, Model { log10_resistivity: model }: &Model) -> Result<Vec<f64>> {
         (self.fault)(
             model,
             (&self.operator * ColRef::from_slice(model)).iter().map(|value| self.offset + value).collect(),
@@ -103,22 +104,22 @@ impl Physics for Linear {
 
     fn sensitivities(
         &mut self,
-        _: &[f64],
+        _: &Model,
         rows: Rows,
         wanted: &dyn Fn(usize) -> bool,
         visit: &mut dyn FnMut(usize, &[f64]),
     ) -> Result<()> {
-        let Rows::Data(rows) = rows else { unreachable!("it has no basis") };
+        let rows = rows.among(self.operator.nrows());
         let columns = (0..self.operator.ncols()).filter(|&column| wanted(column));
         columns.for_each(|column| visit(column, &self.operator.col_as_slice(column)[rows.clone()]));
         Ok(())
     }
 
-    fn derivative(&mut self, _: &[f64], _: Rows, direction: &[f64]) -> Result<Vec<f64>> {
+    fn derivative(&mut self, _: &Model, _: Rows, direction: &[f64]) -> Result<Vec<f64>> {
         Ok((&self.operator * ColRef::from_slice(direction)).iter().copied().collect())
     }
 
-    fn gradient(&mut self, _: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
+    fn gradient(&mut self, _: &Model, weights: &[f64]) -> Result<Vec<f64>> {
         Ok((self.operator.transpose() * ColRef::from_slice(weights)).iter().copied().collect())
     }
 }

@@ -36,6 +36,14 @@ pub use terrain::Terrain;
 use crate::error::{Error, Result, require, require_positive};
 use crate::parallel::{Pooled, Ranks};
 
+/// A mesh, and the ground's surface above it.
+pub trait Subsurface {
+    fn mesh(&self) -> &Mesh;
+
+    /// How far a point lies below the surface.
+    fn depth(&self, point: DVec3) -> f64;
+}
+
 /// The [mesh](meshes.md). A physics other than `dc` takes only `refinement`.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]

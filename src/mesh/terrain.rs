@@ -21,13 +21,13 @@ pub struct Terrain {
 impl Terrain {
     /// There is at least one point. Of two in one place in plan, the higher counts.
     pub fn through(points: impl IntoIterator<Item = DVec3>) -> Self {
-        // Spade refuses coordinates that are tiny but not zero.
-        let mut points: Vec<DVec3> =
-            points.into_iter().map(|point| point.map(|value| if value.abs() < 1e-30 { 0.0 } else { value })).collect();
+        // Spade refuses coordinates that are huge, or tiny but not zero.
+        let allowed = |value: f64| if value.abs() >= 1e-30 { value.clamp(-1e30, 1e30) } else { 0.0 };
+        let mut points: Vec<DVec3> = points.into_iter().map(|point| point.map(allowed)).collect();
         points.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)).then(b.z.total_cmp(&a.z)));
         points.dedup_by_key(|point| point.truncate());
         let spots = points.into_iter().map(Spot).collect();
-        Self { triangulation: DelaunayTriangulation::bulk_load(spots).expect("the readers bound every coordinate") }
+        Self { triangulation: DelaunayTriangulation::bulk_load(spots).expect("they were brought within its range") }
     }
 
     pub fn level(elevation: f64) -> Self {

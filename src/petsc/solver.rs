@@ -117,7 +117,7 @@ impl<'p> Solver<'p> {
     /// Solves for `columns` right-hand sides. Both arrays hold this rank's rows, column after column.
     pub fn solve(&mut self, columns: usize, sources: &mut [f64], solutions: &mut [f64]) -> Result<()> {
         assert!(sources.len() == columns * self.local_rows && solutions.len() == sources.len());
-        let ksp = self.ksp.take().expect("the matrix is factored before it is solved");
+        let ksp = self.ksp.take().ok_or_else(|| Error::Failed("PETSc has no factor to solve with".into()))?;
         let mut reason = 0;
         // SAFETY: each array has the size of the matrix that wraps it, and outlives that matrix.
         unsafe {

@@ -6,53 +6,95 @@ pub mod nuclei;
 pub mod variogram;
 mod zones;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use faer::Mat;
-use glam::DMat3;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use glam::{DMat3, DVec3};
 
 pub use zones::Zone;
 
 use crate::error::Result;
-use crate::mesh::Region;
+use crate::kinds::kinds;
+use crate::log::{Context, Log};
+use crate::mesh::{Line, Mesh, Region, Subsurface};
+use crate::model::{Map, Model};
+use crate::parallel::{Ranks, Shared};
 use crate::random::{Purpose, normals};
 
-/// What is known before the data. `ohmen prior` shows its draws.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[schemars(tag = "kind")]
-pub enum Settings {
-    /// [Zones of any shape](prior.md), for `eki` and `pcn`.
-    LevelSet(level_set::Settings),
-    /// A [Gaussian process through nuclei](trans-d.md#the-prior), for `trans-d`. Places and lengths are `[z]`, `[x, z]`
-    /// or `[x, y, z]`, as the model has axes.
-    GpNuclei(nuclei::Settings),
-    /// [Boreholes and a variogram](geostatistics.md), for `geostatistical`, `eki` and `pcn`. It needs `boreholes`,
-    /// `histogram` or `smooth`.
-    Variogram(variogram::Settings),
-    /// A [shape](geometry.md) of a known kind, for `nuts`, `eki` and `pcn`.
-    Geometry(Box<geometry::Settings>),
+kinds! {
+    /// What is known before the data. `ohmen prior` shows its draws.
+    pub enum Settings: Kind {
+        /// [Zones of any shape](prior.md), for `eki` and `pcn`.
+        LevelSet(level_set::Settings),
+        /// A [Gaussian process through nuclei](trans-d.md#the-prior), for `trans-d`. Places and lengths are `[z]`,
+        /// `[x, z]` or `[x, y, z]`, as the model has axes.
+        GpNuclei(nuclei::Settings),
+        /// [Boreholes and a variogram](geostatistics.md), for `geostatistical`, `eki` and `pcn`. It needs `boreholes`,
+        /// `histogram` or `smooth`.
+        Variogram(variogram::Settings),
+        /// A [shape](geometry.md) of a known kind, for `nuts`, `eki` and `pcn`.
+        Geometry(geometry::Settings),
+    }
 }
 
-impl Settings {
+/// The `[prior]` table of one prior.
+pub trait Kind {
     /// Checks the settings, and fills in those that depend on the region or on the data's `spacing`.
-    pub fn resolve(&mut self, region: Region, spacing: f64) -> Result<()> {
-        match self {
-            Self::LevelSet(settings) => settings.resolve(region, spacing),
-            Self::GpNuclei(settings) => settings.resolve(region),
-            Self::Variogram(settings) => settings.validate(region),
-            Self::Geometry(settings) => settings.resolve(region),
-        }
+    fn resolve(&mut self, region: Region, spacing: f64) -> Result<()>;
+
+    /// Reads any files that it names, for a method that needs a [`Whitened`] prior.
+    fn whitened(&mut self, frame: &mut Frame) -> Result<Rc<dyn Recipe>>;
+
+    /// What to do if its models do not reach the data.
+    fn how_to_widen(&self) -> &'static str;
+
+    fn zones(&self) -> &[Zone] {
+        &[]
     }
 
-    pub fn zones(&self) -> &[Zone] {
-        match self {
-            Self::LevelSet(settings) => &settings.zones,
-            Self::Geometry(settings) => &settings.zones,
-            Self::GpNuclei(_) | Self::Variogram(_) => &[],
-        }
+    /// The files that it names, by key.
+    fn paths(&mut self) -> Vec<(&'static str, &mut PathBuf)> {
+        Vec::new()
+    }
+
+    /// Takes from the `stored` run what that fitted and the config leaves open.
+    fn inherit(&mut self, _stored: &Settings) {}
+
+    /// Refuses settings under which its models could not change from survey to survey.
+    fn require_changeable(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Where a prior's files are placed.
+pub struct Frame<'a> {
+    pub context: Context<'a>,
+    pub region: Region,
+    /// Of a section on the map.
+    pub line: Option<Line>,
+    /// Of the data.
+    pub spacing: f64,
+    /// Of the ground above a point.
+    pub elevation: &'a dyn Fn(DVec3) -> f64,
+    /// Of the run in a folder.
+    pub read_result: fn(&Path) -> Option<MeanModel>,
+    /// Of the files that were read, by key.
+    pub checksums: &'a mut BTreeMap<String, String>,
+}
+
+/// A mesh, the mean log10 resistivity in its cells, and that one's checksum.
+pub type MeanModel = (Mesh, Vec<f64>, String);
+
+/// A whitened prior, before there is a mesh.
+pub trait Recipe {
+    fn on<'a>(&self, log: &Log, region: Region, ground: &'a dyn Subsurface) -> Result<Box<dyn Whitened + 'a>>;
+
+    /// Whether its normals belong to the cells of one mesh, and mean nothing on another.
+    fn is_tied_to_cells(&self) -> bool {
+        false
     }
 }
 
@@ -82,12 +124,41 @@ pub trait Prior {
     fn parameter_names(&self) -> Vec<(String, &'static str)> {
         Vec::new()
     }
+
+    /// Whether those scalars are a shape's, and so are the answer itself.
+    fn is_parametric(&self) -> bool {
+        false
+    }
+
+    /// Whether [`Self::draw`] gives standard normals.
+    fn is_whitened(&self) -> bool {
+        true
+    }
+
+    /// Its own maps of an ensemble whose `members` are these coordinates.
+    fn maps(&self, _world: &Ranks, _members: &Shared, _mesh: &Mesh) -> Vec<Map> {
+        Vec::new()
+    }
+
+    /// What a result should hold of those members beside their models.
+    fn table(&self, _members: &Shared) -> Option<MemberTable> {
+        None
+    }
+}
+
+/// An array of the same `shape` for each member.
+pub struct MemberTable {
+    pub name: &'static str,
+    pub units: &'static str,
+    pub shape: [usize; 2],
+    /// Of this rank's members.
+    pub values: Vec<f64>,
 }
 
 /// A prior whose coordinates are independent standard normals.
 pub trait Whitened: Prior {
     /// The model with its edges blurred, by about `softness` standard deviations of the field behind them.
-    fn softened(&self, normals: &[f64], _softness: f64) -> Vec<f64> {
+    fn softened(&self, normals: &[f64], _softness: f64) -> Model {
         self.realise(normals).model
     }
 
@@ -142,8 +213,7 @@ impl Sensitivities for Gradient<'_> {
 /// One model, and what the prior can say about it.
 #[derive(Debug, Default)]
 pub struct Realisation {
-    /// Each cell's log10 resistivity.
-    pub model: Vec<f64>,
+    pub model: Model,
     /// The zone that fills most of each cell.
     pub zone: Vec<u8>,
     /// In Ωm.

@@ -7,6 +7,7 @@ use crate::error::{Result, require};
 use crate::field::require_spread;
 use crate::numeric::like_uniform;
 
+pub const HOW_TO_WIDEN: &str = "widen the zones' resistivities or add a zone";
 const MOST_ZONES: usize = 32;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]

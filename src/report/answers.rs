@@ -124,7 +124,7 @@ impl<'a> Questions<'a> {
             Part {
                 threshold: Some(threshold),
                 chances,
-                ..tally.part(format!("below {threshold} {}", self.description.unit))
+                ..tally.part(format!("below {threshold} {}", self.description.physics.unit))
             }
         });
         let each = |value: &dyn Fn(usize) -> f64| self.columns.iter().map(|&column| rounded(value(column))).collect();

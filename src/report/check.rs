@@ -9,6 +9,7 @@ use super::pseudosection::Pseudosection;
 use super::scene::{Field, Fields, Layer, Scene};
 use super::{Description, readings, verdict};
 use crate::error::Result;
+use crate::log::{Level, Log};
 use crate::mesh::{Line, Mesh};
 use crate::survey::{Data, Survey};
 
@@ -21,8 +22,8 @@ pub struct Checked<'a> {
     pub survey: Option<(&'a Survey, Option<Line>)>,
     /// A survey that is only planned has none.
     pub data: Option<&'a Data>,
-    /// All that the check said.
-    pub log: String,
+    /// What the check said.
+    pub log: &'a Log<'a>,
 }
 
 pub fn write(Checked { mesh, survey, data, log }: Checked, description: &Description, path: &Path) -> Result<()> {
@@ -70,11 +71,10 @@ pub fn write(Checked { mesh, survey, data, log }: Checked, description: &Descrip
         )
     };
 
-    let doubt = |line: &str| line.strip_prefix("doubtful: ").or(line.strip_prefix("warning: ")).map(str::to_owned);
-    let doubts: Vec<String> = log.lines().filter_map(doubt).map(|line| verdict::sentence(&line)).collect();
+    let sentences = |levels| log.said(levels).iter().map(|line| verdict::sentence(line)).collect::<Vec<_>>();
+    let (facts, doubts) = (sentences(&[Level::Fact]), sentences(&[Level::Doubtful, Level::Warning, Level::OfMachine]));
     let is_sound = doubts.is_empty();
     let next = is_sound.then(|| format!("Run `ohmen {}`.", if data.is_some() { "invert" } else { "forward" }));
-    let facts = log.lines().filter(|line| doubt(line).is_none()).map(verdict::sentence).collect();
     let points = [("What to look at", doubts), ("What to try next", Vec::from_iter(next)), ("What was found", facts)];
     let verdict = Verdict {
         headline: if is_sound {

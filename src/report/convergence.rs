@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::chart::{COLOURS, Figure, label, line, title};
 use super::spaced;
+use crate::diagnostic::Diagnostic;
 use crate::error::Result;
 use crate::store::posterior::Group;
 use crate::units::figure;
@@ -30,11 +31,6 @@ pub struct Record {
     pub diagnostics: Vec<Diagnostic>,
     history: Vec<Iteration>,
     chains: Value,
-}
-
-#[derive(Deserialize)]
-pub struct Diagnostic {
-    pub text: String,
 }
 
 #[derive(Deserialize)]

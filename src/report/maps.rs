@@ -8,7 +8,7 @@ use super::grid::Grid;
 use super::scene::{Field, Fields, Layer, Scene};
 use super::{Description, spaced};
 use crate::error::Result;
-use crate::infer::Settings;
+use crate::infer::Spread;
 use crate::infer::statistics::Interval;
 use crate::numeric::{median, normal_quantile};
 use crate::store::posterior::{Group, MODELS};
@@ -40,7 +40,7 @@ impl<'a> Maps<'a> {
         seen: Option<Vec<f64>>,
         surveys: usize,
     ) -> Self {
-        let interval = if matches!(description.method, Settings::Geostatistical(_)) { "Spread" } else { "90%" };
+        let interval = if description.method.about().spread == Spread::Search { "Spread" } else { "90%" };
         let mut scene = Scene::new(grid, electrodes);
         scene.interval = interval;
         scene.seen = seen.as_deref().map(Field::new);
@@ -49,7 +49,7 @@ impl<'a> Maps<'a> {
 
     /// For a mesh of so many `cells`.
     pub fn add(&mut self, survey: &Group, answers: &Answers, cells: usize) -> Result<()> {
-        let (grid, unit) = (self.grid, self.description.unit);
+        let (grid, unit) = (self.grid, self.description.physics.unit);
         let map = |name: &str| survey.map(name).map(|map| map.map(|values| grid.pick(&values)));
         let (mean, std, change) = (grid.pick(&survey.mean()?), map("std")?, map("change")?);
         self.scene.focus = self.focus(change.as_ref().unwrap_or(&mean));

@@ -26,7 +26,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
-use crate::infer;
+use crate::forward;
+use crate::infer::{self, Spread};
 use crate::mesh::Region;
 
 /// The [report](report.md) and its answers. `ohmen report --threshold` changes them afterwards.
@@ -59,8 +60,7 @@ pub struct Description<'a> {
     /// The name of the data.
     pub subject: String,
     pub method: &'a infer::Settings,
-    /// Of resistivity.
-    pub unit: &'static str,
+    pub physics: forward::About,
     pub region: Region,
     pub thresholds: &'a [f64],
     /// Of the input files.
@@ -72,7 +72,7 @@ pub struct Description<'a> {
 impl Description<'_> {
     /// A filter's answer is its mean and its spread. Any members are only for show.
     fn is_filter(&self) -> bool {
-        matches!(self.method, infer::Settings::Kalman(_))
+        self.method.about().spread == Spread::Normal
     }
 
     /// With the input files named as a client would know them.

@@ -6,10 +6,11 @@ use super::chart::{COLOURS, Figure, GREY, Scale, band, dots, label, line, number
 use super::pseudosection::{MOST_MARKS, Pseudosection};
 use super::{Description, spaced};
 use crate::error::Result;
+use crate::forward::{About, Chart};
 use crate::infer::statistics::Interval;
 use crate::numeric::mean;
 use crate::store::posterior::Group;
-use crate::survey::{Data, Subject, Survey};
+use crate::survey::{Data, Survey};
 
 /// Enough for a mean and an interval.
 const MOST_MEMBERS: usize = 200;
@@ -17,6 +18,7 @@ const MOST_MEMBERS: usize = 200;
 /// One survey's data, and the predictions of its members or of its one model.
 pub struct Readings<'a> {
     group: &'a Group<'a>,
+    physics: About,
     pub data: Data,
     members: Vec<Vec<f64>>,
     /// Their mean.
@@ -35,7 +37,7 @@ impl<'a> Readings<'a> {
             members.push(group.array("summary/predicted", count)?);
         }
         let of_reading = |index: usize| members.iter().map(|member| member[index]).sum::<f64>() / members.len() as f64;
-        Ok(Self { group, predicted: (0..count).map(of_reading).collect(), data, members })
+        Ok(Self { group, physics: description.physics, predicted: (0..count).map(of_reading).collect(), data, members })
     }
 
     pub fn wrms(&self) -> f64 {
@@ -81,23 +83,24 @@ impl<'a> Readings<'a> {
     /// For a physics whose data are a plain table.
     fn of_sheet(&self) -> Result<Vec<Figure>> {
         let count = self.data.observed.len();
-        let unit = self.group.units("data/observed")?;
-        if unit == Subject::Fields.unit() {
-            let [offsets, frequencies] =
-                ["survey/offset", "survey/frequency"].map(|name| self.group.array(name, count / 2));
-            return Ok(vec![self.of_fields(&offsets?, &frequencies?)]);
+        match self.physics.chart {
+            Chart::Rows => {
+                Ok(vec![self.of_rows("Observed and predicted", &label(self.physics.data_unit), (0..count).collect())])
+            }
+            Chart::RowsBy(column, kinds) => {
+                let of_row = self.group.array::<f64>(&format!("survey/{column}"), count)?;
+                let figure = |(kind, [title, label]): (usize, &[&str; 2])| {
+                    let rows: Vec<usize> = (0..count).filter(|&row| of_row[row] == kind as f64).collect();
+                    (!rows.is_empty()).then(|| self.of_rows(title, label, rows))
+                };
+                Ok(kinds.iter().enumerate().filter_map(figure).collect())
+            }
+            Chart::Amplitudes => {
+                let [offsets, frequencies] =
+                    ["survey/offset", "survey/frequency"].map(|name| self.group.array(name, count / 2));
+                Ok(vec![self.of_fields(&offsets?, &frequencies?)])
+            }
         }
-        if unit != Subject::Seepage.unit() {
-            return Ok(vec![self.of_rows("Observed and predicted", &label(&unit), (0..count).collect())]);
-        }
-        let quantities = self.group.array::<f64>("survey/quantity", count)?;
-        let kinds = [("Heads", "Head (m)"), ("Flows", "Flow (m/s in 1D, m²/s in 2D)")].into_iter().zip([0.0, 1.0]);
-        let kinds =
-            kinds.map(|(names, kind)| (names, (0..count).filter(|&row| quantities[row] == kind).collect::<Vec<_>>()));
-        Ok(kinds
-            .filter(|(_, rows)| !rows.is_empty())
-            .map(|((title, label), rows)| self.of_rows(title, label, rows))
-            .collect())
     }
 
     fn of_rows(&self, title: &str, label: &str, rows: Vec<usize>) -> Figure {

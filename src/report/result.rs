@@ -10,6 +10,7 @@ use super::page::{Page, Section, Verdict};
 use super::pseudosection::{MOST_MARKS, Pseudosection};
 use super::readings::Readings;
 use super::{Description, interfaces, learning, reach, spaced, tables, verdict};
+use crate::diagnostic::Diagnostic;
 use crate::error::Result;
 use crate::parallel::Ranks;
 use crate::store::posterior::{Group, Stored};
@@ -104,7 +105,7 @@ pub fn report(
         convergence.add(step, records[index].history().into_iter().chain(records[index].traces(survey)?));
         learnt.add(step, learning::spread(survey, &grid)?.into_iter().chain(learning::scalars(survey, "Posterior")?));
     }
-    asked.table = interfaces::table(&answers[answers.len() - 1].1, description.unit);
+    asked.table = interfaces::table(&answers[answers.len() - 1].1, description.physics.unit);
 
     let of_summary = || serde_json::from_value(summary?["warnings"].clone()).ok();
     let warnings: Vec<String> = root.json("warnings")?.or_else(of_summary).unwrap_or_default();
@@ -126,7 +127,7 @@ pub fn prior(
     stored: &Stored,
     description: &Description,
     (cover, below): (&str, &[f64]),
-    warning: Option<&String>,
+    warning: Option<&Diagnostic>,
     path: &Path,
 ) -> Result<()> {
     let (mesh, draws) = (&stored.mesh, stored.root());
@@ -149,7 +150,7 @@ pub fn prior(
     data.add(None, Readings::read(&draws, description)?.cover(section.as_ref(), below)?);
     let mut assumed = Section::new("What the prior assumes", "Medians, with their 90% intervals.");
     assumed.add(None, learning::scalars(&draws, "Prior")?);
-    assumed.table = interfaces::table(&answers, description.unit);
+    assumed.table = interfaces::table(&answers, description.physics.unit);
 
     let (faults, mut cures) = verdict::findings(&[], warning.map(std::slice::from_ref).unwrap_or_default());
     cures.push("Move the slider through the members. If the site could not look like them, change the prior before you invert.".into());

@@ -2,8 +2,10 @@
 
 use super::convergence::Record;
 use super::page::Verdict;
+use crate::diagnostic::Diagnostic;
 use crate::infer::chains::Convergence;
-use crate::infer::{FIT, Settings};
+use crate::infer::noise::FIT;
+use crate::infer::{About, Settings, Spread};
 use crate::units::figure;
 
 /// With fewer, an interval spans under 90%.
@@ -12,12 +14,12 @@ const ENOUGH_MEMBERS: usize = 19;
 /// From the `records` of its surveys, the `warnings` of its log, and the number of its `members`.
 pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], members: usize) -> Verdict {
     let misfit = |record: &Record| record.misfit.or(record.robust_wrms).or(record.wrms).unwrap_or(f64::INFINITY);
-    let worst = records.iter().max_by(|one, other| misfit(one).total_cmp(&misfit(other))).expect("there is a survey");
-    let (fits, converged) = (misfit(worst) <= FIT[1], records.iter().map(|record| record.converged).min().flatten());
-    let (mut doubts, mut cures) = findings(records, warnings);
+    let (worst, About { spread, caveat, next, .. }) = (records.iter().map(misfit).fold(0.0, f64::max), method.about());
+    let (fits, converged) = (worst <= FIT[1], records.iter().map(|record| record.converged).min().flatten());
+    let (mut doubts, mut cures) = findings(records, &not_diagnosed(records, warnings));
     let is_sound = fits && converged == Some(true) && doubts.is_empty();
     let headline = match (fits, converged) {
-        _ if method.is_prior_only() => "The data were switched off: this shows the prior.",
+        _ if spread == Spread::Prior => "The data were switched off: this shows the prior.",
         (false, Some(false)) => "The result neither fits the data nor has converged.",
         (false, _) => "The result does not fit the data to their stated errors.",
         (true, Some(false)) => "The result fits the data, but has not converged.",
@@ -25,7 +27,6 @@ pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], membe
         (true, Some(true)) if is_sound => "The result fits the data, and has converged.",
         (true, Some(true)) => "The result fits the data and has converged, with reservations.",
     };
-    let (caveat, next) = caveat(method);
     doubts.push(caveat.into());
     if (2..ENOUGH_MEMBERS).contains(&members) {
         doubts.push(format!(
@@ -36,12 +37,19 @@ pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], membe
         cures.push(next.into());
     }
     let points = vec![
-        ("Did it fit?", vec![fit(records, misfit(worst))]),
+        ("Did it fit?", vec![fit(records, worst)]),
         ("Did it converge?", vec![convergence(method, records, converged)]),
         ("What to distrust", doubts),
         ("What to try next", cures),
     ];
     Verdict { headline: headline.into(), is_sound, points }
+}
+
+/// The log's warnings, but for those that only repeat a survey's diagnostic.
+fn not_diagnosed(records: &[Record], warnings: &[String]) -> Vec<Diagnostic> {
+    let said: Vec<String> = records.iter().flat_map(|record| &record.diagnostics).map(Diagnostic::to_string).collect();
+    let others = warnings.iter().filter(|warning| !said.iter().any(|text| warning.ends_with(text)));
+    others.map(|warning| Diagnostic::read("warning", warning)).collect()
 }
 
 /// `misfit` is the worst survey's, as its method weighs the data.
@@ -78,35 +86,30 @@ fn convergence(method: &Settings, records: &[Record], converged: Option<bool>) -
         ),
         _ if converged => format!("Yes, in {iterations}."),
         _ if last.stalled => format!("No. It stopped gaining after {iterations}."),
-        _ => format!("No. It reached {}, which is {}.", method.limit_key(), last.iterations),
+        _ => format!("No. It reached {}, which is {}.", method.schedule().key(), last.iterations),
     }
 }
 
-/// The faults and the cures, each once. A fault that differs only in its figures from survey to survey is one fault.
-pub fn findings(records: &[Record], warnings: &[String]) -> (Vec<String>, Vec<String>) {
-    let diagnostics = || {
-        records
-            .iter()
-            .enumerate()
-            .flat_map(|(step, record)| record.diagnostics.iter().map(move |found| (step, &found.text)))
-    };
-    let others = warnings.iter().filter(|warning| !diagnostics().any(|(_, text)| warning.ends_with(text.as_str())));
-    let all = diagnostics()
-        .map(|(step, text)| (Some(step).filter(|_| records.len() > 1), text))
-        .chain(others.map(|text| (None, text)));
+/// The faults and the cures, each once. A diagnostic that recurs from survey to survey, with its cure, is one fault.
+pub fn findings(records: &[Record], others: &[Diagnostic]) -> (Vec<String>, Vec<String>) {
+    let steps = records
+        .iter()
+        .enumerate()
+        .map(|(step, record)| (Some(step).filter(|_| records.len() > 1), &record.diagnostics[..]));
     // Each fault, the step at which it first stands, and how many later ones have it.
-    let (mut faults, mut cures) = (Vec::<(&str, Option<usize>, usize)>::new(), Vec::new());
-    let words = |text: &str| text.replace(|c: char| c.is_ascii_digit() || c == '.', "");
-    for (step, text) in all {
-        let (fault, cure) =
-            text.rsplit_once("; ").map_or((&text[..], None), |(fault, cure)| (fault, Some(sentence(cure))));
-        match faults.iter_mut().find(|(known, first, _)| *first != step && words(known) == words(fault)) {
+    let (mut faults, mut cures) = (Vec::<(&Diagnostic, Option<usize>, usize)>::new(), Vec::new());
+    for (step, found) in
+        steps.chain([(None, others)]).flat_map(|(step, all)| all.iter().map(move |found| (step, found)))
+    {
+        let recurs =
+            |known: &Diagnostic, first| first != step && (&known.kind, &known.cure) == (&found.kind, &found.cure);
+        match faults.iter_mut().find(|(known, first, _)| recurs(known, *first)) {
             Some((.., later)) => *later += 1,
-            None => faults.push((fault, step, 0)),
+            None => faults.push((found, step, 0)),
         }
-        cures.extend(cure.filter(|cure| !cures.contains(cure)));
+        cures.extend(found.cure.as_deref().map(sentence).filter(|cure| !cures.contains(cure)));
     }
-    let fault = |(text, step, later)| match (step, later) {
+    let fault = |(Diagnostic { fault: text, .. }, step, later): (&_, _, _)| match (step, later) {
         (None, _) => sentence(text),
         (Some(step), 0) => format!("Step {step}: {text}."),
         (Some(step), later) => format!("Step {step}, and {later} more likewise: {text}."),
@@ -123,32 +126,6 @@ pub fn sentence(line: &str) -> String {
     }
 }
 
-/// What holds for even a sound run of the `method`, and what to do after one.
-fn caveat(method: &Settings) -> (&'static str, &'static str) {
-    match method {
-        Settings::Eki(_) => (
-            "The intervals are approximate, and rest on the prior that was assumed. Faded ground rests on it far more than on the data.",
-            "Nothing is needed. Before a costly decision, run `ohmen calibrate`, or see whether another prior gives the same answers.",
-        ),
-        Settings::Smooth(_) => (
-            "This is one smooth model, with no error bars. It blurs sharp edges, and faded ground only continues its surroundings.",
-            "For sharp zones and intervals, name the zones that this picture suggests, and set method.kind = \"eki\".",
-        ),
-        Settings::Kalman(_) => (
-            "The baseline is taken as exact, so each spread is that of the change alone. Changes are blurred, and too weak at depth.",
-            "Nothing is needed. Add later surveys to survey.data, and run again with --resume.",
-        ),
-        Settings::Geostatistical(_) => (
-            "Its intervals and chances only count the optimiser's models. Faded ground follows the variogram, not the data.",
-            "For a posterior, keep this prior and set method.kind = \"eki\".",
-        ),
-        Settings::TransD(_) | Settings::Pcn(_) | Settings::Nuts(_) => (
-            "The intervals rest on the prior and the errors that were assumed, and leave out the mesh's own error.",
-            "Nothing is needed. Before a costly decision, see whether a finer mesh or another prior gives the same answers.",
-        ),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use serde_json::json;
@@ -156,7 +133,7 @@ mod tests {
     use super::*;
 
     fn record(wrms: f64, converged: bool, diagnostics: &[&str]) -> Record {
-        let diagnostics: Vec<_> = diagnostics.iter().map(|text| json!({ "text": text })).collect();
+        let diagnostics: Vec<_> = diagnostics.iter().map(|text| json!({ "kind": "fit", "text": text })).collect();
         serde_json::from_value(json!({ "wrms": wrms, "converged": converged, "diagnostics": diagnostics })).unwrap()
     }
 
@@ -190,7 +167,8 @@ mod tests {
     fn a_fault_that_recurs_with_other_figures_is_told_once() {
         let texts = ["the misfit is 3.5; raise the errors", "the misfit is 12; raise the errors"];
         let records = [record(1.0, true, &[]), record(3.5, true, &texts[..1]), record(12.0, true, &texts[1..])];
-        let (faults, cures) = findings(&records, &[format!("step 1: {}", texts[0]), "a.ohm has no errors".into()]);
+        let warnings = [format!("step 1: {}", texts[0]), "a.ohm has no errors".into()];
+        let (faults, cures) = findings(&records, &not_diagnosed(&records, &warnings));
         assert_eq!(faults, ["Step 1, and 1 more likewise: the misfit is 3.5.", "a.ohm has no errors."]);
         assert_eq!(cures, ["Raise the errors."]);
     }

@@ -1,50 +1,22 @@
-//! The commands: each turns a config into work, and the work into files.
+//! From text to files: text → `Config` → `Plan` → `Study` → `Posterior` → stages → `Outcome` → files.
 
-mod calibrate;
-mod check;
+mod commands;
 mod config;
-mod convert;
-mod describe;
-mod diagnose;
-mod draw;
-mod driver;
-mod evidence;
-mod export_mesh;
-mod files;
-mod folder;
-mod footprint;
-mod init;
-mod inputs;
-mod invert;
-mod lapse;
-mod layout;
-mod log;
-mod machine;
-mod mesh_error;
-mod methods;
-mod pace;
-mod priors;
-mod publish;
-mod results;
-mod resume;
-mod simulate;
-mod site;
-mod start;
+mod drive;
+mod output;
 mod study;
-mod tabular;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+pub use commands::Files;
 pub use config::{reference, schema};
-pub use files::Files;
-pub use log::{Observer, Progress};
 
 use crate::error::Result;
 use crate::forward::{self, custom::Plugin};
+use crate::log::{Context, Log, Observer};
 use crate::parallel::Ranks;
 use config::{Config, Origin};
-use log::Log;
 
 pub enum Command {
     /// A task, its config file, and `--set` overrides of that.
@@ -87,13 +59,6 @@ pub enum Ending {
     OutOfTime,
 }
 
-/// What every command works with.
-#[derive(Clone, Copy)]
-struct Context<'a> {
-    world: &'a Ranks,
-    log: &'a Log<'a>,
-}
-
 /// Runs `command` on all ranks. Only rank 0's observer hears of it.
 pub fn execute(world: &Ranks, command: &Command, plugin: Option<Plugin>, observer: &dyn Observer) -> Result<Ending> {
     let log = Log::new(world.is_root().then_some(observer));
@@ -106,11 +71,15 @@ pub fn execute(world: &Ranks, command: &Command, plugin: Option<Plugin>, observe
         Command::Configured { task, config, overrides } => {
             perform(Context { world, log: &log }, task, config, overrides, plugin)
         }
-        Command::Init(files) => on_root(&|context| init::init(context, files).map_err(|error| files.explain(error))),
-        Command::Convert(files) => {
-            on_root(&|context| convert::convert(context, files).map_err(|error| files.explain(error)))
+        Command::Init(files) => {
+            on_root(&|context| commands::init(context, files).map_err(|error| files.explain(error)))
         }
-        Command::Report { run, out, thresholds } => on_root(&|context| publish::redraw(context, run, out, thresholds)),
+        Command::Convert(files) => {
+            on_root(&|context| commands::convert(context, files).map_err(|error| files.explain(error)))
+        }
+        Command::Report { run, out, thresholds } => {
+            on_root(&|context| output::publish::redraw(context, run, out, thresholds))
+        }
     }
 }
 
@@ -137,13 +106,13 @@ fn perform(
         }
         match task {
             Task::Invert { out, existing, deadline } => {
-                return invert::invert(context, config, out, *existing, *deadline);
+                return commands::invert(context, config, out, *existing, *deadline);
             }
-            Task::Forward { out } => simulate::forward(context, config, out)?,
-            Task::Mesh { out } => export_mesh::export(context, config, out)?,
-            Task::Prior { out } => draw::prior(context, config, out)?,
-            Task::Calibrate { out, truths } => calibrate::calibrate(context, config, out, *truths)?,
-            Task::Check { out, .. } => check::check(context, config, ranks, out.as_deref())?,
+            Task::Forward { out } => commands::forward(context, config, out)?,
+            Task::Mesh { out } => commands::mesh(context, config, out)?,
+            Task::Prior { out } => commands::prior(context, config, out)?,
+            Task::Calibrate { out, truths } => commands::calibrate(context, config, out, *truths)?,
+            Task::Check { out, .. } => commands::check(context, config, ranks, out.as_deref())?,
         }
         Ok(Ending::Finished)
     };

@@ -1,6 +1,5 @@
 //! `checkpoint.h5`: all that a run needs to go on, on any number of ranks. `docs/output.md` gives the layout.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::Path;
@@ -11,7 +10,7 @@ use sha2::{Digest, Sha256};
 use super::Provenance;
 use super::h5::{Reader, Writer};
 use crate::error::{Error, Result};
-use crate::infer::{State, Status};
+use crate::infer::{Saved, State, Status};
 use crate::mesh::Mesh;
 use crate::parallel::{Ranks, Shared};
 
@@ -50,7 +49,7 @@ struct Header {
 }
 
 /// The mesh is stored because another version of Gmsh would build another.
-pub fn write(world: &Ranks, path: &Path, journal: &Journal, mesh: &Mesh, state: State<Cow<Shared>>) -> Result<()> {
+pub fn write(world: &Ranks, path: &Path, journal: &Journal, mesh: &Mesh, state: Saved) -> Result<()> {
     let arrays = state.arrays.iter().map(|(name, array)| (name.clone(), [array.height, array.width])).collect();
     let header = serde_json::to_string(&Header { journal: journal.clone(), numbers: state.numbers, arrays })
         .expect("plain data serialise");

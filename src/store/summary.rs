@@ -7,10 +7,11 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::atomic;
+use crate::diagnostic::Diagnostic;
 use crate::error::Result;
 use crate::infer::Status;
 use crate::infer::chains::Record;
-use crate::infer::lapse::Extent;
+use crate::infer::series::Extent;
 use crate::infer::statistics::Interval;
 use crate::parallel::{Layout, Traffic};
 use crate::stopwatch::Phase;
@@ -49,7 +50,7 @@ pub struct Fit<'a> {
     pub members: Option<&'a Members>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub chains: Option<&'a Record>,
-    pub diagnostics: Vec<Finding>,
+    pub diagnostics: Vec<Diagnostic>,
     pub history: Vec<Step<'a>>,
 }
 
@@ -75,15 +76,6 @@ pub struct Zone {
     /// In a series.
     #[serde(flatten)]
     pub extent: Option<Extent>,
-}
-
-/// A reason to distrust the result.
-#[derive(Serialize)]
-pub struct Finding {
-    /// For scripts.
-    pub kind: &'static str,
-    /// What is wrong, and after the last semicolon any cure.
-    pub text: String,
 }
 
 #[derive(Serialize)]

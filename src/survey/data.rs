@@ -7,6 +7,7 @@ use super::recording::Deviation;
 use super::{ErrorModel, Recording};
 use crate::error::{Error, Result};
 use crate::numeric::median;
+use crate::random::{Purpose, normals};
 
 /// Observations, and the standard deviations of their errors.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -16,6 +17,13 @@ pub struct Data {
 }
 
 impl Data {
+    /// The `exact` values, with noise of this `sigma`.
+    pub fn with_noise(exact: &[f64], sigma: Vec<f64>, seed: u64) -> Self {
+        let noise =
+            sigma.iter().zip(normals(seed, Purpose::SimulatedNoise, 0, 0)).map(|(sigma, normal)| sigma * normal);
+        Self { observed: exact.iter().zip(noise).map(|(exact, noise)| exact + noise).collect(), sigma }
+    }
+
     /// (observed − predicted) / σ.
     pub fn residuals<'a>(&'a self, predicted: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
         self.observed

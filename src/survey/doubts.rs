@@ -73,7 +73,7 @@ pub fn report(recording: &Recording, ground: &HalfSpace, data: &Data) -> Vec<Str
         .iter()
         .filter(|(found, ..)| !found.is_empty())
         .map(|(found, reason, cure)| {
-            format!("doubtful: {} reading(s) {reason} ({}); {cure}", found.len(), recording.lines_of(found))
+            format!("{} reading(s) {reason} ({}); {cure}", found.len(), recording.lines_of(found))
         })
         .collect();
 
@@ -82,7 +82,7 @@ pub fn report(recording: &Recording, ground: &HalfSpace, data: &Data) -> Vec<Str
     lines.extend(dead_electrodes(judged, recording.stations.len()).into_iter().map(
         |(electrode, Tally { bad, all })| {
             format!(
-                "doubtful: {} looks dead, as {bad} of its {all} readings are negative, \
+                "{} looks dead, as {bad} of its {all} readings are negative, \
              outlying or unlike their reciprocal; {}",
                 recording.describe(electrode),
                 drops(format!("dead_electrodes = [{}]", recording.label(electrode)))

@@ -14,7 +14,7 @@ mod reciprocals;
 mod recording;
 pub mod series;
 mod settings;
-mod sheet;
+pub mod sheet;
 
 use std::path::Path;
 
@@ -28,7 +28,7 @@ pub use noise::ErrorModel;
 pub use recording::Recording;
 pub use series::{Paths, Series, Times};
 pub use settings::Settings;
-pub use sheet::{Sheet, Subject};
+pub use sheet::Sheet;
 
 use crate::error::Result;
 use formats::Draft;

@@ -164,7 +164,7 @@ impl Recording {
     }
 
     /// Where the first few of `readings` stand, as in "line 7, 9, …".
-    pub(super) fn lines_of(&self, readings: &[usize]) -> String {
+    pub fn lines_of(&self, readings: &[usize]) -> String {
         let one_file = self.entries.iter().all(|entry| entry.place.file == 0);
         let line = |&reading: &usize| match self.entries[reading].place {
             Place { line, .. } if one_file => line.to_string(),

@@ -66,10 +66,11 @@ impl Paths {
 
     /// The plain file, or a series' baseline.
     pub fn first(&self) -> Result<PathBuf> {
-        Ok(match (self.expand()?, self) {
-            (None, Self::One(path)) => path.clone(),
-            (files, _) => files.into_iter().flatten().next().expect("an empty list was refused"),
-        })
+        let first = match (self.expand()?, self) {
+            (None, Self::One(path)) => Some(path.clone()),
+            (files, _) => files.into_iter().flatten().next(),
+        };
+        first.ok_or_else(|| Error::setting("survey.data", "is an empty list; name a file"))
     }
 }
 

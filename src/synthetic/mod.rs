@@ -54,7 +54,7 @@ impl Settings {
                 require(self.bodies.is_empty(), "model.bodies", message)?;
                 require(self.heterogeneity == 0.0, "model.heterogeneity", message)?;
             }
-            _ => return Err(Error::setting("model", "needs either `resistivity` or `file`; give one of them")),
+            _ => return Err(needs_one_source()),
         }
         require_spread(self.heterogeneity, "model.heterogeneity")?;
         self.bodies
@@ -142,8 +142,10 @@ impl Settings {
 
     fn without_plume(&self, mesh: &Mesh, region: Region, seed: u64, time: f64) -> Result<(Vec<f64>, Vec<usize>)> {
         let exists = |body: &Body| body.from.is_none_or(|from| from <= time);
-        let Some(background) = self.resistivity else {
-            return Ok((read(self.file.as_ref().expect("validated"), mesh.cell_count())?, Vec::new()));
+        let background = match (self.resistivity, &self.file) {
+            (Some(background), None) => background,
+            (None, Some(file)) => return Ok((read(file, mesh.cell_count())?, Vec::new())),
+            _ => return Err(needs_one_source()),
         };
         let centres: Vec<DVec3> = mesh.cells().map(|cell| mesh.simplex(cell).centre()).collect();
         // The background is part 0, and the bodies follow.
@@ -165,6 +167,10 @@ impl Settings {
             (0..self.bodies.len()).filter(|&body| exists(&self.bodies[body]) && !parts.contains(&(body + 1))).collect(),
         ))
     }
+}
+
+fn needs_one_source() -> Error {
+    Error::setting("model", "needs either `resistivity` or `file`; give one of them")
 }
 
 fn require_vector(vector: &[f64], dimension: usize, key: &str) -> Result<()> {

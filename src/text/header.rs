@@ -11,6 +11,8 @@ use crate::error::{Error, Result};
 /// Names and units are matched in lower case, without blanks or punctuation: `Rho-a (Ω·m)` is `rhoa` in `ohmm`.
 pub type Alias = (&'static str, &'static str, &'static [&'static str]);
 
+pub const LENGTHS: &[(&str, f64)] = &[("m", 1.0), ("cm", 0.01), ("mm", 1e-3), ("km", 1e3), ("ft", 0.3048)];
+
 /// Units that may follow a name after an underscore, as in `current_mA`.
 const SUFFIXES: [&str; 8] = ["ohm", "ohms", "ohmm", "mv", "ma", "ft", "pct", "percent"];
 
@@ -98,7 +100,7 @@ impl<'a> Header<'a> {
 
     /// A column of lengths.
     pub fn length(&self, name: &'static str) -> Result<Option<Column>> {
-        self.column(name, &[("m", 1.0), ("cm", 0.01), ("mm", 1e-3), ("km", 1e3), ("ft", 0.3048)])
+        self.column(name, LENGTHS)
     }
 
     pub fn unit(&self, column: Column) -> &str {

@@ -11,9 +11,10 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-pub use header::{Alias, Column, Header};
+pub use header::{Alias, Column, Header, LENGTHS};
 pub use rows::{Row, Rows};
 pub use table::Table;
 
@@ -26,7 +27,7 @@ pub fn checksum(bytes: &[u8]) -> String {
 }
 
 /// A file's decoded text, with line ends as `\n`.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Source {
     pub path: PathBuf,
     pub text: String,

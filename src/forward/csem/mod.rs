@@ -6,17 +6,21 @@
 
 mod hankel;
 mod seabed;
+mod settings;
 
 use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+
+pub use settings::Settings;
+#[cfg(test)]
+pub(super) use settings::columns;
 
 use super::lanes::{LANES, Lanes};
 use super::{Physics, conductivities};
-use crate::error::{Error, Result, require};
+use crate::error::Result;
 use crate::mesh::Mesh;
+use crate::model::Model;
 use crate::stopwatch::{Phase, time};
 use hankel::{Filter, SPACING};
 use seabed::Layer;
@@ -24,46 +28,6 @@ use seabed::Layer;
 const MU_0: f64 = 4e-7 * PI;
 /// λr below and above which the integrals gain nothing.
 const BAND: [f64; 2] = [3e-4, 1e4];
-/// The default height of the transmitter over the seabed, in metres.
-const TOW_HEIGHT: f64 = 25.0;
-
-/// The `[physics]` table of `kind = "csem"`. Depths are below the sea's surface, which is z = 0.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Settings {
-    /// In metres.
-    pub sea_depth: f64,
-    /// In Ωm.
-    ///
-    /// Default: 0.3
-    sea_resistivity: Option<f64>,
-    /// Below the sea's surface.
-    ///
-    /// Default: 25 m above the seabed, or halfway down a shallow sea
-    transmitter_depth: Option<f64>,
-    /// Below the sea's surface.
-    ///
-    /// Default: The seabed
-    receiver_depth: Option<f64>,
-}
-
-impl Settings {
-    /// Checks the settings, and fills in the rest.
-    pub fn resolve(&mut self) -> Result<()> {
-        let sea = self.sea_depth;
-        require((1.0..=12e3).contains(&sea), "physics.sea_depth", format!("is {sea}; give 1 to 12000 m"))?;
-        let resistivity = *self.sea_resistivity.get_or_insert(0.3);
-        let message = format!("is {resistivity}; give 0.01 to 1000 Ωm");
-        require((0.01..=1e3).contains(&resistivity), "physics.sea_resistivity", message)?;
-        let towed = *self.transmitter_depth.get_or_insert((sea - TOW_HEIGHT).max(sea / 2.0));
-        for (key, depth) in [("transmitter", towed), ("receiver", *self.receiver_depth.get_or_insert(sea))] {
-            let outside =
-                || Error::setting(format!("physics.{key}_depth"), format!("is {depth}; give 0 to {sea} m, in the sea"));
-            (0.0..=sea).contains(&depth).then_some(()).ok_or_else(outside)?;
-        }
-        Ok(())
-    }
-}
 
 /// What one complex datum was measured with.
 #[derive(Debug, Clone, Copy)]
@@ -107,12 +71,8 @@ struct Receiver {
 }
 
 impl Csem {
-    /// The settings must be resolved, and the `mesh` must be layers from the seabed down.
-    pub fn new(settings: &Settings, mesh: &Mesh, soundings: &[Sounding]) -> Self {
-        let resolved = [settings.sea_resistivity, settings.transmitter_depth, settings.receiver_depth];
-        let [resistivity, transmitter, receiver] = resolved.map(|value| value.expect("resolved"));
-        let sea = Sea { depth: settings.sea_depth, conductivity: resistivity.recip(), transmitter, receiver };
-
+    /// The `mesh` must be layers from the seabed down.
+    fn new(sea: &Sea, mesh: &Mesh, soundings: &[Sounding]) -> Self {
         let offsets = soundings.iter().map(|sounding| sounding.offset);
         let (lowest, highest) =
             (BAND[0] / offsets.clone().fold(0.0, f64::max), BAND[1] / offsets.fold(f64::MAX, f64::min));
@@ -210,7 +170,7 @@ impl Sea {
 }
 
 impl Physics for Csem {
-    fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
+    fn predict(&mut self, model: &Model) -> Result<Vec<f64>> {
         time(Phase::Solve, || {
             let layers = self.thicknesses.iter().zip(conductivities(model)?);
             let layers: Vec<Layer> =

@@ -3,12 +3,12 @@ use crate::mesh::regular;
 
 fn fields(keys: &str, layers: &[f64], frequency: f64, offsets: &[f64]) -> Vec<Complex64> {
     let mut settings: Settings = toml::from_str(keys).unwrap();
-    settings.resolve().unwrap();
+    let sea = settings.sea().unwrap();
     let mesh =
         regular::layers([-settings.sea_depth - 100.0 * layers.len() as f64, -settings.sea_depth], layers.len(), &[]);
     let soundings: Vec<Sounding> = offsets.iter().map(|&offset| Sounding { frequency, offset }).collect();
-    let model: Vec<f64> = layers.iter().map(|resistivity| resistivity.log10()).collect();
-    let data = Csem::new(&settings, &mesh, &soundings).predict(&model).unwrap();
+    let model = Model::new(layers.iter().map(|resistivity| resistivity.log10()));
+    let data = Csem::new(&sea, &mesh, &soundings).predict(&model).unwrap();
     data.chunks(2).map(|parts| Complex64::new(parts[0], parts[1])).collect()
 }
 

@@ -6,6 +6,7 @@ mod combination;
 mod correction;
 mod fronts;
 mod ground;
+mod meshed;
 pub mod resolution;
 mod section;
 mod sensitivity;
@@ -17,14 +18,15 @@ use std::cell::OnceCell;
 use faer::{Mat, MatRef};
 use glam::DVec3;
 
-pub use combination::pair_count;
 pub use ground::Ground;
+pub use meshed::{Meshed, Settings};
 pub use volume::Solvers;
 
 use super::fem::{conductivity_slope, number_nodes};
 use super::{Basis, Movable, Physics, Rows, conductivities};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
+use crate::model::Model;
 use crate::parallel::Ranks;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
@@ -50,7 +52,7 @@ trait Engine {
         green
     }
 
-    /// See [`Dc::pool`]. A section is too small to gain by it.
+    /// See [`Physics::pool`]. A section is too small to gain by it.
     fn pool(&mut self, _ranks: &Ranks) {}
 
     /// Finishes what `green` put off of the kept potentials.
@@ -94,11 +96,6 @@ impl<'a> Dc<'a> {
         Ok(Self { ground, engine, readings, pairs, kept: None, cell_order: OnceCell::new() })
     }
 
-    /// Keeps one copy on each node of what all models share. Each of the `ranks` is a group of its own.
-    pub fn pool(&mut self, ranks: &Ranks) {
-        self.engine.pool(ranks);
-    }
-
     fn rows(&self, rows: Rows) -> &[Combination] {
         match rows {
             Rows::Data(range) => &self.readings[range],
@@ -106,8 +103,8 @@ impl<'a> Dc<'a> {
         }
     }
 
-    fn keep_potentials(&mut self, model: &[f64]) -> Result<()> {
-        if self.kept.get_or_insert_default() != model {
+    fn keep_potentials(&mut self, model: &Model) -> Result<()> {
+        if *self.kept.get_or_insert_default() != model.log10_resistivity {
             self.predict(model)?;
         }
         self.engine.complete_potentials();
@@ -117,7 +114,7 @@ impl<'a> Dc<'a> {
     /// Each electrode's adjoint is a sum of the potentials at hand, so it takes no solve.
     fn adjoint(
         &mut self,
-        model: &[f64],
+        model: &Model,
         weights: &[f64],
         conductivity: Option<&[f64]>,
     ) -> Result<(Vec<f64>, Vec<DVec3>)> {
@@ -129,7 +126,11 @@ impl<'a> Dc<'a> {
             }
             let (energies, forces) = self.engine.energies(of_pairs.as_ref(), conductivity);
             Ok((
-                energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect(),
+                energies
+                    .iter()
+                    .zip(&model.log10_resistivity)
+                    .map(|(energy, &value)| energy * conductivity_slope(value))
+                    .collect(),
                 forces,
             ))
         })
@@ -137,12 +138,20 @@ impl<'a> Dc<'a> {
 }
 
 impl Physics for Dc<'_> {
-    fn predict(&mut self, log10_resistivity: &[f64]) -> Result<Vec<f64>> {
-        let conductivities = time(Phase::Assembly, || conductivities(log10_resistivity))?;
+    fn predict(&mut self, model: &Model) -> Result<Vec<f64>> {
+        let conductivities = time(Phase::Assembly, || conductivities(model))?;
         self.kept.iter_mut().for_each(Vec::clear);
         let green = finite(self.engine.green(&conductivities, self.kept.is_some())?)?;
-        self.kept.iter_mut().for_each(|kept| kept.extend(log10_resistivity));
+        self.kept.iter_mut().for_each(|kept| kept.extend(&model.log10_resistivity));
         Ok(self.readings.iter().map(|reading| reading.evaluate(green.as_ref())).collect())
+    }
+
+    fn pool(&mut self, ranks: &Ranks) {
+        self.engine.pool(ranks);
+    }
+
+    fn movable(&mut self) -> Result<&mut dyn Movable> {
+        Ok(self)
     }
 
     fn basis(&self) -> Option<Basis> {
@@ -159,7 +168,7 @@ impl Physics for Dc<'_> {
 
     fn sensitivities(
         &mut self,
-        model: &[f64],
+        model: &Model,
         rows: Rows,
         wanted: &dyn Fn(usize) -> bool,
         visit: &mut dyn FnMut(usize, &[f64]),
@@ -169,28 +178,37 @@ impl Physics for Dc<'_> {
             let mut column = Column::new(self.rows(rows), self.ground.positions.len());
             let cell_order = self.cell_order.get_or_init(|| {
                 let rows = number_nodes(&self.ground.mesh);
-                let mut cells: Vec<usize> = (0..model.len()).collect();
+                let mut cells: Vec<usize> = (0..self.ground.mesh.cell_count()).collect();
                 cells.sort_by_cached_key(|&cell| rows[self.ground.mesh.cell(cell)[0] as usize]);
                 cells
             });
             for &cell in cell_order.iter().filter(|&&cell| wanted(cell)) {
-                visit(cell, column.compute(conductivity_slope(model[cell]), |fields| self.engine.fields(cell, fields)));
+                visit(
+                    cell,
+                    column.compute(conductivity_slope(model.log10_resistivity[cell]), |fields| {
+                        self.engine.fields(cell, fields)
+                    }),
+                );
             }
         });
         Ok(())
     }
 
-    fn derivative(&mut self, model: &[f64], rows: Rows, direction: &[f64]) -> Result<Vec<f64>> {
+    fn derivative(&mut self, model: &Model, rows: Rows, direction: &[f64]) -> Result<Vec<f64>> {
         self.keep_potentials(model)?;
         time(Phase::Sensitivity, || {
-            let change: Vec<f64> =
-                model.iter().zip(direction).map(|(&value, step)| conductivity_slope(value) * step).collect();
+            let change: Vec<f64> = model
+                .log10_resistivity
+                .iter()
+                .zip(direction)
+                .map(|(&value, step)| conductivity_slope(value) * step)
+                .collect();
             let form = self.engine.form(&change);
             Ok(self.rows(rows).iter().map(|reading| reading.evaluate(form.as_ref())).collect())
         })
     }
 
-    fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
+    fn gradient(&mut self, model: &Model, weights: &[f64]) -> Result<Vec<f64>> {
         self.adjoint(model, weights, None).map(|(by_cell, _)| by_cell)
     }
 }
@@ -205,7 +223,7 @@ impl Movable for Dc<'_> {
         time(Phase::Assembly, || self.engine.move_nodes(positions));
     }
 
-    fn shape_gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)> {
+    fn shape_gradient(&mut self, model: &Model, weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)> {
         let conductivities = time(Phase::Sensitivity, || conductivities(model))?;
         self.adjoint(model, weights, Some(&conductivities))
     }

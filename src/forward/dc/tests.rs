@@ -53,8 +53,8 @@ fn default_mesh(survey: &Survey) -> Mesh {
     built_mesh(3, &survey.electrodes, 1.0)
 }
 
-fn model(mesh: &Mesh, resistivity: impl Fn(DVec3) -> f64) -> Vec<f64> {
-    mesh.cells().map(|cell| resistivity(mesh.simplex(cell).centre()).log10()).collect()
+fn model(mesh: &Mesh, resistivity: impl Fn(DVec3) -> f64) -> Model {
+    Model::new(mesh.cells().map(|cell| resistivity(mesh.simplex(cell).centre()).log10()))
 }
 
 /// The survey's resistances, from the potential at one point of an ampere at another.
@@ -152,10 +152,10 @@ fn every_solver_and_group_gives_one_answer_which_is_reciprocal() {
         let (petsc, alone, mut survey) = (Petsc::start().unwrap(), world.split(1), scattered_survey());
         survey.readings.extend(survey.readings.clone().iter().map(|&Reading([a, b, m, n])| Reading([m, n, a, b])));
         let ground = ground(graded_mesh(6), &survey);
-        let model: Vec<f64> = noise(0).take(ground.mesh.cell_count()).collect();
+        let model = Model::new(noise(0).take(ground.mesh.cell_count()));
         let solve = |group, team, algorithm| {
             let mut dc = Dc::new(Solvers { petsc: &petsc, algorithm, group, team }, &ground, &survey).unwrap();
-            assert!(dc.predict(&vec![f64::NAN; model.len()]).is_err());
+            assert!(dc.predict(&Model::new(vec![f64::NAN; ground.mesh.cell_count()])).is_err());
             dc.predict(&model).unwrap()
         };
         let reference = solve(&alone, &alone, None);
@@ -171,7 +171,7 @@ fn a_group_gives_the_shape_gradient_that_one_rank_gives() {
     on_ranks(&[2, 3], |world| {
         let (petsc, alone, survey) = (Petsc::start().unwrap(), world.split(1), scattered_survey());
         let ground = ground(graded_mesh(4), &survey);
-        let model: Vec<f64> = noise(0).take(ground.mesh.cell_count()).collect();
+        let model = Model::new(noise(0).take(ground.mesh.cell_count()));
         let moved: Vec<DVec3> =
             ground.mesh.nodes.iter().zip(noise(1)).map(|(node, noise)| node + 0.03 * noise).collect();
         let [found, expected] = [(world, Some(Algorithm::Direct)), (&alone, None)].map(|(group, algorithm)| {
@@ -271,8 +271,7 @@ fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
                 noise(stream).take(ground.mesh.cell_count()).map(|value| 0.3 * value).collect::<Vec<_>>()
             });
             let mut moved = |step: f64| {
-                dc.predict(&model.iter().zip(&direction).map(|(value, way)| value + step * way).collect::<Vec<_>>())
-                    .unwrap()
+                dc.predict(&Model::new(model.iter().zip(&direction).map(|(value, way)| value + step * way))).unwrap()
             };
             let (ahead, behind, here) = (moved(1e-4), moved(-1e-4), moved(0.0));
 
@@ -282,6 +281,7 @@ fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
                 along.iter_mut().zip(column).for_each(|(sum, value)| *sum += value * direction[cell]);
                 sums.iter_mut().zip(column).for_each(|(sum, value)| *sum += value / LN_10);
             };
+            let model = Model::new(model);
             dc.sensitivities(&model, Rows::Data(rows), &|_| true, &mut add).unwrap();
             let differences: Vec<f64> =
                 ahead.iter().zip(behind).map(|(ahead, behind)| (ahead - behind) / 2e-4).collect();

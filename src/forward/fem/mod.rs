@@ -8,5 +8,5 @@ pub use stiffness::{Stiffness, number_nodes, sides};
 
 /// −∂σ/∂log10 ρ.
 pub fn conductivity_slope(log10_resistivity: f64) -> f64 {
-    LN_10 * super::conductivity(log10_resistivity)
+    LN_10 * super::conductivity::conductivity(log10_resistivity)
 }

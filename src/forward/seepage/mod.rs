@@ -6,15 +6,20 @@ mod probe;
 mod settings;
 mod system;
 
+use std::rc::Rc;
+
 use glam::DVec3;
 
 pub use probe::Gauge;
+#[cfg(test)]
+pub(super) use settings::columns;
 pub use settings::{Settings, Side};
 
 use super::fem::{Stiffness, conductivity_slope};
 use super::{Movable, Physics, Rows, conductivities};
 use crate::error::Result;
 use crate::mesh::{Mesh, Region};
+use crate::model::Model;
 use crate::stopwatch::{Phase, time};
 use probe::Probe;
 use system::{Factored, System};
@@ -30,11 +35,11 @@ pub struct Seepage<'a> {
     probes: Vec<Probe>,
     /// Each datum's probe and set.
     data: Vec<(usize, usize)>,
-    solved: Option<Solved>,
+    solved: Option<Rc<Solved>>,
 }
 
 struct Solved {
-    model: Vec<f64>,
+    model: Model,
     matrix: Factored,
     /// For a unit head on each side.
     heads: Vec<Vec<f64>>,
@@ -83,20 +88,17 @@ impl<'a> Seepage<'a> {
         })
     }
 
-    fn solve(&mut self, model: &[f64]) -> Result<()> {
-        if self.solved.as_ref().is_none_or(|solved| solved.model != model) {
-            let network = time(Phase::Assembly, || conductivities(model).map(|k| self.stiffness.assemble(&k)))?;
-            let matrix = time(Phase::Factorisation, || self.system.factor(network))?;
-            let dry = vec![0.0; self.mesh.nodes.len()];
-            let solve = |given: &Vec<f64>| self.system.solve(&matrix, given, &dry);
-            let heads = time(Phase::Solve, || self.unit_heads.iter().map(solve).collect());
-            self.solved = Some(Solved { model: model.to_vec(), matrix, heads });
+    /// That of the last model is kept.
+    fn solve(&mut self, model: &Model) -> Result<Rc<Solved>> {
+        if let Some(solved) = self.solved.clone().filter(|solved| solved.model == *model) {
+            return Ok(solved);
         }
-        Ok(())
-    }
-
-    fn solved(&self) -> &Solved {
-        self.solved.as_ref().expect("the model was solved")
+        let network = time(Phase::Assembly, || conductivities(model).map(|k| self.stiffness.assemble(&k)))?;
+        let matrix = time(Phase::Factorisation, || self.system.factor(network))?;
+        let dry = vec![0.0; self.mesh.nodes.len()];
+        let solve = |given: &Vec<f64>| self.system.solve(&matrix, given, &dry);
+        let heads = time(Phase::Solve, || self.unit_heads.iter().map(solve).collect());
+        Ok(self.solved.insert(Rc::new(Solved { model: model.clone(), matrix, heads })).clone())
     }
 
     /// A datum, from what `of` gives for its probe under each side's unit head.
@@ -108,26 +110,26 @@ impl<'a> Seepage<'a> {
     /// The v for which a weighted sum of `probes` changes by −vᵀ dK h.
     ///
     /// A head feeds it at its point. A flow holds it at −1 on its section, which takes in the direct term dK h.
-    fn adjoint(&self, probes: impl IntoIterator<Item = (usize, f64)>) -> Vec<f64> {
+    fn adjoint(&self, solved: &Solved, probes: impl IntoIterator<Item = (usize, f64)>) -> Vec<f64> {
         let [mut given, mut sources] = [(); 2].map(|()| vec![0.0; self.mesh.nodes.len()]);
         for (probe, factor) in probes {
             let Probe { is_flow, weights, .. } = &self.probes[probe];
             let (target, factor) = if *is_flow { (&mut given, -factor) } else { (&mut sources, factor) };
             weights.iter().for_each(|&(node, weight)| target[node] += factor * weight);
         }
-        self.system.solve(&self.solved().matrix, &given, &sources)
+        self.system.solve(&solved.matrix, &given, &sources)
     }
 
     /// Δv Δh along each edge, for the `weights` on the data.
-    fn products(&self, weights: &[f64]) -> Vec<f64> {
+    fn products(&self, solved: &Solved, weights: &[f64]) -> Vec<f64> {
         let mut products = vec![0.0; self.stiffness.edges.len()];
-        for (side, heads) in self.sides.iter().zip(&self.solved().heads) {
+        for (side, heads) in self.sides.iter().zip(&solved.heads) {
             let mut factors = vec![0.0; self.probes.len()];
             self.data
                 .iter()
                 .zip(weights)
                 .for_each(|(&(probe, set), weight)| factors[probe] += weight * side.heads[set]);
-            let adjoint = self.adjoint(factors.into_iter().enumerate());
+            let adjoint = self.adjoint(solved, factors.into_iter().enumerate());
             products.iter_mut().zip(self.along_edges(&adjoint, heads)).for_each(|(sum, product)| *sum += product);
         }
         products
@@ -137,16 +139,19 @@ impl<'a> Seepage<'a> {
         self.system.differences(adjoint).zip(self.system.differences(heads)).map(|(one, other)| one * other)
     }
 
-    fn by_cell(&self, model: &[f64], products: &[f64]) -> Vec<f64> {
+    fn by_cell(&self, model: &Model, products: &[f64]) -> Vec<f64> {
         let energies = self.stiffness.energies(products);
-        energies.iter().zip(model).map(|(energy, &value)| energy * conductivity_slope(value)).collect()
+        energies
+            .iter()
+            .zip(&model.log10_resistivity)
+            .map(|(energy, &value)| energy * conductivity_slope(value))
+            .collect()
     }
 }
 
 impl Physics for Seepage<'_> {
-    fn predict(&mut self, model: &[f64]) -> Result<Vec<f64>> {
-        self.solve(model)?;
-        let Solved { matrix, heads, .. } = self.solved();
+    fn predict(&mut self, model: &Model) -> Result<Vec<f64>> {
+        let Solved { matrix, heads, .. } = &*self.solve(model)?;
         let read = |heads: &Vec<f64>| {
             let flows = self.system.reactions(matrix, heads);
             let read = |Probe { is_flow, weights, .. }: &Probe| {
@@ -160,22 +165,22 @@ impl Physics for Seepage<'_> {
 
     fn sensitivities(
         &mut self,
-        model: &[f64],
+        model: &Model,
         rows: Rows,
         wanted: &dyn Fn(usize) -> bool,
         visit: &mut dyn FnMut(usize, &[f64]),
     ) -> Result<()> {
-        let Rows::Data(rows) = rows else { unreachable!("it has no basis") };
-        self.solve(model)?;
+        let rows = rows.among(self.data.len());
+        let solved = &self.solve(model)?;
         time(Phase::Sensitivity, || {
             let of_probe = |probe: usize| {
-                let adjoint = self.adjoint([(probe, 1.0)]);
+                let adjoint = self.adjoint(solved, [(probe, 1.0)]);
                 let of_side =
                     |heads: &Vec<f64>| self.by_cell(model, &self.along_edges(&adjoint, heads).collect::<Vec<_>>());
-                self.solved().heads.iter().map(of_side).collect()
+                solved.heads.iter().map(of_side).collect()
             };
             let slopes: Vec<Vec<Vec<f64>>> = (0..self.probes.len()).map(of_probe).collect();
-            for cell in (0..model.len()).filter(|&cell| wanted(cell)) {
+            for cell in (0..self.mesh.cell_count()).filter(|&cell| wanted(cell)) {
                 let slope = |datum| self.superposed(datum, |probe, side| slopes[probe][side][cell]);
                 visit(cell, &rows.clone().map(slope).collect::<Vec<_>>());
             }
@@ -183,9 +188,13 @@ impl Physics for Seepage<'_> {
         Ok(())
     }
 
-    fn gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
-        self.solve(model)?;
-        Ok(time(Phase::Sensitivity, || self.by_cell(model, &self.products(weights))))
+    fn movable(&mut self) -> Result<&mut dyn Movable> {
+        Ok(self)
+    }
+
+    fn gradient(&mut self, model: &Model, weights: &[f64]) -> Result<Vec<f64>> {
+        let solved = &self.solve(model)?;
+        Ok(time(Phase::Sensitivity, || self.by_cell(model, &self.products(solved, weights))))
     }
 }
 
@@ -199,10 +208,10 @@ impl Movable for Seepage<'_> {
         time(Phase::Assembly, || self.stiffness.move_nodes(positions));
     }
 
-    fn shape_gradient(&mut self, model: &[f64], weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)> {
-        self.solve(model)?;
+    fn shape_gradient(&mut self, model: &Model, weights: &[f64]) -> Result<(Vec<f64>, Vec<DVec3>)> {
+        let solved = &self.solve(model)?;
         time(Phase::Sensitivity, || {
-            let products = self.products(weights);
+            let products = self.products(solved, weights);
             Ok((self.by_cell(model, &products), self.stiffness.forces(&conductivities(model)?, &products, |_| 0.0)))
         })
     }

@@ -20,7 +20,7 @@ fn at(x: f64, z: f64) -> DVec3 {
 fn layers_resist_in_series_under_every_set() {
     let mesh = layers([-10.0, 0.0], 7, &[-3.8, -5.8]);
     let is_clay = |cell| (-5.8..-3.8).contains(&mesh.simplex(cell).centre().z);
-    let model: Vec<f64> = mesh.cells().map(|cell| if is_clay(cell) { 4.0 } else { 2.0 }).collect();
+    let model = Model::new(mesh.cells().map(|cell| if is_clay(cell) { 4.0 } else { 2.0 }));
     let gauges = [Gauge::Flow(at(0.0, 0.0), 0.0), Gauge::Flow(at(0.0, -10.0), 0.0), Gauge::Head(at(0.0, -4.75))];
     let readings: Vec<_> = (0..2).flat_map(|set| gauges.map(|gauge| (gauge, set))).collect();
     let found = seepage(&mesh, "top = [1.0, 0.1], bottom = 0.4", &readings).unwrap().predict(&model).unwrap();
@@ -38,11 +38,11 @@ fn a_sealed_circle_takes_its_known_share_of_the_flow_and_sections_add_up() {
     mesh.cut(|point| point.length() - radius, |_, _| true);
     let sections = [(0.0, 8.0), (-1.33, 5.34), (2.67, 2.66)].map(|(z, width)| (Gauge::Flow(at(4.0, z), width), 0));
     let mut physics = seepage(&mesh, "left = 2.0, right = 0.0", &sections).unwrap();
-    let open = physics.predict(&vec![3.0; mesh.cell_count()]).unwrap();
+    let open = physics.predict(&Model::new(vec![3.0; mesh.cell_count()])).unwrap();
     assert_close(&open, &[8.0, 5.34, 2.66].map(|width| -1e-3 * 2.0 / 8.0 * width), 1e-10);
 
     let value = |cell| if mesh.simplex(cell).centre().length() < radius { 11.0 } else { 3.0 };
-    let sealed = physics.predict(&mesh.cells().map(value).collect::<Vec<_>>()).unwrap();
+    let sealed = physics.predict(&Model::new(mesh.cells().map(value))).unwrap();
     let share = std::f64::consts::PI * radius * radius / 64.0;
     assert_close(&[1.0 - sealed[0] / open[0]], &[2.0 * share / (1.0 + share)], 0.01);
     assert_close(&[sealed[1] + sealed[2]], &sealed[..1], 1e-10);
@@ -59,12 +59,13 @@ fn sensitivities_and_gradients_match_finite_differences_with_three_sides() {
     ];
     let readings: Vec<_> = (0..2).flat_map(|set| gauges.map(|gauge| (gauge, set))).collect();
     let mut physics = seepage(&mesh, "left = [1.0, 3.0], right = 0.5, top = [2.0, -1.0]", &readings).unwrap();
-    let (model, weights): (Vec<f64>, Vec<f64>) =
-        (noise(0).take(50).map(|value| 0.4 * value).collect(), noise(1).take(8).collect());
+    let (model, weights): (_, Vec<f64>) =
+        (Model::new(noise(0).take(50).map(|value| 0.4 * value)), noise(1).take(8).collect());
     let (gradient, mut columns) = (physics.gradient(&model, &weights).unwrap(), Vec::new());
     physics.sensitivities(&model, Rows::Data(0..8), &|_| true, &mut |_, column| columns.push(column.to_vec())).unwrap();
     for (cell, column) in columns.iter().enumerate() {
-        let expected = central_difference(&model, cell, |model| physics.predict(model).unwrap());
+        let expected =
+            central_difference(&model.log10_resistivity, cell, |at| physics.predict(&Model::new(at.to_vec())).unwrap());
         assert!(column.iter().zip(&expected).all(|(found, expected)| (found - expected).abs() < 1e-8));
         assert!((gradient[cell] - dot(&expected, &weights)).abs() < 1e-8);
     }

@@ -2,10 +2,10 @@
 
 use rand::RngExt;
 
-use super::target::Target;
 use crate::error::Result;
-use crate::forward::Physics;
 use crate::infer::Problem;
+use crate::infer::noise::Energy;
+use crate::infer::posterior::Posterior;
 use crate::parallel::Shared;
 use crate::prior::{Prior, Realisation};
 use crate::random::Stream;
@@ -68,24 +68,27 @@ pub struct Chain<Point> {
 pub struct Outcome {
     pub kind: usize,
     pub chance: f64,
-    pub solved: bool,
     pub failed: bool,
 }
 
 impl<Point> Chain<Point> {
-    /// A model that cannot be solved is rejected.
+    /// Without a `posterior` it samples the prior. A model that cannot be solved is rejected.
     pub fn step(
         &mut self,
         kernel: &impl Kernel<Point = Point>,
-        (physics, target): (&mut dyn Physics, &Target),
+        posterior: Option<&mut Posterior<dyn Prior + '_>>,
         (sizes, temperature): (&[f64], f64),
         stream: &mut Stream,
     ) -> Outcome {
         let (kind, proposal) = time(Phase::Prior, || kernel.propose(&self.point, sizes, stream));
         let Some(Proposal { to: point, log_ratio }) = proposal else { return Outcome { kind, ..Outcome::default() } };
         let realisation = time(Phase::Prior, || kernel.realise(&point));
-        let predicted = if target.is_off { Ok(self.predicted.clone()) } else { physics.predict(&realisation.model) };
-        let weighed = predicted.ok().map(|predicted| (target.log_likelihood(&predicted), predicted));
+        let weighed = match posterior {
+            Some(posterior) => {
+                posterior.predict(&realisation.model).ok().map(|data| (-posterior.noise.energy(&data), data))
+            }
+            None => Some((0.0, self.predicted.clone())),
+        };
         let Some((log_likelihood, predicted)) = weighed.filter(|(log_likelihood, _)| log_likelihood.is_finite()) else {
             return Outcome { kind, failed: true, ..Outcome::default() };
         };
@@ -93,6 +96,6 @@ impl<Point> Chain<Point> {
         if stream.random::<f64>() < chance {
             *self = Self { point, realisation, predicted, log_likelihood };
         }
-        Outcome { kind, chance, solved: !target.is_off, failed: false }
+        Outcome { kind, chance, failed: false }
     }
 }

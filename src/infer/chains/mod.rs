@@ -5,13 +5,14 @@
 
 mod chain;
 mod convergence;
+mod cost;
+mod diagnostics;
 pub mod multivariate;
 mod rate;
 mod record;
 mod round;
 mod samples;
 mod settings;
-mod target;
 mod tempering;
 mod traced;
 mod tuning;
@@ -21,14 +22,16 @@ use std::ops::Range;
 
 pub use chain::{Kernel, Move, Proposal};
 pub use convergence::Convergence;
+pub use cost::{cost, words};
+pub use diagnostics::diagnose;
 pub use record::{Record, Trajectories};
 pub use round::Round;
 pub use samples::Samples;
 pub use settings::Settings;
-pub use target::Target;
 pub use traced::Traced;
 
-use super::{Answer, Method, Problem, State, Status};
+use super::noise::{Energy, Noise};
+use super::{About, Answer, Method, Problem, Saved, Spread, State, Status, Surveys};
 use crate::error::Result;
 use crate::parallel::{Ranks, Shared};
 use crate::random::{Purpose, stream};
@@ -42,11 +45,22 @@ const LADDER_GAIN: f64 = 0.01;
 /// Chains that start from the prior are this many times hotter at first, and cool over a quarter of the burn-in.
 const ANNEALING: f64 = 100.0;
 
+/// Of a method that samples with these `settings`.
+pub fn about(name: &'static str, settings: &Settings) -> About {
+    About {
+        name,
+        spread: if settings.prior_only { Spread::Prior } else { Spread::Posterior },
+        surveys: Surveys::One,
+        caveat: "The intervals rest on the prior and the errors that were assumed, and leave out the mesh's own error.",
+        next: "Nothing is needed. Before a costly decision, see whether a finer mesh or another prior gives the same answers.",
+    }
+}
+
 pub struct Chains<'a, K: Kernel> {
     settings: &'a Settings,
     kernel: K,
     world: &'a Ranks,
-    target: Target,
+    noise: Noise,
     /// Coordinates to start from, in place of draws from the prior.
     start: Option<Shared>,
     /// The chains of this rank's group. Each of its ranks holds them all.
@@ -69,13 +83,13 @@ impl<'a, K: Kernel> Chains<'a, K> {
         problem: &Problem<'a>,
     ) -> Result<Self> {
         let (Problem { world, data, .. }, count) = (problem, settings.temperatures);
-        let target = Target::new(settings, problem.physics, data)?;
-        let traced = Traced::new(kernel.prior(), &target, weights);
+        let noise = problem.noise(settings.error_scale).for_sampling()?;
+        let traced = Traced::new(kernel.prior(), &noise, weights);
         let widths = [kernel.prior().dimension(), data.observed.len(), traced.names.len() + 1];
         Ok(Self {
             settings,
             world,
-            target,
+            noise,
             start,
             own: problem.group_share(count),
             chains: Vec::new(),
@@ -93,10 +107,11 @@ impl<'a, K: Kernel> Chains<'a, K> {
         let (prior, count, seed) = (self.kernel.prior(), self.settings.temperatures, problem.seed);
         let given = self.start.take().map(|start| start.fetch_cyclic(self.world, self.world.share(count)));
         let first = self.world.share(count).start;
-        let [coordinates, predicted] = problem.solved_draws(prior, count, |chain, attempt| match &given {
-            Some(given) => given[chain - first].clone(),
-            None => prior.draw(seed, Purpose::PriorDraw, chain + attempt * count),
-        })?;
+        let [coordinates, predicted] =
+            problem.posterior(prior, &self.noise).solved_draws(count, |chain, attempt| match &given {
+                Some(given) => given[chain - first].clone(),
+                None => prior.draw(seed, Purpose::PriorDraw, chain + attempt * count),
+            })?;
         self.place(&coordinates, &predicted);
         Ok(())
     }
@@ -105,8 +120,8 @@ impl<'a, K: Kernel> Chains<'a, K> {
         let own: Vec<usize> = self.own.clone().collect();
         let chain = |(coordinates, predicted): (Vec<f64>, Vec<f64>)| {
             let point = self.kernel.point(&coordinates);
-            let (realisation, log_likelihood) = (self.kernel.realise(&point), self.target.log_likelihood(&predicted));
-            Chain { point, realisation, predicted, log_likelihood }
+            let log_likelihood = if self.settings.prior_only { 0.0 } else { -self.noise.energy(&predicted) };
+            Chain { realisation: self.kernel.realise(&point), point, predicted, log_likelihood }
         };
         let rows = coordinates.fetch(self.world, &own).into_iter().zip(predicted.fetch(self.world, &own));
         self.chains = rows.map(chain).collect();
@@ -125,28 +140,27 @@ impl<'a, K: Kernel> Chains<'a, K> {
         let (rungs, temperatures) = (self.ladder.rungs(), self.ladder.temperatures());
 
         let mut reports = vec![[0.0; 3]; rungs.len() + 1];
-        let (mut solved, mut failed) = (0, 0);
+        let (mut posterior, mut failures) = (problem.posterior(self.kernel.prior(), &self.noise), 0);
         for (index, chain) in self.own.clone().zip(&mut self.chains) {
             let level = self.ladder.level_of(rungs[index]);
             let (rung, mut stream) = (
                 (self.tuning.sizes(level), heat * temperatures[level]),
-                stream(problem.seed, Purpose::Chain, index, step),
+                stream(posterior.seed, Purpose::Chain, index, step),
             );
-            let outcome = chain.step(&self.kernel, (problem.physics, &self.target), rung, &mut stream);
-            let Outcome { kind, chance, .. } = outcome;
+            let sampled = Some(&mut posterior).filter(|_| !self.settings.prior_only);
+            let Outcome { kind, chance, failed } = chain.step(&self.kernel, sampled, rung, &mut stream);
             reports[index] = [chain.log_likelihood / heat, kind as f64, chance];
-            (solved, failed) = (solved + u32::from(outcome.solved), failed + u32::from(outcome.failed));
+            failures += u32::from(failed);
         }
-        reports[rungs.len()] = [f64::from(late), solved.into(), failed.into()];
+        reports[rungs.len()] = [f64::from(late), failures.into(), 0.0];
         // One rank speaks for each chain, so the sums are exact.
         if !problem.group.is_root() {
             reports.fill([0.0; 3]);
         }
         self.world.sum(reports.as_flattened_mut());
 
-        let [late, solved, failed] = reports.pop().expect("it was added");
-        problem.evaluations += solved as usize;
-        self.failed_solves += failed as usize;
+        let ([late, failures, _], reports) = (reports[rungs.len()], &reports[..rungs.len()]);
+        self.failed_solves += failures as usize;
         for (&[_, kind, chance], rung) in reports.iter().zip(rungs) {
             self.tuning.learn(self.ladder.level_of(rung), kind as usize, chance, MOVE_GAIN * left);
         }
@@ -163,16 +177,16 @@ impl<'a, K: Kernel> Chains<'a, K> {
 
     fn sample(&mut self, problem: &mut Problem, draw: usize) -> Result<()> {
         let cold = self.cold();
-        if self.target.is_off {
+        if self.settings.prior_only {
+            let mut posterior = problem.posterior(self.kernel.prior(), &self.noise);
             self.world.agree(cold.iter().try_for_each(|&(index, _)| {
                 let chain = &mut self.chains[index];
-                problem.physics.predict(&chain.realisation.model).map(|predicted| chain.predicted = predicted)
+                posterior.predict(&chain.realisation.model).map(|predicted| chain.predicted = predicted)
             }))?;
-            problem.evaluations += self.settings.cold_chains();
         }
         for (index, rung) in cold.into_iter().filter(|_| problem.group.is_root()) {
             let Chain { point, realisation, predicted, .. } = &self.chains[index];
-            let scalars = self.traced.of(&self.target, realisation, predicted, self.own.start + index);
+            let scalars = self.traced.of(&self.noise, realisation, predicted, self.own.start + index);
             self.samples.take(rung, draw, [self.kernel.coordinates(point), predicted.clone(), scalars]);
         }
         Ok(())
@@ -205,7 +219,7 @@ impl<'a, K: Kernel> Chains<'a, K> {
 
     fn status(&self, problem: &Problem, step: usize, taken: usize) -> Status {
         let cold = self.cold().into_iter().filter(|_| problem.group.is_root());
-        let fits: Vec<f64> = cold.map(|(index, _)| self.target.data.wrms(&self.chains[index].predicted)).collect();
+        let fits: Vec<f64> = cold.map(|(index, _)| self.noise.wrms(&self.chains[index].predicted)).collect();
         let mut figures = Vec::new();
         if let Some(rate) = self.ladder.swap_rates().into_iter().reduce(f64::min).filter(|_| step > 0) {
             figures.extend([("swap_rate", rate), ("round_trips", self.ladder.round_trips() as f64)]);
@@ -228,7 +242,7 @@ impl<K: Kernel> Method for Chains<'_, K> {
         self.round(problem, done).map(|step| self.status(problem, step, step - done))
     }
 
-    fn save(&self) -> State<Cow<'_, Shared>> {
+    fn save(&self) -> Saved<'_> {
         let (world, count, [samples, predicted, _]) = (self.world, self.settings.temperatures, &self.samples.arrays);
         let chain = |index: usize| &self.chains[index - self.own.start];
         let learnt: Vec<&[f64]> = self.kernel.learnt().chunks(samples.width).collect();

@@ -7,7 +7,8 @@ use super::record::Trace;
 use super::round::ROUNDS;
 use super::{Convergence, Record, Settings, Traced};
 use crate::error::Result;
-use crate::infer::{Answer, Ensemble, Problem, State, Status, unfit};
+use crate::infer::state::unfit;
+use crate::infer::{Answer, Ensemble, Problem, Saved, State, Status};
 use crate::numeric::mean;
 use crate::parallel::{Ranks, Shared};
 use crate::prior::Prior;
@@ -102,22 +103,18 @@ impl Samples {
         let worst = record.and_then(|record| record.worst());
         figures.extend(worst.iter().flat_map(|worst| [("r_hat", worst.largest_r_hat()), ("ess", worst.ess())]));
         Status {
-            iteration: step,
-            round: None,
-            wrms,
             converged: worst.is_some_and(|worst| worst.is_reached()),
-            stalled: false,
             steps_left: if taken == 0 { ROUNDS } else { (self.steps - step).div_ceil(taken) },
-            figures: figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+            ..Status::new(step, wrms, figures)
         }
     }
 
     pub fn answer<'a>(&'a self, prior: &'a dyn Prior, record: Record) -> Answer<'a> {
         let [coordinates, predicted, _] = &self.arrays;
-        Answer::Ensemble(Ensemble { prior, coordinates, predicted, mesh_error: None }, Some(Box::new(record)))
+        Ensemble { chains: Some(Box::new(record)), ..Ensemble::new(prior, coordinates, predicted) }.into()
     }
 
-    pub fn save(&self) -> State<Cow<'_, Shared>> {
+    pub fn save(&self) -> Saved<'_> {
         State::new([("stride", self.stride as f64)], NAMES.into_iter().zip(self.arrays.iter().map(Cow::Borrowed)))
     }
 

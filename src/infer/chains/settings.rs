@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::convergence::FEWEST_DRAWS;
 use crate::error::{Result, require};
-use crate::infer::likelihood::ErrorScale;
+use crate::infer::noise::ErrorScale;
 
 const MOST_CHAINS: usize = 100_000;
 const MOST_STEPS: usize = 1 << 40;
@@ -87,6 +87,12 @@ impl Settings {
     pub fn resolve(&mut self) {
         (self.burn_in, self.cold_chains) = (Some(self.burn_in()), Some(self.cold_chains()));
         (self.max_temperature, self.samples) = (Some(self.max_temperature()), Some(self.samples()));
+    }
+
+    /// On resuming.
+    pub fn inherit(&mut self, stored: &Self) {
+        self.burn_in = self.burn_in.or(stored.burn_in);
+        self.start = self.start.take().or_else(|| stored.start.clone());
     }
 
     pub fn validate(&self) -> Result<()> {

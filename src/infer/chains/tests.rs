@@ -41,7 +41,7 @@ fn nuclei(keys: &str) -> Nuclei {
     let mut settings: nuclei::Settings =
         toml::from_str(&format!("resistivity = [1, 100]\nlength = [0.6]\n{keys}")).unwrap();
     let region = Region::around(mesh.nodes.iter().copied());
-    settings.resolve(region).unwrap();
+    crate::prior::Kind::resolve(&mut settings, region, 1.0).unwrap();
     Nuclei::new(&settings, region, &mesh).unwrap()
 }
 
@@ -132,7 +132,8 @@ fn trans_d_agrees_with_weighted_draws_from_the_prior() {
     on_ranks(&[1], |world| {
         let (mut physics, prior) = (Linear::new(Mat::identity(3, 3)), nuclei("nuclei = [1, 8]\ncount = 'jeffreys'"));
         let data = Data { observed: vec![0.3, 1.7, 0.6], sigma: vec![0.2; 3] };
-        let scalars = |coordinates: &[f64]| [prior.realise(coordinates).model, vec![coordinates[0]]].concat();
+        let scalars =
+            |coordinates: &[f64]| [prior.realise(coordinates).model.log10_resistivity, vec![coordinates[0]]].concat();
         let draws: Vec<Vec<f64>> = (0..400_000).map(|draw| scalars(&prior.draw(5, Purpose::Reference, draw))).collect();
         let weights: Vec<f64> = draws.iter().map(|draw| (-1.5 * data.wrms(draw)).exp()).collect();
         let column = |rows: &[Vec<f64>], index: usize| rows.iter().map(|row| row[index]).collect::<Vec<_>>();

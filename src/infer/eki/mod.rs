@@ -1,21 +1,27 @@
 //! Ensemble Kalman inversion with adaptive tempering (Tso et al. 2021, section 2.3.1).
 
+mod diagnostics;
+mod plan;
+mod series;
 mod settings;
 mod update;
 
 use std::borrow::Cow;
 
+#[cfg(test)]
+pub use settings::Family;
 pub use settings::{MeshError, Refine, Settings};
 
-use super::problem::Failures;
-use super::{Answer, Ensemble, Method, Problem, State, Status};
+use super::noise::{Noise, require_finite};
+use super::posterior::Failures;
+use super::stages::Stage;
+use super::{Ensemble, Problem, Saved, State, Status};
 use crate::error::{Error, Result};
 use crate::numeric::mean;
 use crate::parallel::{Ranks, Shared};
 use crate::prior::Whitened;
 use crate::random::{Purpose, normals};
 use crate::stopwatch::{Phase, time};
-use crate::survey::Data;
 
 /// When more of the members than this fail in one iteration, redrawing would reshape the ensemble, not mend it.
 const TOLERATED_FAILURES: f64 = 0.2;
@@ -23,6 +29,7 @@ const TOLERATED_FAILURES: f64 = 0.2;
 pub struct Eki<'a> {
     settings: &'a Settings,
     prior: &'a dyn Whitened,
+    noise: Noise,
     /// u: each member's normals.
     members: Shared,
     /// G(u).
@@ -46,33 +53,25 @@ impl<'a> Eki<'a> {
         let draw = |member| first_draw(prior, forecast, problem.seed, member);
         let members = Shared::from_rows(problem.world, settings.members, prior.dimension(), draw);
         let predicted = Shared::zeros(problem.world, settings.members, problem.data.observed.len());
-        Self { settings, prior, members, predicted, tempering: 0.0, redrawn: 0, is_carried: forecast.is_some() }
+        let (noise, is_carried) = (settings.noise(problem), forecast.is_some());
+        Self { settings, prior, noise, members, predicted, tempering: 0.0, redrawn: 0, is_carried }
     }
 
-    pub fn ensemble(&self) -> Ensemble<'_> {
-        Ensemble { prior: self.prior, coordinates: &self.members, predicted: &self.predicted, mesh_error: None }
-    }
-
-    /// Each member's residuals over σ, and their mean square: eq. 33, but for outliers and wild members.
-    fn residuals(&self, problem: &Problem) -> (Shared, f64) {
-        let (plain, likelihood) = (self.capped(problem.world, problem.data), self.settings.likelihood());
-        if likelihood.freedom.is_none() {
+    /// Each member's whitened residuals, and their mean square: eq. 33, but for outliers and wild members.
+    fn residuals(&self, world: &Ranks) -> (Shared, f64) {
+        let plain = self.capped_residuals(world, &self.noise);
+        if self.noise.is_normal() {
             return plain;
         }
-        let of_mean = plain.0.mean(problem.world);
-        // While most readings fit badly, none of them is an outlier.
-        let scale = likelihood.misfit(&of_mean).max(1.0).sqrt();
-        let widened = |(sigma, residual): (&f64, &f64)| sigma / likelihood.weight(residual / scale).sqrt();
-        let sigma = problem.data.sigma.iter().zip(&of_mean).map(widened).collect();
-        self.capped(problem.world, &Data { sigma, observed: problem.data.observed.clone() })
+        self.capped_residuals(world, &self.noise.normal_near(&plain.0.mean(world)))
     }
 
-    fn capped(&self, world: &Ranks, data: &Data) -> (Shared, f64) {
-        let misfits = world.concatenate(&self.predicted.rows().map(|member| data.wrms(member)).collect::<Vec<_>>());
+    fn capped_residuals(&self, world: &Ranks, noise: &Noise) -> (Shared, f64) {
+        let misfits = world.concatenate(&self.predicted.rows().map(|member| noise.wrms(member)).collect::<Vec<_>>());
         let capped = update::capped(&misfits);
         let residuals = Shared::from_rows(world, self.predicted.height, self.predicted.width, |member| {
             let shrink = if capped[member] < misfits[member] { (capped[member] / misfits[member]).sqrt() } else { 1.0 };
-            data.residuals(self.predicted.row(member)).map(move |residual| shrink * residual)
+            noise.residuals(self.predicted.row(member)).into_iter().map(move |residual| shrink * residual)
         });
         (residuals, mean(&capped))
     }
@@ -81,7 +80,7 @@ impl<'a> Eki<'a> {
     fn update(&mut self, problem: &Problem, iteration: usize) -> Result<()> {
         let Problem { world, seed, .. } = *problem;
         let (count, readings) = (self.members.height, self.predicted.width);
-        let (residuals, misfit) = self.residuals(problem);
+        let (residuals, misfit) = self.residuals(world);
         let next = update::next_tempering(self.tempering, misfit);
         let alpha = (next - self.tempering).recip();
 
@@ -110,7 +109,7 @@ impl<'a> Eki<'a> {
         let (world, count) = (problem.world, self.members.height);
         let (mut pending, mut failures): (Vec<usize>, _) = ((0..count).collect(), 0);
         while let Err(Failures { members: failed, cause }) =
-            problem.predict_each(self.prior, &self.members, &pending, &mut self.predicted)
+            problem.posterior(self.prior, &self.noise).predict_each(&self.members, &pending, &mut self.predicted)
         {
             failures += failed.len();
             if failures as f64 > TOLERATED_FAILURES * count as f64 {
@@ -129,37 +128,42 @@ impl<'a> Eki<'a> {
     }
 }
 
-impl Method for Eki<'_> {
+impl Stage for Eki<'_> {
+    fn take_over(&mut self, world: &Ranks, start: &Ensemble) {
+        self.members.values = start.coordinates.fetch_cyclic(world, self.members.own.clone()).concat();
+    }
+
     fn step(&mut self, problem: &mut Problem, history: &[Status]) -> Result<Status> {
         let iteration = history.len();
         if iteration > 0 {
             time(Phase::Update, || self.update(problem, iteration))?;
         }
         self.evaluate(problem, iteration)?;
-        let wrms = super::require_finite(problem.wrms(&self.predicted))?;
-        let misfit = self.residuals(problem).1;
+        let wrms = require_finite(problem.wrms(&self.predicted))?;
+        let misfit = self.residuals(problem.world).1;
         let mut figures = vec![("tempering", self.tempering), ("redrawn", self.redrawn as f64), ("misfit", misfit)];
         figures.extend(
             (iteration == 0 && !self.is_carried).then(|| ("outside_prior", problem.unreached(&self.predicted))),
         );
 
         // Where the errors are too small, θ takes as many steps as the misfit is large, and gains nothing by them.
-        let may_end_early = self.settings.refine == Refine::Rml;
-        let misfits: Vec<f64> = history.iter().map(|status| status.figures["misfit"]).chain([misfit]).collect();
+        // And a forecast is as good a start for the refinement as EKI would give.
+        let misfits: Vec<f64> = history.iter().filter_map(|status| status.figure("misfit")).chain([misfit]).collect();
+        let ends_early = self.settings.refine == Refine::Rml && (self.is_carried || update::has_levelled_off(&misfits));
         Ok(Status {
-            iteration,
-            round: None,
-            wrms,
-            converged: self.tempering == 1.0 || (may_end_early && update::has_levelled_off(&misfits)),
-            stalled: false,
+            converged: self.tempering == 1.0 || ends_early,
             steps_left: update::steps_left(self.tempering, misfit),
-            figures: figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+            ..Status::new(iteration, wrms, figures)
         })
     }
 
-    fn save(&self) -> State<Cow<'_, Shared>> {
+    fn save(&self) -> Saved<'_> {
         let numbers = [("tempering", self.tempering), ("redrawn", self.redrawn as f64)];
         State::new(numbers, [("members", Cow::Borrowed(&self.members)), ("predicted", Cow::Borrowed(&self.predicted))])
+    }
+
+    fn saved(&self, state: &State<Shared>) -> bool {
+        state.arrays.contains_key("members")
     }
 
     fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
@@ -168,8 +172,8 @@ impl Method for Eki<'_> {
         state.take_array("predicted", &mut self.predicted)
     }
 
-    fn answer(&self, _: &mut Problem) -> Result<Answer<'_>> {
-        Ok(Answer::Ensemble(self.ensemble(), None))
+    fn ensemble(&self, _: &Ranks) -> Ensemble<'_> {
+        Ensemble::new(self.prior, &self.members, &self.predicted)
     }
 }
 

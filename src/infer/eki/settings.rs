@@ -4,8 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, require_positive};
-use crate::infer::likelihood::{ErrorScale, Family, Likelihood};
-use crate::infer::require_members;
+use crate::infer::Problem;
+use crate::infer::noise::{ErrorScale, Noise};
+use crate::infer::plan::require_members;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -20,8 +21,8 @@ pub struct Settings {
     ///
     /// Default: 32 in 2.5D, 20 in 3D; at most `members`
     pub refined_members: Option<usize>,
-    /// Of [reheating](refinement.md#reheating), for each refined member. 0 takes under half of the time, and gives
-    /// narrower intervals.
+    /// How many short tempered chains move each refined member out of narrow minima; see
+    /// [reheating](refinement.md#reheating). 0 takes under half of the time, and gives narrower intervals.
     pub reheat_spells: usize,
     /// Student's t allows for outliers.
     pub likelihood: Family,
@@ -45,6 +46,13 @@ pub enum Refine {
     Rml,
     /// The paper's algorithm alone, which leaves `refined_members`, `reheat_spells` and `mesh_error` without effect.
     None,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Family {
+    Gaussian,
+    StudentT,
 }
 
 /// What the refinement does about the gap between the mesh and a finer one.
@@ -74,7 +82,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    pub fn validate(&self) -> Result<()> {
+    pub(super) fn require_sound(&self) -> Result<()> {
         require_members(self.members, "members")?;
         self.refined_members.map_or(Ok(()), |count| require_members(count, "refined_members"))?;
         require(
@@ -89,15 +97,15 @@ impl Settings {
         require((1.0..=1000.0).contains(&self.degrees_of_freedom), "method.degrees_of_freedom", message)
     }
 
-    /// Fills in the number of refined members, for a mesh of this dimension.
-    pub fn resolve(&mut self, dimension: usize) {
-        self.refined_members.get_or_insert(self.members.min(if dimension == 2 { 32 } else { 20 }));
+    /// For a mesh of this `dimension`.
+    pub fn refined_members(&self, dimension: usize) -> usize {
+        self.refined_members.unwrap_or(self.members.min(if dimension == 2 { 32 } else { 20 }))
     }
 
-    /// For the later surveys of a series, which carry on the baseline's stored members. The settings must be resolved.
-    pub fn after_baseline(&self) -> Self {
+    /// For the later surveys of a series, which carry on the baseline's stored `members`.
+    pub fn after_baseline(&self, members: usize) -> Self {
         Self {
-            members: if self.refine == Refine::Rml { self.refined_members.expect("resolved") } else { self.members },
+            members,
             // Reheating draws towards the prior, and would forget the earlier surveys.
             reheat_spells: 0,
             mesh_error: if self.mesh_error == MeshError::Warn { MeshError::Ignore } else { self.mesh_error },
@@ -105,8 +113,8 @@ impl Settings {
         }
     }
 
-    pub fn likelihood(&self) -> Likelihood {
+    pub fn noise(&self, problem: &Problem) -> Noise {
         let freedom = (self.likelihood == Family::StudentT).then_some(self.degrees_of_freedom);
-        Likelihood { freedom, error_scale: self.error_scale }
+        problem.noise(self.error_scale).with_outliers(freedom)
     }
 }

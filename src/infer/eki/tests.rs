@@ -1,7 +1,8 @@
 use super::*;
-use crate::infer::likelihood::Family;
+use crate::infer::stages::Stages;
 use crate::infer::testing::{Identity, Linear, PARAMETERS, finish, problem};
 use crate::parallel::Ranks;
+use crate::survey::Data;
 use crate::testing::on_ranks;
 
 fn plain(members: usize) -> Settings {
@@ -18,10 +19,10 @@ fn run(
 ) -> Result<(Vec<f64>, Vec<Status>)> {
     let group = world.split(group_size);
     let mut problem = problem(world, &group, &mut physics, data);
-    let mut eki = Eki::new(settings, &Identity, None, &problem);
+    let mut eki = Stages::new(Eki::new(settings, &Identity, None, &problem));
     let history = finish(&mut eki, &mut problem)?;
-    assert_eq!(problem.evaluations, settings.members * history.len());
-    Ok((world.concatenate(&eki.members.values), history))
+    assert_eq!(problem.evaluations(), settings.members * history.len());
+    Ok((world.concatenate(&eki.ensemble(world).coordinates.values), history))
 }
 
 fn invert(world: &Ranks, group_size: usize, members: usize, physics: Linear) -> Result<(Vec<f64>, Vec<Status>)> {

@@ -2,6 +2,7 @@
 //! co-simulate from them. It is an optimiser, and the spread of its last models is not a posterior.
 
 mod placement;
+mod plan;
 mod windows;
 
 use std::borrow::Cow;
@@ -12,9 +13,11 @@ use rstar::primitives::GeomWithData;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Answer, Ensemble, Method, Problem, State, Status};
-use crate::error::{Result, require};
+use super::noise::Noise;
+use super::{Answer, Ensemble, Estimate, Method, Problem, Saved, State, Status};
+use crate::error::Result;
 use crate::mesh::Region;
+use crate::model::{LOG10_RESISTIVITY, Map};
 use crate::numeric::mean;
 use crate::parallel::Shared;
 use crate::prior::Prior;
@@ -45,29 +48,10 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
-    pub fn validate(&self) -> Result<()> {
-        super::require_members(self.members, "members")?;
-        let message = format!("is {}; give above 0 and up to 1, such as 0.99", self.target_similarity);
-        require(self.target_similarity > 0.0 && self.target_similarity <= 1.0, "method.target_similarity", message)?;
-        require((0.0..f64::INFINITY).contains(&self.target_wrms), "method.target_wrms", "give 0 or more; 1 is a fit")?;
-        let message = format!("is {}; give 0 to below 1, such as 0.99", self.max_correlation);
-        require((0.0..1.0).contains(&self.max_correlation), "method.max_correlation", message)
-    }
-}
-
-/// What the loop has besides its members.
-pub struct Search {
-    /// The member with the highest similarity, and its similarity around each cell.
-    pub best: Vec<f64>,
-    pub local_similarity: Vec<f64>,
-    /// Of each reading, with z up from the ground.
-    pub places: Vec<DVec3>,
-}
-
 pub struct Geostatistical<'a> {
     settings: &'a Settings,
     prior: &'a Direct,
+    noise: Noise,
     placement: Placement,
     /// Each point of the prior's path, and its nearest reading.
     points: Vec<(DVec3, usize)>,
@@ -82,9 +66,9 @@ impl<'a> Geostatistical<'a> {
     pub fn new(settings: &'a Settings, prior: &'a Direct, centres: &[DVec3], problem: &mut Problem) -> Result<Self> {
         let points = || prior.support.cells.iter().map(|&cell| centres[cell]);
         // A resumed job places the readings again, which is no model more.
-        let (evaluations, placement) =
-            (problem.evaluations, Placement::new(problem, centres, Region::around(points()))?);
-        problem.evaluations = evaluations;
+        let (solves, noise) = (problem.solves, Noise::stated(problem.data));
+        let placement = Placement::new(&mut problem.posterior(prior, &noise), centres, Region::around(points()))?;
+        problem.solves = solves;
         let tree = RTree::bulk_load(
             placement
                 .places
@@ -100,6 +84,7 @@ impl<'a> Geostatistical<'a> {
             settings,
             prior,
             points: points().map(|point| (point, nearest(point))).collect(),
+            noise,
             placement,
             members,
             predicted,
@@ -161,7 +146,7 @@ impl Method for Geostatistical<'_> {
                 None => self.prior.draw(seed, Purpose::PriorDraw, member),
             })
         };
-        [self.members, self.predicted] = problem.solved_draws(self.prior, count, draw)?;
+        [self.members, self.predicted] = problem.posterior(self.prior, &self.noise).solved_draws(count, draw)?;
         self.iteration = iteration;
 
         let similarities = self.global_similarities(problem);
@@ -172,17 +157,13 @@ impl Method for Geostatistical<'_> {
         figures.extend((iteration == 0).then(|| ("outside_prior", problem.unreached(&self.predicted))));
         let wrms = problem.wrms(&self.predicted);
         Ok(Status {
-            iteration,
-            round: None,
-            wrms,
             converged: similarity >= self.settings.target_similarity || wrms <= self.settings.target_wrms,
-            stalled: false,
             steps_left: self.settings.max_iterations.saturating_sub(iteration),
-            figures: figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+            ..Status::new(iteration, wrms, figures)
         })
     }
 
-    fn save(&self) -> State<Cow<'_, Shared>> {
+    fn save(&self) -> Saved<'_> {
         let arrays = [("models", Cow::Borrowed(&self.members)), ("predicted", Cow::Borrowed(&self.predicted))];
         State::new([("iteration", self.iteration as f64)], arrays)
     }
@@ -198,10 +179,13 @@ impl Method for Geostatistical<'_> {
         let windows = self.windows(problem.seed);
         let local = &self.similarities(problem, &windows)[best * windows.count..];
         let local: Vec<f64> = windows.of_point.iter().map(|&window| local[window]).collect();
-        let [best, local_similarity] =
-            [&self.members.fetch(problem.world, &[best])[0], &local].map(|values| self.prior.realise(values).model);
-        let ensemble =
-            Ensemble { prior: self.prior, coordinates: &self.members, predicted: &self.predicted, mesh_error: None };
-        Ok(Answer::Search(ensemble, Search { best, local_similarity, places: self.placement.places.clone() }))
+        let in_cells = |values: &[f64]| self.prior.realise(values).model.log10_resistivity;
+        let maps = vec![
+            Map::new("best", LOG10_RESISTIVITY, in_cells(&self.members.fetch(problem.world, &[best])[0])),
+            Map::new("local_similarity", "similarity of the best model", in_cells(&local)),
+        ];
+        let search = Some(self.placement.places.clone());
+        let ensemble = Ensemble { search, ..Ensemble::new(self.prior, &self.members, &self.predicted) };
+        Ok(Answer { estimate: Estimate::Ensemble(ensemble), maps })
     }
 }

@@ -6,9 +6,10 @@
 use glam::DVec3;
 
 use crate::error::Result;
-use crate::forward::Rows;
-use crate::infer::Problem;
+use crate::infer::posterior::Posterior;
 use crate::mesh::Region;
+use crate::model::Model;
+use crate::prior::variogram::Direct;
 
 const BINS: usize = 256;
 /// Near a null, an apparent resistivity is held to this many times the median, or it alone would set the similarity.
@@ -22,24 +23,19 @@ pub struct Placement {
 
 impl Placement {
     /// Within `bounds`, for cells with these `centres`.
-    pub fn new(problem: &mut Problem, centres: &[DVec3], bounds: Region) -> Result<Self> {
-        let (world, uniform) = (problem.world, vec![0.0; centres.len()]);
-        let unit = problem.predict(&uniform)?;
+    pub fn new(posterior: &mut Posterior<Direct>, centres: &[DVec3], bounds: Region) -> Result<Self> {
+        let (world, uniform) = (posterior.world, Model::unit(centres.len()));
+        let unit = world.on_first(posterior.group.size(), || posterior.predict(&uniform))?;
         let (rows, size) = (world.share(unit.len()), bounds.size().max(DVec3::splat(f64::MIN_POSITIVE)));
         let mut sums = vec![vec![0.0; rows.len()]; 3 * BINS];
-        world.agree(problem.physics.sensitivities(
-            &uniform,
-            Rows::Data(rows.clone()),
-            &|_| true,
-            &mut |cell, column| {
-                let bins = (centres[cell] - bounds.low) / size * BINS as f64;
-                for &axis in bounds.axes() {
-                    let sums = &mut sums[axis * BINS + (bins[axis] as usize).min(BINS - 1)];
-                    sums.iter_mut().zip(column).for_each(|(sum, value)| *sum += value);
-                }
-            },
-        ))?;
-        problem.physics.expect_derivatives(false);
+        posterior.sensitivities(&uniform, rows.clone(), &mut |cell, column| {
+            let bins = (centres[cell] - bounds.low) / size * BINS as f64;
+            for &axis in bounds.axes() {
+                let sums = &mut sums[axis * BINS + (bins[axis] as usize).min(BINS - 1)];
+                sums.iter_mut().zip(column).for_each(|(sum, value)| *sum += value);
+            }
+        })?;
+        posterior.expect_derivatives(false);
         let place = |row: usize| {
             [0, 1, 2].map(|axis| {
                 let weights =
@@ -49,7 +45,7 @@ impl Placement {
         };
         let places = world.concatenate(&(0..rows.len()).flat_map(place).collect::<Vec<_>>());
 
-        let data = problem.data;
+        let data = posterior.noise.data();
         let usual = data.usual_resistivity(&unit);
         let factor = |index: usize| {
             unit[index].abs().max(data.observed[index].hypot(data.sigma[index]) / (MOST_APPARENT * usual)).recip()

@@ -7,6 +7,7 @@ use faer::Mat;
 
 use super::{Filter, Settings};
 use crate::error::Result;
+use crate::infer::Study;
 use crate::mesh::Mesh;
 use crate::parallel::Ranks;
 
@@ -27,8 +28,9 @@ pub fn words(settings: &Settings, mesh: &Mesh, readings: usize, ranks: usize) ->
 }
 
 /// The time beyond the sensitivities'. It builds Γ on this rank `alone`, which then counts in the process's peak memory.
-pub fn trial(alone: &Ranks, settings: &Settings, mesh: &Mesh, readings: usize, ranks: usize) -> Result<Duration> {
-    Filter::new(alone, settings, mesh, Vec::new())?;
+pub fn trial(alone: &Ranks, settings: &Settings, study: &Study, ranks: usize) -> Result<Duration> {
+    let (mesh, readings) = (study.mesh(), study.readings());
+    Filter::new(alone, settings, (mesh, study.region), Vec::new())?;
     let (square, begun) = (Mat::<f64>::ones(SIDE, SIDE), Instant::now());
     black_box(&square * &square);
     let per_product = begun.elapsed().as_secs_f64() / SIDE.pow(3) as f64;

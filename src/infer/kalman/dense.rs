@@ -6,7 +6,8 @@ use faer::{Col, Mat, Scale, Side};
 use super::Settings;
 use crate::field::dense_covariance;
 use crate::forward::{Physics, Rows};
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, Region};
+use crate::model::Model;
 use crate::survey::Data;
 
 pub struct Dense<'a> {
@@ -20,9 +21,9 @@ pub struct Dense<'a> {
 }
 
 impl<'a> Dense<'a> {
-    pub fn new(settings: &Settings, mesh: &'a Mesh, baseline: Vec<f64>) -> Self {
-        let noise =
-            dense_covariance(mesh, settings.covariance, settings.lengths()) * Scale(settings.drift.unwrap().powi(2));
+    pub fn new(settings: &Settings, (mesh, region): (&'a Mesh, Region), baseline: Vec<f64>) -> Self {
+        let noise = dense_covariance(mesh, settings.covariance, settings.lengths(region))
+            * Scale(settings.drift.unwrap().powi(2));
         Self {
             mesh,
             baseline,
@@ -40,7 +41,7 @@ impl<'a> Dense<'a> {
         self.change *= Scale(kept);
         self.covariance = &self.covariance * Scale(kept * kept) + &self.noise * Scale(duration);
 
-        let (model, readings) = (self.mean(), data.observed.len());
+        let (model, readings) = (Model::new(self.mean()), data.observed.len());
         let predicted = physics.predict(&model).unwrap();
         // The filter compares asinh(R / 5σ), in units of its error at the observed value.
         let compressed = |i: usize, value: f64| {

@@ -9,7 +9,9 @@ mod covariance;
 pub mod dense;
 mod eigen;
 mod innovation;
+mod plan;
 mod process_noise;
+mod series;
 mod settings;
 mod update;
 
@@ -17,13 +19,14 @@ use std::borrow::Cow;
 
 use faer::{Col, Mat, MatMut, MatRef};
 
-pub use cost::{trial, words};
 pub use settings::Settings;
 
-use super::{State, nodal};
+use super::posterior::Nodal;
+use super::{Saved, State};
 use crate::error::Result;
 use crate::field::Operator;
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, Region};
+use crate::model::Model;
 use crate::parallel::{Ranks, Shared};
 use crate::random::{Purpose, normals};
 use crate::stopwatch::{Phase, time};
@@ -51,19 +54,23 @@ pub struct Filter<'a> {
 }
 
 impl<'a> Filter<'a> {
-    /// The settings must be resolved.
-    pub fn new(world: &'a Ranks, settings: &'a Settings, mesh: &'a Mesh, baseline: Vec<f64>) -> Result<Self> {
-        Self::in_order(world, settings, mesh, baseline, None)
+    pub fn new(
+        world: &'a Ranks,
+        settings: &'a Settings,
+        domain: (&'a Mesh, Region),
+        baseline: Vec<f64>,
+    ) -> Result<Self> {
+        Self::in_order(world, settings, domain, baseline, None)
     }
 
     fn in_order(
         world: &'a Ranks,
         settings: &'a Settings,
-        mesh: &'a Mesh,
+        (mesh, region): (&'a Mesh, Region),
         baseline: Vec<f64>,
         order: Option<&[usize]>,
     ) -> Result<Self> {
-        let operator = time(Phase::Prior, || Operator::new(mesh, settings.covariance, settings.lengths(), order));
+        let operator = time(Phase::Prior, || Operator::new(mesh, settings.covariance, settings.lengths(region), order));
         let (operator, nodes) = (world.agree(operator)?, mesh.nodes.len());
         let (mean, covariance) = (Shared::zeros(world, nodes, 1), Covariance::zero(world, nodes));
         Ok(Self {
@@ -79,7 +86,7 @@ impl<'a> Filter<'a> {
         })
     }
 
-    pub fn save(&self) -> State<Cow<'_, Shared>> {
+    pub fn save(&self) -> Saved<'_> {
         let Covariance { scale, basis, variances } = &self.covariance;
         let order: Vec<f64> = self.operator.order().iter().map(|&node| node as f64).collect();
         let columns = [("baseline", &self.baseline), ("variances", variances), ("order", &order)];
@@ -89,12 +96,17 @@ impl<'a> Filter<'a> {
         State::new([("scale", *scale), ("rate", self.rate)], columns.into_iter().chain(shared))
     }
 
-    pub fn restore(world: &'a Ranks, settings: &'a Settings, mesh: &'a Mesh, mut state: State<Shared>) -> Result<Self> {
+    pub fn restore(
+        world: &'a Ranks,
+        settings: &'a Settings,
+        domain @ (mesh, _): (&'a Mesh, Region),
+        mut state: State<Shared>,
+    ) -> Result<Self> {
         let (nodes, rank) = (mesh.nodes.len(), state.arrays.get("basis").map_or(0, |basis| basis.width));
         let order: Vec<usize> =
             state.take_column(world, "order", nodes)?.into_iter().map(|node| node as usize).collect();
         let baseline = state.take_column(world, "baseline", mesh.cell_count())?;
-        let mut filter = Self::in_order(world, settings, mesh, baseline, Some(&order))?;
+        let mut filter = Self::in_order(world, settings, domain, baseline, Some(&order))?;
         let (mut basis, variances) = (Shared::zeros(world, nodes, rank), state.take_column(world, "variances", rank)?);
         state.take_array("basis", &mut basis)?;
         state.take_array("echoes", &mut filter.baseline_effects)?;
@@ -108,8 +120,7 @@ impl<'a> Filter<'a> {
         &self.baseline
     }
 
-    /// Each cell's log10 resistivity.
-    pub fn mean(&self) -> Vec<f64> {
+    pub fn mean(&self) -> Model {
         self.model(self.mean.matrix())
     }
 
@@ -124,7 +135,7 @@ impl<'a> Filter<'a> {
     }
 
     /// A model drawn from the filter's distribution. Draws for two surveys are independent.
-    pub fn sample(&self, seed: u64, member: usize) -> Vec<f64> {
+    pub fn sample(&self, seed: u64, member: usize) -> Model {
         let mut noise = normals(seed, Purpose::PriorDraw, member, 0);
         let mixture: Col<f64> =
             noise.by_ref().take(BASELINE_DRAWS).map(|normal| normal / (BASELINE_DRAWS as f64).sqrt()).collect();
@@ -155,14 +166,12 @@ impl<'a> Filter<'a> {
     }
 
     /// Of a state, of which each rank gives its share.
-    fn model(&self, state: MatRef<f64>) -> Vec<f64> {
+    fn model(&self, state: MatRef<f64>) -> Model {
         let whole = self.world.concatenate(&state.col(0).iter().copied().collect::<Vec<_>>());
         let mut change = Mat::from_fn(whole.len(), 1, |node, _| whole[node]);
         time(Phase::Prior, || self.operator.colour(change.as_mut()));
-        nodal::at_cells(self.mesh, |node| change[(node, 0)])
-            .zip(&self.baseline)
-            .map(|(change, base)| base + change)
-            .collect()
+        let nodal = Nodal(self.mesh);
+        Model::new(nodal.at_cells(|node| change[(node, 0)]).zip(&self.baseline).map(|(change, base)| base + change))
     }
 }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, require_positive};
 use crate::field::Kernel;
-use crate::infer::smooth;
+use crate::infer::{Kind, smooth};
 use crate::mesh::Region;
 
 /// The default length, as a share of the domain's longest side.
@@ -63,7 +63,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    pub fn validate(&self) -> Result<()> {
+    pub(super) fn require_sound(&self) -> Result<()> {
         let share = format!("is {}; give a share from 0 to below 1, such as 0.01", self.tolerance);
         require((0.0..1.0).contains(&self.tolerance), "method.tolerance", share)?;
         let sound = self.drift.is_none_or(|drift| (1e-9..=10.0).contains(&drift));
@@ -80,14 +80,14 @@ impl Settings {
 
     pub fn resolve(&mut self, region: Region) -> Result<()> {
         let size = region.size().max_element();
-        let (length, range) = (*self.length.get_or_insert(LENGTH * size), size / 1e3..=10.0 * size);
+        let (length, range) = (*self.length.insert(self.lengths(region).z), size / 1e3..=10.0 * size);
         let message = format!("is {length}; give {:.3} to {:.0} m for this domain", range.start(), range.end());
         require(range.contains(&length), "method.length", message)
     }
 
-    /// Along each axis. The settings must be resolved.
-    pub fn lengths(&self) -> DVec3 {
-        self.length.expect("resolved") * DVec3::new(self.anisotropy, self.anisotropy, 1.0)
+    /// Along each axis.
+    pub fn lengths(&self, region: Region) -> DVec3 {
+        self.length.unwrap_or(LENGTH * region.size().max_element()) * DVec3::new(self.anisotropy, self.anisotropy, 1.0)
     }
 
     /// Those of the fit of the first survey.

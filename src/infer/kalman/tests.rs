@@ -21,8 +21,12 @@ fn untruncated(covariance: Kernel) -> Settings {
     Settings { covariance, length, drift, tolerance: 0.0, linearisations: 1, robust: false, ..Settings::default() }
 }
 
+fn whole(mesh: &Mesh) -> (&Mesh, Region) {
+    (mesh, Region::around(mesh.nodes.iter().copied()))
+}
+
 fn filter<'a>(world: &'a Ranks, settings: &'a Settings, mesh: &'a Mesh) -> Filter<'a> {
-    Filter::new(world, settings, mesh, vec![BASELINE; mesh.cell_count()]).unwrap()
+    Filter::new(world, settings, whole(mesh), vec![BASELINE; mesh.cell_count()]).unwrap()
 }
 
 fn assimilate(filter: &mut Filter, physics: &mut dyn Physics, data: &Data, interval: f64) -> Status {
@@ -47,9 +51,9 @@ fn on_a_line(world: &Ranks, dimension: usize, body: impl FnOnce(&Mesh, &mut Dc))
 }
 
 /// The baseline, with a bump of this `height` under `x`.
-fn bump(mesh: &Mesh, x: f64, height: f64) -> Vec<f64> {
+fn bump(mesh: &Mesh, x: f64, height: f64) -> Model {
     let gap = |node: usize| mesh.nodes[node].distance_squared(DVec3::new(x, 0.0, -1.0));
-    nodal::at_cells(mesh, |node| BASELINE + height * (-gap(node) / 4.0).exp()).collect()
+    Model::new(Nodal(mesh).at_cells(|node| BASELINE + height * (-gap(node) / 4.0).exp()))
 }
 
 /// Data so far from zero that their compression is linear.
@@ -65,8 +69,10 @@ fn without_truncation_it_is_the_dense_extended_kalman_filter() {
         {
             on_a_line(world, dimension, |mesh, physics| {
                 let settings = Settings { memory, ..untruncated(kernel) };
-                let (mut fast, mut dense) =
-                    (filter(world, &settings, mesh), Dense::new(&settings, mesh, vec![BASELINE; mesh.cell_count()]));
+                let (mut fast, mut dense) = (
+                    filter(world, &settings, mesh),
+                    Dense::new(&settings, whole(mesh), vec![BASELINE; mesh.cell_count()]),
+                );
                 // In the section, these surveys have twice as many readings as there are nodes.
                 for step in 1..=8 {
                     let exact = physics.predict(&bump(mesh, 0.5 * step as f64, -0.03 * step as f64)).unwrap();
@@ -75,7 +81,7 @@ fn without_truncation_it_is_the_dense_extended_kalman_filter() {
                     assert_close(&[status.figures["information"]], &[dense.assimilate(physics, &data, interval)], 1e-8);
                     let change = |mean: Vec<f64>| ColRef::from_slice(&mean).map(|value| value - BASELINE);
                     assert!(
-                        (change(fast.mean()) - change(dense.mean())).norm_max()
+                        (change(fast.mean().log10_resistivity) - change(dense.mean())).norm_max()
                             < 1e-8 * change(dense.mean()).norm_max()
                     );
                     assert_close(&fast.variance(), &dense.variance(), 1e-8);
@@ -98,7 +104,7 @@ fn truncation_holds_the_rank_and_only_widens_the_variance() {
                 assimilate(&mut filter, &mut physics, &data, 1.0).figures["rank"]
             };
             let rank = (1..6).map(&mut step).fold(0.0, f64::max);
-            (rank, filter.variance(), filter.mean())
+            (rank, filter.variance(), filter.mean().log10_resistivity)
         };
         let exact = untruncated(Kernel::Matern);
         let (full, variance, centre) = run(&exact);
@@ -117,24 +123,27 @@ fn the_drift_of_a_random_walk_is_inferred_and_the_error_bars_and_samples_hold() 
     on_ranks(&[1, 3], |world| {
         let (mesh, settings) = (square_mesh(12, -12.0), Settings { length: Some(1.0), ..Settings::default() });
         let (mut physics, mut filter) = (linear(&mesh, 80), filter(world, &settings, &mesh));
-        let (mut truth, mut drifts, mut scores) = (filter.mean(), Vec::new(), Vec::new());
+        let (mut truth, mut drifts, mut scores) = (filter.mean().log10_resistivity, Vec::new(), Vec::new());
         for (step, interval) in [1.0f64, 9.0, 0.25].into_iter().cycle().take(30).enumerate() {
             let mut walk: Mat<f64> = random_matrix(100 + step, mesh.nodes.len(), 1);
             filter.operator.colour(walk.as_mut());
             truth
                 .iter_mut()
-                .zip(nodal::at_cells(&mesh, |node| walk[(node, 0)]))
+                .zip(Nodal(&mesh).at_cells(|node| walk[(node, 0)]))
                 .for_each(|(value, walk)| *value += 0.01 * interval.sqrt() * walk);
-            let data = noisy(physics.predict(&truth).unwrap(), |_| 0.02, step);
+            let data = noisy(physics.predict(&Model::new(truth.clone())).unwrap(), |_| 0.02, step);
             drifts.push(assimilate(&mut filter, &mut physics, &data, interval).figures["drift"]);
-            let (mean, variance) = (filter.mean(), filter.variance());
+            let (mean, variance) = (filter.mean().log10_resistivity, filter.variance());
             scores.extend((0..truth.len()).map(|cell| (truth[cell] - mean[cell]).powi(2) / variance[cell]));
         }
         // The estimate errs on the wide side.
         let (drift, score) = (mean(&drifts), mean(&scores));
         assert!((0.009..0.014).contains(&drift) && (0.5..1.1).contains(&score), "{drift} {score}");
 
-        let (centre, samples) = (filter.mean(), Vec::from_iter((0..400).map(|member| filter.sample(3, member))));
+        let (centre, samples) = (
+            filter.mean().log10_resistivity,
+            Vec::from_iter((0..400).map(|member| filter.sample(3, member).log10_resistivity)),
+        );
         let spread =
             |cell: usize| samples.iter().map(|sample| (sample[cell] - centre[cell]).powi(2)).sum::<f64>() / 400.0;
         assert_close(&(0..centre.len()).map(spread).collect::<Vec<_>>(), &filter.variance(), 0.3);
@@ -162,6 +171,6 @@ fn a_large_change_is_fitted_by_relinearising_and_an_outlier_is_not() {
         data.observed[7] += 30.0;
         let mut filter = filter(world, &settings, &mesh);
         assert_eq!(assimilate(&mut filter, &mut physics, &data, 1.0).figures["outliers"], 1.0);
-        assert_close(&filter.mean(), &truth, 0.02);
+        assert_close(&filter.mean().log10_resistivity, &truth.log10_resistivity, 0.02);
     });
 }

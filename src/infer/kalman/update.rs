@@ -8,8 +8,10 @@ use super::innovation::Innovation;
 use super::process_noise::{expected_noise, likeliest_noise, stale_share};
 use super::{BASELINE_DRAWS, Filter};
 use crate::error::Result;
-use crate::infer::misfit::Misfit;
-use crate::infer::{Problem, Status, nodal, require_finite};
+use crate::infer::noise::{Noise, Weighted, require_finite};
+use crate::infer::posterior::{Nodal, Posterior};
+use crate::infer::{Problem, Status};
+use crate::model::Model;
 use crate::parallel::Shared;
 use crate::random::{Purpose, normals};
 use crate::stopwatch::{Phase, time};
@@ -21,9 +23,9 @@ const LINEAR: f64 = 0.02;
 const MOST_TRIALS: usize = 6;
 
 /// A state, its model, and its data.
-struct Point {
+struct Iterate {
     state: Mat<f64>,
-    model: Vec<f64>,
+    model: Model,
     predicted: Vec<f64>,
 }
 
@@ -51,28 +53,30 @@ impl Filter<'_> {
         let settings = self.settings;
         let interval = self.fade(interval);
         let expected = settings.drift.map_or(expected_noise(self.rate, interval), |drift| drift * drift * interval);
-        problem.physics.expect_derivatives(true);
-        let mut here = self.point(problem, self.mean.matrix().to_owned())?;
-        require_finite(problem.data.wrms(&here.predicted))?;
-        let errors = baseline_errors(problem.data.observed.len(), inherited);
+        let (nodal, stated) = (Nodal(self.mesh), Noise::stated(problem.data));
+        let posterior = &mut problem.posterior(&nodal, &stated);
+        posterior.expect_derivatives(true);
+        let mut here = self.point(posterior, self.mean.matrix().to_owned())?;
+        require_finite(stated.wrms(&here.predicted))?;
+        let errors = baseline_errors(stated.readings(), inherited);
         let forecast = here.model.clone();
         let (mut count, mut noise) = (0, expected);
         let (proposal, settled) = loop {
-            let misfit = Misfit::new(problem.data, &here.predicted, true, settings.robust && count > 0);
-            let misfit =
-                if settings.robust && count == 0 { misfit.without_lone_outliers(&here.predicted) } else { misfit };
-            let proposal = self.propose(problem, &here, &misfit, &errors, [expected, noise])?;
+            let weighted = stated.weighted(true).robust(settings.robust && count > 0, &here.predicted);
+            let weighted =
+                if settings.robust && count == 0 { weighted.without_lone_outliers(&here.predicted) } else { weighted };
+            let proposal = self.propose(posterior, &here, &weighted, &errors, [expected, noise])?;
             (count, noise) = (count + 1, proposal.noise);
-            let moved = self.search(problem, &mut here, &misfit, &proposal);
+            let moved = self.search(posterior, &mut here, &weighted, &proposal);
             let error =
-                (ColRef::from_slice(&misfit.residuals(&here.predicted)) - &proposal.residuals).squared_norm_l2();
-            let outliers = Misfit::new(problem.data, &here.predicted, true, settings.robust).outliers();
-            let settled = error <= LINEAR * here.predicted.len() as f64 && outliers == misfit.outliers();
+                (ColRef::from_slice(&weighted.residuals(&here.predicted)) - &proposal.residuals).squared_norm_l2();
+            let outliers = stated.weighted(true).robust(settings.robust, &here.predicted).outliers();
+            let settled = error <= LINEAR * here.predicted.len() as f64 && outliers == weighted.outliers();
             if settled || !moved || count == settings.linearisations {
                 break (proposal, settled);
             }
         };
-        problem.physics.expect_derivatives(false);
+        posterior.expect_derivatives(false);
 
         (self.mean, self.rate) =
             (Shared::from_matrix(self.world, self.mean.height, here.state.as_ref()), noise / interval);
@@ -82,27 +86,18 @@ impl Filter<'_> {
         let learnt = proposal.pairs.vectors.as_ref();
         time(Phase::Update, || self.covariance.learn(self.world, learnt, settings.tolerance, settings.max_rank))?;
         if settings.drift.is_none() {
-            self.covariance.forget(stale_share(&forecast, &here.model));
+            self.covariance.forget(stale_share(&forecast.log10_resistivity, &here.model.log10_resistivity));
         }
 
-        let misfit = Misfit::new(problem.data, &here.predicted, false, settings.robust);
+        let weighted = stated.weighted(false).robust(settings.robust, &here.predicted);
         let figures = [
-            ("misfit", misfit.of(&here.predicted)),
-            ("outliers", misfit.outliers() as f64),
+            ("misfit", weighted.misfit(&here.predicted)),
+            ("outliers", weighted.outliers() as f64),
             ("drift", self.rate.sqrt()),
             ("information", proposal.information),
             ("rank", self.covariance.variances.len() as f64),
         ];
-        let status = Status {
-            iteration: count,
-            round: None,
-            wrms: problem.data.wrms(&here.predicted),
-            converged: settled,
-            stalled: false,
-            steps_left: 0,
-            figures: figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
-        };
-        Ok((status, here.predicted))
+        Ok((Status { converged: settled, ..Status::new(count, stated.wrms(&here.predicted), figures) }, here.predicted))
     }
 
     /// Shrinks the change as `memory` asks. Returns the time for which the process noise counts: Ornstein and Uhlenbeck's.
@@ -114,15 +109,15 @@ impl Filter<'_> {
         -memory / 2.0 * (-2.0 * interval / memory).exp_m1()
     }
 
-    fn point(&self, problem: &mut Problem, state: Mat<f64>) -> Result<Point> {
+    fn point(&self, posterior: &mut Posterior<Nodal>, state: Mat<f64>) -> Result<Iterate> {
         let model = self.model(state.as_ref());
-        Ok(Point { predicted: problem.predict_together(&model)?, state, model })
+        Ok(Iterate { predicted: posterior.predict_together(&model)?, state, model })
     }
 
     /// This rank's rows of Bᵀ = Sᵀ Hᵀ R^−½. Each rank pulls back its own readings, and then they trade.
-    fn linearise(&self, problem: &mut Problem, here: &Point, slopes: &[f64]) -> Result<Shared> {
+    fn linearise(&self, posterior: &mut Posterior<Nodal>, here: &Iterate, slopes: &[f64]) -> Result<Shared> {
         let nodes = self.mean.height;
-        let mut own = nodal::sensitivities(problem, self.mesh, &here.model, slopes, |value| value)?;
+        let mut own = posterior.jacobian(&here.model, slopes, |value| value)?;
         let columns = MatMut::from_row_major_slice_mut(&mut own, nodes, self.world.share(slopes.len()).len());
         time(Phase::Prior, || self.operator.pull_back(columns));
         Ok(time(Phase::Update, || Shared::from_columns(self.world, nodes, slopes.len(), own)))
@@ -131,24 +126,24 @@ impl Filter<'_> {
     /// `latest` is the process noise that the last linearisation found.
     fn propose(
         &self,
-        problem: &mut Problem,
-        here: &Point,
-        misfit: &Misfit,
+        posterior: &mut Posterior<Nodal>,
+        here: &Iterate,
+        weighted: &Weighted,
         errors: &Mat<f64>,
         [expected, latest]: [f64; 2],
     ) -> Result<LinearUpdate> {
         let Self { world, settings, covariance, .. } = self;
-        let slopes = misfit.slopes(&here.predicted);
-        let transposed = self.linearise(problem, here, &slopes)?;
+        let slopes = weighted.slopes(&here.predicted);
+        let transposed = self.linearise(posterior, here, &slopes)?;
         time(Phase::Update, || {
             let (transposed, forecast) = (transposed.matrix(), self.mean.matrix());
             let data_of = |state: MatRef<f64>| world.inner(transposed, state);
-            let residuals = misfit.residuals(&here.predicted);
+            let residuals = weighted.residuals(&here.predicted);
             let innovation = ColRef::from_slice(&residuals) + data_of((&here.state - forecast).as_ref()).col(0);
 
             let mut noise = latest;
             let pairs = loop {
-                let (allowed, probes) = (covariance.scale + 2.0 * noise, normals(problem.seed, Purpose::Probe, 0, 0));
+                let (allowed, probes) = (covariance.scale + 2.0 * noise, normals(posterior.seed, Purpose::Probe, 0, 0));
                 let pairs = eigen::dominant(
                     world,
                     transposed,
@@ -177,16 +172,23 @@ impl Filter<'_> {
     }
 
     /// Moves towards the `proposal` as far as makes the state more probable. Returns whether it moved.
-    fn search(&self, problem: &mut Problem, here: &mut Point, misfit: &Misfit, proposal: &LinearUpdate) -> bool {
-        let objective = |point: &Point| {
+    fn search(
+        &self,
+        posterior: &mut Posterior<Nodal>,
+        here: &mut Iterate,
+        weighted: &Weighted,
+        proposal: &LinearUpdate,
+    ) -> bool {
+        let objective = |point: &Iterate| {
             let step = &point.state - self.mean.matrix();
             let pull = self.covariance.apply(self.world, |variance| (variance + proposal.noise).recip(), step.as_ref());
-            misfit.of(&point.predicted) * point.predicted.len() as f64
+            weighted.misfit(&point.predicted) * point.predicted.len() as f64
                 + self.world.inner(step.as_ref(), pull.as_ref())[(0, 0)]
         };
         let (to_beat, step) = (objective(here), &proposal.state - &here.state);
-        let mut trials = (0..MOST_TRIALS)
-            .filter_map(|halvings| self.point(problem, &here.state + &step * Scale(0.5f64.powi(halvings as i32))).ok());
+        let mut trials = (0..MOST_TRIALS).filter_map(|halvings| {
+            self.point(posterior, &here.state + &step * Scale(0.5f64.powi(halvings as i32))).ok()
+        });
         trials.find(|trial| objective(trial) < to_beat).map(|better| *here = better).is_some()
     }
 }

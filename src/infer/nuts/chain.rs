@@ -6,7 +6,7 @@ use super::Settings;
 use super::mass::MassMatrix;
 use super::trajectory::{Termination, Transition, transition};
 use super::warm_up::{StepSize, window};
-use crate::infer::hamiltonian::Place;
+use crate::infer::posterior::Evaluation;
 use crate::infer::refine::InitialPoint;
 use crate::random::Stream;
 
@@ -41,29 +41,29 @@ impl Chain {
     pub fn step(
         &mut self,
         settings: &Settings,
-        (step, here): (usize, Place),
+        (step, here): (usize, Evaluation),
         stream: &mut Stream,
-        place_at: impl FnMut(Vec<f64>) -> Result<Place, Termination>,
-    ) -> Place {
-        let Transition { place, leapfrogs, acceptance, termination } =
-            transition(here, (&self.mass, self.step_size.size), settings.max_depth, stream, place_at);
+        evaluate: impl FnMut(Vec<f64>) -> Result<Evaluation, Termination>,
+    ) -> Evaluation {
+        let Transition { evaluation, leapfrogs, acceptance, termination } =
+            transition(here, (&self.mass, self.step_size.size), settings.max_depth, stream, evaluate);
         if step <= settings.burn_in() {
             self.step_size.learn(settings.acceptance - acceptance);
-            self.warm_up(settings.burn_in(), step, &place);
+            self.warm_up(settings.burn_in(), step, &evaluation);
         } else {
-            self.draws.extend(&place.normals);
+            self.draws.extend(&evaluation.normals);
             self.counts[0] += leapfrogs as f64;
             self.counts[1] += acceptance;
             termination.iter().for_each(|&termination| self.counts[2 + termination as usize] += 1.0);
         }
-        self.normals.clone_from(&place.normals);
-        self.predicted.clone_from(&place.predicted);
-        place
+        self.normals.clone_from(&evaluation.normals);
+        self.predicted.clone_from(&evaluation.predicted);
+        evaluation
     }
 
-    fn warm_up(&mut self, burn_in: usize, step: usize, place: &Place) {
+    fn warm_up(&mut self, burn_in: usize, step: usize, evaluation: &Evaluation) {
         let (window, order) = (window(burn_in, step), self.normals.len());
-        window.iter().for_each(|_| self.draws.extend(place.normals.iter().chain(&place.gradient)));
+        window.iter().for_each(|_| self.draws.extend(evaluation.normals.iter().chain(&evaluation.gradient)));
         let ends_window = window.is_some_and(|window| step == *window.end());
         if ends_window {
             let both = std::mem::take(&mut self.draws);

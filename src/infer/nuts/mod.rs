@@ -3,9 +3,10 @@
 //! Chains are independent. They meet only to agree on when a checkpoint is due.
 
 mod chain;
+mod diagnostics;
 mod mass;
 mod moving_mesh;
-mod posterior;
+mod plan;
 mod settings;
 mod trajectory;
 mod warm_up;
@@ -13,26 +14,27 @@ mod warm_up;
 use std::borrow::Cow;
 use std::ops::Range;
 
-pub use moving_mesh::MovingMesh;
-pub use posterior::Posterior;
 pub use settings::Settings;
 
-use super::chains::{Record, Round, Samples, Target, Traced, Trajectories, multivariate};
-use super::likelihood::Likelihood;
+use super::chains::{Record, Round, Samples, Traced, Trajectories, multivariate};
+use super::noise::Noise;
+use super::posterior::Evaluation;
 use super::refine::initial_points;
-use super::{Answer, Method, Problem, State, Status, unfit};
-use crate::error::{Error, Result, require};
+use super::state::unfit;
+use super::{Answer, Method, Problem, Saved, State, Status};
+use crate::error::{Error, Result};
 use crate::numeric::median;
 use crate::parallel::{Ranks, Shared};
 use crate::prior::Whitened;
 use crate::prior::geometry::Obstacle;
 use crate::random::{Purpose, stream};
 use chain::{Chain, Counts};
+use moving_mesh::MovingMesh;
 use trajectory::Termination;
 
-/// The mass is dense, and each window takes the cube of its order.
-const MOST_NORMALS: usize = 1000;
-/// Scouts beyond one for each chain, since some stick.
+/// In standard deviations of the prior.
+const FARTHEST: f64 = 50.0;
+/// Initial points beyond one for each chain, since some stick.
 const SPARE_STARTS: usize = 4;
 
 pub struct Nuts<'a> {
@@ -42,7 +44,7 @@ pub struct Nuts<'a> {
     world: &'a Ranks,
     /// Whether this rank speaks for its group.
     leads: bool,
-    target: Target,
+    noise: Noise,
     traced: Traced,
     /// The chains of this rank's group. Each of its ranks holds them all.
     own: Range<usize>,
@@ -60,25 +62,20 @@ impl<'a> Nuts<'a> {
         problem: &Problem<'a>,
     ) -> Result<Self> {
         let (Problem { world, group, data, .. }, ladder) = (problem, settings.ladder());
-        require_size(prior)?;
-        let target = Target::new(&ladder, problem.physics, data)?;
-        let traced = Traced::new(prior, &target, weights);
+        let noise = problem.noise(settings.error_scale).for_sampling()?;
+        let traced = Traced::new(prior, &noise, weights);
         Ok(Self {
             settings,
             prior,
-            moving_mesh: moving_mesh.filter(|_| settings.moving_mesh != Some(false)),
+            moving_mesh,
             world,
             leads: group.is_root(),
             samples: Samples::new(world, &ladder, [prior.dimension(), data.observed.len(), traced.names.len() + 1]),
-            target,
+            noise,
             traced,
             own: problem.group_share(settings.chains),
             chains: Vec::new(),
         })
-    }
-
-    fn moving(&self) -> Option<&MovingMesh<'a>> {
-        self.moving_mesh.as_ref().filter(|moving_mesh| moving_mesh.moving.is_some())
     }
 
     fn obstacle(&self) -> Option<Obstacle> {
@@ -87,9 +84,8 @@ impl<'a> Nuts<'a> {
 
     /// Finds the chains their starts on the fixed mesh, and moves the mesh from the middle of those if it can.
     fn begin(&mut self, problem: &mut Problem) -> Result<()> {
-        let likelihood = Likelihood { freedom: None, error_scale: self.settings.error_scale };
-        let (sound, mut starts) =
-            initial_points(self.prior, likelihood, problem, starts(self.settings), self.own.clone())?;
+        let count = self.settings.chains.max(SPARE_STARTS) + SPARE_STARTS;
+        let (sound, mut starts) = initial_points(self.prior, &self.noise, problem, count, self.own.clone())?;
         if let Some(moving_mesh) = &mut self.moving_mesh {
             moving_mesh.begin(&sound, self.settings.moving_mesh.is_some(), problem)?;
             starts.iter_mut().for_each(|start| moving_mesh.bring_within_reach(&mut start.normals));
@@ -100,25 +96,28 @@ impl<'a> Nuts<'a> {
 
     /// Takes the steps of one `round`, or only solves the starts, and returns the last step.
     fn advance(&mut self, problem: &mut Problem, round: Round) -> Result<usize> {
-        let Self { settings, prior, world, leads, ref target, ref traced, ref own, .. } = *self;
-        let (chains, samples, Problem { seed, progress, .. }) = (&mut self.chains, &mut self.samples, &*problem);
-        let (seed, progress, mut solves) = (*seed, *progress, 0);
-        let mut run = |posterior: &mut Posterior| {
-            let mut place_at = |normals| posterior.place_at(target, normals).inspect(|_| solves += usize::from(leads));
+        let Self { settings, prior, world, leads, ref noise, ref traced, ref own, .. } = *self;
+        let (chains, samples, seed, progress) = (&mut self.chains, &mut self.samples, problem.seed, problem.progress);
+        let done = with_posterior((prior, self.moving_mesh.as_ref(), noise), problem, |posterior| {
+            let mut evaluate = |normals: Vec<f64>| {
+                // A step so long that no rock has its resistivities is the integrator's fault, not the solver's.
+                normals.iter().all(|normal| normal.abs() < FARTHEST).then_some(()).ok_or(Termination::Diverged)?;
+                posterior(normals).map_err(|_| Termination::Unsolved)?.ok_or(Termination::Inverted)
+            };
             let unsolved =
                 |_| Error::Failed("a chain's own model cannot be solved; check the zones' resistivities".into());
-            let places = chains.iter().map(|chain| place_at(chain.normals.clone()).map_err(unsolved));
-            let mut places = world.agree(places.collect::<Result<Vec<_>>>())?;
-            chains.iter_mut().zip(&places).for_each(|(chain, place)| chain.predicted.clone_from(&place.predicted));
+            let positions = chains.iter().map(|chain| evaluate(chain.normals.clone()).map_err(unsolved));
+            let mut positions = world.agree(positions.collect::<Result<Vec<_>>>())?;
+            chains.iter_mut().zip(&positions).for_each(|(chain, here)| chain.predicted.clone_from(&here.predicted));
             let mut done = round.steps.start;
             while let Some(last) = round.next_meeting(world, done) {
                 for step in done + 1..=last {
-                    for ((index, chain), place) in own.clone().zip(&mut *chains).zip(&mut places) {
+                    for ((index, chain), here) in own.clone().zip(&mut *chains).zip(&mut positions) {
                         let mut stream = stream(seed, Purpose::Chain, index, step);
-                        *place = chain.step(settings, (step, place.clone()), &mut stream, &mut place_at);
+                        *here = chain.step(settings, (step, here.clone()), &mut stream, &mut evaluate);
                         if let Some(draw) = samples.due(step).filter(|_| leads) {
-                            let scalars = traced.of(target, &prior.realise(&place.normals), &place.predicted, index);
-                            samples.take(index, draw, [place.normals.clone(), place.predicted.clone(), scalars]);
+                            let scalars = traced.of(noise, &prior.realise(&here.normals), &here.predicted, index);
+                            samples.take(index, draw, [here.normals.clone(), here.predicted.clone(), scalars]);
                         }
                     }
                     progress(round.share(step));
@@ -126,13 +125,7 @@ impl<'a> Nuts<'a> {
                 done = last;
             }
             Ok(done)
-        };
-        let done = match self.moving_mesh.as_ref().filter(|moving_mesh| moving_mesh.moving.is_some()) {
-            Some(moving_mesh) => moving_mesh.lend(|moving, physics| run(&mut Posterior::moving(moving, physics))),
-            None => run(&mut Posterior::fixed(prior, problem.physics)),
-        };
-        problem.physics.expect_derivatives(false);
-        problem.evaluations += world.total(solves);
+        });
         self.samples.settle(world);
         done
     }
@@ -158,7 +151,7 @@ impl<'a> Nuts<'a> {
             ((chains * draws) as f64, |termination: Termination| terminations[termination as usize] as usize);
         let own: Vec<&[f64]> = self.spoken_for().iter().map(|chain| &chain.draws[..]).collect();
         let trajectories = Trajectories {
-            moving_mesh: self.moving().is_some(),
+            moving_mesh: self.moving_mesh.as_ref().is_some_and(|mesh| mesh.moving.is_some()),
             obstacle: self.obstacle(),
             trajectories: chains * draws,
             step_size: self.step_size(),
@@ -190,15 +183,24 @@ impl<'a> Nuts<'a> {
     }
 }
 
-fn starts(settings: &Settings) -> usize {
-    settings.chains.max(SPARE_STARTS) + SPARE_STARTS
-}
-
-pub fn require_size(prior: &dyn Whitened) -> Result<()> {
-    let order = prior.dimension();
-    let message =
-        format!("gives {order} unknowns, and NUTS takes {MOST_NORMALS} at most; keep fewer terms, or use \"eki\"");
-    require(order <= MOST_NORMALS, "prior.field", message)
+/// Runs `work` with a way to evaluate the posterior: on the moving mesh, if there is one. There, None is an inverted cell.
+fn with_posterior<T>(
+    (prior, moving_mesh, noise): (&dyn Whitened, Option<&MovingMesh>, &Noise),
+    problem: &mut Problem,
+    work: impl FnOnce(&mut dyn FnMut(Vec<f64>) -> Result<Option<Evaluation>>) -> Result<T>,
+) -> Result<T> {
+    if let Some(mesh @ MovingMesh { moving: Some((_, moving)), .. }) = moving_mesh {
+        return mesh.on(moving.mesh(), |physics| {
+            let mut posterior = problem.posterior(moving, noise).solved_by(physics);
+            posterior.expect_derivatives(true);
+            work(&mut |normals| posterior.evaluate(normals))
+        });
+    }
+    let mut posterior = problem.posterior(prior, noise);
+    posterior.expect_derivatives(true);
+    let outcome = work(&mut |normals| posterior.evaluate(noise, normals).map(Some));
+    posterior.expect_derivatives(false);
+    outcome
 }
 
 impl Method for Nuts<'_> {
@@ -211,7 +213,7 @@ impl Method for Nuts<'_> {
         Ok(self.status(problem, step, step - done))
     }
 
-    fn save(&self) -> State<Cow<'_, Shared>> {
+    fn save(&self) -> Saved<'_> {
         let rows: Vec<Vec<f64>> = self.chains.iter().map(Chain::to_row).collect();
         let width = self.world.max(rows.first().map_or(0, Vec::len) as f64) as usize;
         let chains =
@@ -223,7 +225,7 @@ impl Method for Nuts<'_> {
     }
 
     fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
-        let (world, order, readings) = (self.world, self.prior.dimension(), self.target.data.observed.len());
+        let (world, order, readings) = (self.world, self.prior.dimension(), self.noise.readings());
         let rows = state.arrays.remove("chains").filter(|rows| rows.height == self.settings.chains);
         let rows = rows.ok_or_else(|| unfit("chains"))?.fetch(world, &self.own.clone().collect::<Vec<_>>());
         let chain = |row: &Vec<f64>| Chain::from_row(row, order, readings).ok_or_else(|| unfit("chains"));

@@ -4,11 +4,12 @@
 //! rough posterior draws, and not of the prior, which may be many times as wide.
 
 use crate::error::{Error, Result};
-use crate::forward::Movable;
+use crate::forward::{Forward, Machine, Physics, Team};
 use crate::infer::Problem;
+use crate::infer::noise::Noise;
 use crate::mesh::Mesh;
+use crate::model::Model;
 use crate::numeric::median;
-use crate::prior::Whitened;
 use crate::prior::geometry::{Geometry, Moving, Obstacle};
 use crate::stopwatch::{Phase, time};
 
@@ -16,21 +17,25 @@ use crate::stopwatch::{Phase, time};
 /// about as much.
 const DRIFT: f64 = 1.0;
 
-/// Lends a task the physics on another mesh, whose cells are parts of the fixed one's. All ranks call it together.
-pub type Rebuild<'a> = Box<dyn Fn(&Mesh, &mut dyn FnMut(&mut dyn Movable)) -> Result<()> + 'a>;
-
 pub struct MovingMesh<'a> {
     geometry: &'a Geometry<'a>,
-    rebuild: Rebuild<'a>,
+    /// On the fixed mesh.
+    forward: &'a dyn Forward,
+    machine: &'a Machine<'a>,
     /// The reference's normals, and the mesh around it.
     pub moving: Option<(Vec<f64>, Moving<'a>)>,
     pub obstacle: Option<Obstacle>,
 }
 
 impl<'a> MovingMesh<'a> {
-    /// None if the `geometry` has no shape that could move.
-    pub fn new(geometry: &'a Geometry<'a>, rebuild: Rebuild<'a>) -> Option<Self> {
-        (!geometry.shape_normals().is_empty()).then_some(Self { geometry, rebuild, moving: None, obstacle: None })
+    pub fn new(geometry: &'a Geometry<'a>, forward: &'a dyn Forward, machine: &'a Machine) -> Self {
+        Self { geometry, forward, machine, moving: None, obstacle: None }
+    }
+
+    /// Runs `work` with the physics on a `mesh` whose cells are parts of the fixed one's. All ranks call it together.
+    pub fn on<T>(&self, mesh: &Mesh, work: impl FnOnce(&mut dyn Physics) -> Result<T>) -> Result<T> {
+        let split = self.forward.split_into(mesh.clone());
+        work(self.machine.physics(split.as_ref(), Team::Group)?.as_mut())
     }
 
     /// Follows the middle of the `starts`, unless there is an obstacle. If it is `forced`, few obstacles stop it.
@@ -43,7 +48,7 @@ impl<'a> MovingMesh<'a> {
         let Some((_, moving)) = &self.moving else { return Ok(()) };
         if !forced && starts.iter().any(|start| moving.moved(start).is_none()) {
             self.obstacle = Some(Obstacle::Inverts);
-        } else if self.drift(starts, problem)? > DRIFT {
+        } else if self.drift(moving, starts, problem)? > DRIFT {
             self.obstacle = Some(Obstacle::Drifts);
         }
         self.moving.take_if(|_| !forced && self.obstacle.is_some());
@@ -52,8 +57,8 @@ impl<'a> MovingMesh<'a> {
 
     /// Splits the cells along the `reference` shape, or notes the obstacle.
     pub fn follow(&mut self, reference: Vec<f64>) -> Result<()> {
-        let (conformed, mut pinned) = (time(Phase::Prior, || self.geometry.conformed(&reference)), Vec::new());
-        (self.rebuild)(&conformed.mesh, &mut |physics| pinned = physics.pinned_nodes())?;
+        let conformed = time(Phase::Prior, || self.geometry.conformed(&reference));
+        let pinned = self.on(&conformed.mesh, |physics| Ok(physics.movable()?.pinned_nodes()))?;
         match time(Phase::Prior, || conformed.moving(&pinned)) {
             Ok(moving) => self.moving = Some((reference, moving)),
             Err(obstacle) => self.obstacle = Some(obstacle),
@@ -62,22 +67,22 @@ impl<'a> MovingMesh<'a> {
     }
 
     /// Uniform ground has no shape, so all that moving the mesh does to its data is error. This is the starts' median.
-    fn drift(&self, starts: &[Vec<f64>], problem: &mut Problem) -> Result<f64> {
-        let (world, own) = (problem.world, &starts[problem.group_share(starts.len())]);
-        let drifts = self.lend(|moving, physics| {
-            let mut drift = |start: &Vec<f64>| {
+    fn drift(&self, moving: &Moving, starts: &[Vec<f64>], problem: &mut Problem) -> Result<f64> {
+        let (world, own, noise) =
+            (problem.world, &starts[problem.group_share(starts.len())], Noise::stated(problem.data));
+        let drifts = self.on(moving.mesh(), |physics| {
+            let mut posterior = problem.posterior(moving, &noise).solved_by(physics);
+            let drift = |start: &Vec<f64>| {
                 let Some(moved) = moving.moved(start) else { return Ok(f64::INFINITY) };
-                let uniform = vec![median(moved.model.iter().copied()); moved.model.len()];
-                let [before, after] = [&moving.mesh().nodes[..], &moved.nodes].map(|nodes| {
-                    physics.move_nodes(nodes);
-                    physics.predict(&uniform)
-                });
-                let gaps = before?.into_iter().zip(after?).zip(&problem.data.sigma);
-                Ok(gaps.map(|((before, after), sigma)| (after - before) / sigma).fold(0.0, f64::hypot))
+                let values = &moved.model.log10_resistivity;
+                let uniform = Model::new(vec![median(values.iter().copied()); values.len()]);
+                let [before, after] =
+                    [&moving.mesh().nodes[..], &moved.nodes].map(|nodes| posterior.predict_at(nodes, &uniform));
+                let gaps = noise.residuals(&before?).into_iter().zip(noise.residuals(&after?));
+                Ok(gaps.map(|(before, after)| after - before).fold(0.0, f64::hypot))
             };
-            world.agree(own.iter().map(&mut drift).collect::<Result<Vec<_>>>())
+            world.agree(own.iter().map(drift).collect::<Result<Vec<_>>>())
         })?;
-        problem.evaluations += 2 * starts.len();
         Ok(median(world.concatenate(if problem.group.is_root() { &drifts } else { &[] })))
     }
 
@@ -90,12 +95,5 @@ impl<'a> MovingMesh<'a> {
             }
             normals.iter_mut().zip(reference).for_each(|(normal, reference)| *normal = normal.midpoint(*reference));
         }
-    }
-
-    /// Runs `work` on the moving mesh, which there must be.
-    pub fn lend<T>(&self, mut work: impl FnMut(&Moving, &mut dyn Movable) -> Result<T>) -> Result<T> {
-        let (moving, mut outcome) = (&self.moving.as_ref().expect("it follows a shape").1, None);
-        (self.rebuild)(moving.mesh(), &mut |physics| outcome = Some(work(moving, physics)))?;
-        outcome.expect("the task was run")
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
 use crate::infer::chains;
-use crate::infer::likelihood::ErrorScale;
+use crate::infer::noise::ErrorScale;
 
 const MOST_CHAINS: usize = 20_000;
 /// Every draw is held until the end.
@@ -71,11 +71,7 @@ impl Settings {
         }
     }
 
-    pub fn resolve(&mut self) {
-        (self.burn_in, self.samples) = (Some(self.burn_in()), Some(self.ladder().samples()));
-    }
-
-    pub fn validate(&self) -> Result<()> {
+    pub(super) fn require_sound(&self) -> Result<()> {
         let Self { chains, steps, acceptance, max_depth, .. } = *self;
         require((1..=MOST_CHAINS).contains(&chains), "method.chains", format!("is {chains}; give 1 to {MOST_CHAINS}"))?;
         require((16..=MOST_STEPS).contains(&steps), "method.steps", format!("is {steps}; give 16 to {MOST_STEPS}"))?;

@@ -9,8 +9,8 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::mass::MassMatrix;
-use crate::infer::hamiltonian::{DIVERGED, Place, moved};
-use crate::numeric::dot;
+use crate::infer::posterior::Evaluation;
+use crate::numeric::{dot, plus_scaled};
 use crate::random::Stream;
 
 /// Why a trajectory ended before its U-turn.
@@ -23,7 +23,7 @@ pub enum Termination {
 }
 
 pub struct Transition {
-    pub place: Place,
+    pub evaluation: Evaluation,
     pub leapfrogs: usize,
     /// The mean over its points of their chance in a Metropolis step.
     pub acceptance: f64,
@@ -31,7 +31,7 @@ pub struct Transition {
 }
 
 struct PhasePoint {
-    place: Place,
+    evaluation: Evaluation,
     momentum: Vec<f64>,
     /// The energy's gradient, in the momentum's coordinates.
     slope: Vec<f64>,
@@ -49,7 +49,7 @@ struct Subtree {
 
 struct Trajectory<'a, F> {
     mass: &'a MassMatrix,
-    place_at: F,
+    evaluate: F,
     stream: &'a mut Stream,
     /// H at the start (eq. 35).
     energy: f64,
@@ -59,16 +59,16 @@ struct Trajectory<'a, F> {
 }
 
 pub fn transition(
-    from: Place,
+    from: Evaluation,
     (mass, step_size): (&MassMatrix, f64),
     max_depth: usize,
     stream: &mut Stream,
-    place_at: impl FnMut(Vec<f64>) -> Result<Place, Termination>,
+    evaluate: impl FnMut(Vec<f64>) -> Result<Evaluation, Termination>,
 ) -> Transition {
     let momentum: Vec<f64> = from.normals.iter().map(|_| stream.sample(StandardNormal)).collect();
-    let start = PhasePoint { slope: mass.slope(&from.gradient), place: from, momentum };
+    let start = PhasePoint { slope: mass.slope(&from.gradient), evaluation: from, momentum };
     let mut path =
-        Trajectory { mass, place_at, stream, energy: start.energy(), leapfrogs: 0, chances: 0.0, termination: None };
+        Trajectory { mass, evaluate, stream, energy: start.energy(), leapfrogs: 0, chances: 0.0, termination: None };
     let (mut whole, mut step_size) = (Subtree::of(start, 0.0), step_size);
     for depth in 0..max_depth {
         if path.stream.random_bool(0.5) {
@@ -85,10 +85,15 @@ pub fn transition(
         path.termination = (depth + 1 == max_depth).then_some(Termination::TooDeep);
     }
     let Trajectory { leapfrogs, chances, termination, .. } = path;
-    Transition { place: whole.drawn.place.clone(), leapfrogs, acceptance: chances / leapfrogs as f64, termination }
+    Transition {
+        evaluation: whole.drawn.evaluation.clone(),
+        leapfrogs,
+        acceptance: chances / leapfrogs as f64,
+        termination,
+    }
 }
 
-impl<F: FnMut(Vec<f64>) -> Result<Place, Termination>> Trajectory<'_, F> {
+impl<F: FnMut(Vec<f64>) -> Result<Evaluation, Termination>> Trajectory<'_, F> {
     /// The next 2^`depth` points. None if they turn back, or meet a fault.
     fn grow(&mut self, from: &PhasePoint, step_size: f64, depth: usize) -> Option<Subtree> {
         if depth == 0 {
@@ -106,11 +111,14 @@ impl<F: FnMut(Vec<f64>) -> Result<Place, Termination>> Trajectory<'_, F> {
     /// Eqs. 36 to 38.
     fn leapfrog(&mut self, from: &PhasePoint, step_size: f64) -> Result<Subtree, Termination> {
         self.leapfrogs += 1;
-        let midway = moved(&from.momentum, -0.5 * step_size, &from.slope);
-        let place = (self.place_at)(moved(&from.place.normals, step_size, &self.mass.velocity(&midway)))?;
-        let slope = self.mass.slope(&place.gradient);
-        let point = PhasePoint { place, momentum: moved(&midway, -0.5 * step_size, &slope), slope };
-        let gain = Some(self.energy - point.energy()).filter(|&gain| gain > -DIVERGED).ok_or(Termination::Diverged)?;
+        let midway = plus_scaled(&from.momentum, -0.5 * step_size, &from.slope);
+        let evaluation =
+            (self.evaluate)(plus_scaled(&from.evaluation.normals, step_size, &self.mass.velocity(&midway)))?;
+        let slope = self.mass.slope(&evaluation.gradient);
+        let point = PhasePoint { evaluation, momentum: plus_scaled(&midway, -0.5 * step_size, &slope), slope };
+        let gain = Some(self.energy - point.energy())
+            .filter(|&gain| gain > -Evaluation::DIVERGED)
+            .ok_or(Termination::Diverged)?;
         self.chances += gain.exp().min(1.0);
         Ok(Subtree::of(point, gain))
     }
@@ -122,7 +130,7 @@ impl<F: FnMut(Vec<f64>) -> Result<Place, Termination>> Trajectory<'_, F> {
 
 impl PhasePoint {
     fn energy(&self) -> f64 {
-        self.place.energy + 0.5 * dot(&self.momentum, &self.momentum)
+        self.evaluation.energy + 0.5 * dot(&self.momentum, &self.momentum)
     }
 }
 
@@ -135,9 +143,9 @@ impl Subtree {
     /// The whole may have come full circle and look straight, so each half is also tried with the other's nearest point.
     fn turns_with(&self, next: &Self) -> bool {
         let spans = [
-            (&self.first, &next.last, moved(&self.sum, 1.0, &next.sum)),
-            (&self.first, &next.first, moved(&self.sum, 1.0, &next.first.momentum)),
-            (&self.last, &next.last, moved(&next.sum, 1.0, &self.last.momentum)),
+            (&self.first, &next.last, plus_scaled(&self.sum, 1.0, &next.sum)),
+            (&self.first, &next.first, plus_scaled(&self.sum, 1.0, &next.first.momentum)),
+            (&self.last, &next.last, plus_scaled(&next.sum, 1.0, &self.last.momentum)),
         ];
         spans.iter().any(|(one, other, sum)| dot(&one.momentum, sum) <= 0.0 || dot(&other.momentum, sum) <= 0.0)
     }
@@ -145,7 +153,7 @@ impl Subtree {
     /// Its draw is the `next` one's, if it `takes` that.
     fn joined(self, next: Self, takes: bool) -> Self {
         Self {
-            sum: moved(&self.sum, 1.0, &next.sum),
+            sum: plus_scaled(&self.sum, 1.0, &next.sum),
             log_weight: log_sum(self.log_weight, next.log_weight),
             first: self.first,
             last: next.last,
@@ -167,23 +175,23 @@ mod tests {
     use crate::random::{Purpose, stream};
 
     /// The mean of the draws' first normal, and of their second, for a step too long for the energy to be kept.
-    fn means(place_at: impl Fn(Vec<f64>) -> Result<Place, Termination>) -> [f64; 2] {
+    fn means(evaluate: impl Fn(Vec<f64>) -> Result<Evaluation, Termination>) -> [f64; 2] {
         let (mass, mut stream) =
             (MassMatrix(Mat::from_fn(2, 2, |i, j| [[0.8, 0.0], [0.3, 1.1]][i][j])), stream(1, Purpose::Chain, 0, 0));
-        let (mut here, mut sums) = (place_at(vec![0.0; 2]).unwrap(), vec![0.0; 2]);
+        let (mut here, mut sums) = (evaluate(vec![0.0; 2]).unwrap(), vec![0.0; 2]);
         for _ in 0..200_000 {
-            here = transition(here, (&mass, 0.45), 10, &mut stream, &place_at).place;
-            sums = moved(&sums, 1.0 / 200_000.0, &here.normals);
+            here = transition(here, (&mass, 0.45), 10, &mut stream, &evaluate).evaluation;
+            sums = plus_scaled(&sums, 1.0 / 200_000.0, &here.normals);
         }
         [sums[0], sums[1]]
     }
 
     #[test]
     fn a_wall_of_inverted_cells_truncates_the_posterior_and_does_no_more() {
-        let place_at = |at: Vec<f64>| {
-            if at[0] > 0.5 { Err(Termination::Inverted) } else { Ok(Place::new(at, Vec::new(), 0.0, &[0.0; 2])) }
+        let evaluate = |at: Vec<f64>| {
+            if at[0] > 0.5 { Err(Termination::Inverted) } else { Ok(Evaluation::new(at, Vec::new(), 0.0, &[0.0; 2])) }
         };
-        let [first, second] = means(place_at);
+        let [first, second] = means(evaluate);
         assert!(
             (first + normal_density(0.5) / normal_cdf(0.5)).abs() < 0.01 && second.abs() < 0.015,
             "{first} {second}"
@@ -193,16 +201,16 @@ mod tests {
     /// The second normal has a mean of x² / 2.
     #[test]
     fn a_curved_valley_has_its_known_mean() {
-        let place_at = |normals: Vec<f64>| {
+        let evaluate = |normals: Vec<f64>| {
             let (x, gap) = (normals[0], normals[1] - 0.5 * normals[0] * normals[0]);
-            Ok(Place {
+            Ok(Evaluation {
                 energy: 0.5 * (x * x + gap * gap),
                 gradient: vec![x - x * gap, gap],
                 normals,
                 predicted: Vec::new(),
             })
         };
-        let [first, second] = means(place_at);
+        let [first, second] = means(evaluate);
         assert!(first.abs() < 0.015 && (second - 0.5).abs() < 0.02, "{first} {second}");
     }
 }

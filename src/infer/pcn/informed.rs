@@ -5,6 +5,7 @@ use faer::{MatRef, Side};
 
 use crate::error::{Error, Result};
 use crate::infer::Problem;
+use crate::infer::noise::Noise;
 use crate::parallel::Shared;
 use crate::prior::Whitened;
 use crate::random::{Purpose, normals};
@@ -15,18 +16,18 @@ const WEAKEST: f64 = 0.2;
 
 /// Orthogonal vectors, one after another, whose squared lengths are the eigenvalues.
 pub fn directions(prior: &dyn Whitened, members: &Shared, problem: &mut Problem) -> Result<Vec<f64>> {
-    let (Problem { world, data, seed, .. }, own) = (&*problem, problem.group_share(PROBES));
-    let (world, data, seed) = (*world, *data, *seed);
-    let members = members.fetch_cyclic(world, own.clone());
-    problem.physics.expect_derivatives(true);
+    let Problem { world, data, seed, .. } = *problem;
+    let (own, noise) = (problem.group_share(PROBES), Noise::stated(data));
+    let (members, mut posterior) = (members.fetch_cyclic(world, own.clone()), problem.posterior(prior, &noise));
+    posterior.expect_derivatives(true);
     let probe = |(probe, member): (usize, &Vec<f64>)| {
-        let noise = normals(seed, Purpose::Probe, probe, 0).zip(&data.sigma);
-        let weights: Vec<f64> = noise.map(|(noise, sigma)| noise / sigma / (PROBES as f64).sqrt()).collect();
-        prior.gradient(member, &problem.physics.gradient(&prior.realise(member).model, &weights)?)
+        let white = normals(seed, Purpose::Probe, probe, 0).zip(&data.sigma);
+        let weights: Vec<f64> = white.map(|(white, sigma)| white / sigma / (PROBES as f64).sqrt()).collect();
+        let model = posterior.model(member, 0.0);
+        posterior.predict(&model).and_then(|_| posterior.pull_back(member, &model, &weights))
     };
     let probes = world.agree(own.clone().zip(&members).map(probe).collect::<Result<Vec<_>>>())?;
-    problem.physics.expect_derivatives(false);
-    problem.evaluations += PROBES;
+    posterior.expect_derivatives(false);
 
     let probes = Shared::from_rows(world, PROBES, prior.dimension(), |probe| probes[probe - own.start].clone());
     let unfit = |_| Error::Failed("the members' sensitivities are not finite; remove method.start".into());

@@ -4,11 +4,12 @@
 //! direction by √(1 + λ), β shrinks by as much, and all the others can take long steps.
 
 mod informed;
+mod plan;
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-pub use informed::PROBES;
+pub use plan::Settings;
 
 use super::Problem;
 use super::chains::{Kernel, Move, Proposal};

@@ -1,19 +1,15 @@
 //! A few rough posterior draws, straight from the prior, which show chains where to start.
 
-use std::cell::Cell;
-
 use faer::{Mat, MatRef};
 
 use super::continuation::{Continuation, stuck_above};
-use super::member::{Anchor, Member};
-use super::refiner::Refiner;
-use super::unsolvable;
+use super::member::Member;
+use super::{step, unsolvable};
 use crate::error::Result;
 use crate::infer::Problem;
-use crate::infer::likelihood::Likelihood;
+use crate::infer::noise::Noise;
 use crate::parallel::Shared;
 use crate::prior::Whitened;
-use crate::random::Purpose;
 
 /// A draw, and the posterior's precision there, were the problem linear.
 pub struct InitialPoint {
@@ -21,46 +17,38 @@ pub struct InitialPoint {
     pub precision: Mat<f64>,
 }
 
-/// Sends out `count`. Those that do not stick give all ranks their normals, and fill this rank's `places` in turn.
+/// Refines `count` draws. Those that do not stick give all ranks their normals, and fill this rank's `places` in turn.
 pub fn initial_points(
     prior: &dyn Whitened,
-    likelihood: Likelihood,
+    noise: &Noise,
     problem: &mut Problem,
     count: usize,
     places: impl Iterator<Item = usize>,
 ) -> Result<(Vec<Vec<f64>>, Vec<InitialPoint>)> {
-    let (own, Problem { world, group, data, seed, progress, .. }) = (problem.group_share(count), &*problem);
-    let (world, group, data, seed, progress) = (*world, *group, *data, *seed, *progress);
-    let (basis, solves, order) = (problem.physics.basis(), Cell::new(0), prior.dimension());
-    problem.physics.expect_derivatives(true);
-    let solved = || solves.set(solves.get() + 1);
-    let mut refiner =
-        Refiner { prior, physics: problem.physics, basis: basis.as_ref(), data, likelihood, seed, solved: &solved };
+    let Problem { world, seed, progress, .. } = *problem;
+    let (own, order, mut posterior) = (problem.group_share(count), prior.dimension(), problem.posterior(prior, noise));
+    posterior.expect_derivatives(true);
     let descend = |index: usize| {
-        let normals = prior.draw(seed, Purpose::PriorDraw, index);
-        let anchor = Anchor::of_prior(normals.clone(), likelihood, data.observed.len(), seed, index);
-        let mut member =
-            Member { index, normals, predicted: Vec::new(), continuation: Continuation::begin(0, 0), anchor };
+        let mut member = Member::drawn(prior, noise, seed, index);
         let mut finish = || {
             while !member.continuation.finished {
-                refiner.advance(&mut member)?;
+                step::advance(&mut posterior, &mut member)?;
             }
-            refiner.precision(&member)
+            step::precision(&mut posterior, &member)
         };
         let precision = finish().inspect_err(|_| member.continuation.abandon());
         progress((index + 1 - own.start) as f64 / own.len() as f64);
         (member, precision)
     };
     let ends: Vec<_> = own.clone().map(descend).collect();
-    problem.physics.expect_derivatives(false);
-    problem.evaluations += world.total(if group.is_root() { solves.get() } else { 0 });
+    posterior.expect_derivatives(false);
 
     let end = |index: usize| &ends[index - own.start];
     let continuations =
         Shared::from_rows(world, count, Continuation::WIDTH, |index| end(index).0.continuation.to_row());
     let continuations: Vec<Continuation> =
         world.concatenate(&continuations.values).chunks(Continuation::WIDTH).map(Continuation::from_row).collect();
-    let limit = stuck_above(&continuations, data.observed.len());
+    let limit = stuck_above(&continuations, noise.readings());
     if !limit.is_finite() {
         let cause = world.first(ends.iter().find_map(|end| Some(end.1.as_ref().err()?.to_string())));
         return Err(unsolvable(&cause.unwrap_or("their misfit overflows".into())));

@@ -5,10 +5,8 @@ use std::borrow::Cow;
 use super::continuation::Continuation;
 use super::member::Anchor;
 use crate::error::Result;
-use crate::infer::eki::{Settings, first_draw};
-use crate::infer::{Ensemble, Problem, State};
+use crate::infer::{Ensemble, State};
 use crate::parallel::{Ranks, Shared};
-use crate::prior::Whitened;
 
 const NAMES: [&str; 5] = ["refined", "predicted", "courses", "anchors", "mesh_error"];
 
@@ -22,25 +20,25 @@ pub struct Members {
 }
 
 impl Members {
+    /// `anchor` gives each of this rank's members its first one.
     pub fn new(
-        settings: &Settings,
-        prior: &dyn Whitened,
-        forecast: Option<&Shared>,
-        problem: &Problem,
+        world: &Ranks,
+        [count, dimension, readings]: [usize; 3],
         continuation: Continuation,
+        anchor: impl Fn(usize) -> Anchor,
     ) -> Self {
-        let (world, readings) = (problem.world, problem.data.observed.len());
-        let count = settings.refined_members.expect("resolved");
         Self {
-            normals: Shared::zeros(world, count, prior.dimension()),
+            normals: Shared::zeros(world, count, dimension),
             predicted: Shared::zeros(world, count, readings),
             continuations: Shared::from_rows(world, count, Continuation::WIDTH, |_| continuation.to_row()),
-            anchors: Shared::from_rows(world, count, prior.dimension() + readings, |member| {
-                let draw = first_draw(prior, forecast, problem.seed, member);
-                Anchor::of_prior(draw, settings.likelihood(), readings, problem.seed, member).to_row()
-            }),
+            anchors: Shared::from_rows(world, count, dimension + readings, |member| anchor(member).to_row()),
             mesh_error: Shared::zeros(world, readings, 1),
         }
+    }
+
+    /// Of all members.
+    pub fn continuations(&self, world: &Ranks) -> Vec<Continuation> {
+        world.concatenate(&self.continuations.values).chunks(Continuation::WIDTH).map(Continuation::from_row).collect()
     }
 
     /// Starts each member where one of another ensemble is.

@@ -1,41 +1,36 @@
-//! EKI, and then randomised maximum likelihood: each member becomes an independent, approximate posterior draw.
+//! Randomised maximum likelihood: each member of an ensemble becomes an independent, approximate posterior draw.
 //!
 //! The refinement goes in rounds. In each, the solve groups take unfinished members as they come free, until the
 //! round's time is up. Time decides only where the checkpoints fall, never the answer.
 
-mod compression;
 mod continuation;
+mod cost;
 mod initial;
-mod linearised;
 mod member;
 mod members;
+mod mesh_error;
 mod objective;
-mod refiner;
 mod reheat;
+mod step;
 
-use std::borrow::Cow;
-use std::cell::Cell;
-use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
+pub use cost::{bytes, trial};
 pub use initial::{InitialPoint, initial_points};
+pub use mesh_error::FinerMesh;
 
-use super::eki::{Eki, MeshError, Settings, first_draw};
-use super::misfit::Misfit;
-use super::{Answer, Ensemble, Method, Problem, State, Status};
+use super::eki::{MeshError, Settings, first_draw};
+use super::noise::{Noise, require_finite};
+use super::stages::Stage;
+use super::{Ensemble, Problem, Saved, State, Status};
 use crate::error::{Error, Result};
-use crate::forward::Physics;
 use crate::numeric::{mean, median};
-use crate::parallel::{Shared, deal};
+use crate::parallel::{Ranks, Shared, deal};
 use crate::prior::Whitened;
-use crate::random::Purpose;
-use crate::survey::Data;
 use continuation::{Continuation, stuck_above};
 use member::{Anchor, Member};
 use members::Members;
-use refiner::Refiner;
-use reheat::{LEAPFROGS, TRAJECTORIES};
 
 /// The time between checkpoints.
 const ROUND: Duration = Duration::from_secs(30);
@@ -48,41 +43,34 @@ pub type Sample = (Vec<f64>, Vec<f64>);
 /// Gives all ranks the mesh's error in each datum, from a few members that all hold.
 pub type MeshCheck<'a> = Box<dyn Fn(&[Sample]) -> Result<Vec<f64>> + 'a>;
 
-pub struct Refined<'a> {
+pub struct Refinement<'a> {
     settings: &'a Settings,
     prior: &'a dyn Whitened,
+    /// Without the mesh's error.
+    noise: Noise,
     /// Of an earlier survey's members, which then stand for the prior's draws.
     forecast: Option<&'a Shared>,
     mesh_check: MeshCheck<'a>,
-    /// Until the refinement begins.
-    eki: Option<Eki<'a>>,
     members: Members,
     /// Whether the mesh's error is known.
     measured: bool,
     round: Duration,
 }
 
-impl<'a> Refined<'a> {
-    /// The settings must be resolved.
+impl<'a> Refinement<'a> {
     pub fn new(
         settings: &'a Settings,
+        count: usize,
         prior: &'a dyn Whitened,
         forecast: Option<&'a Shared>,
         mesh_check: MeshCheck<'a>,
         problem: &Problem,
     ) -> Self {
-        let members =
-            Members::new(settings, prior, forecast, problem, Continuation::begin(0, reheats(settings, false)));
-        Self {
-            settings,
-            prior,
-            forecast,
-            mesh_check,
-            eki: Some(Eki::new(settings, prior, forecast, problem)),
-            members,
-            measured: false,
-            round: ROUND,
-        }
+        let (noise, seed) = (settings.noise(problem), problem.seed);
+        let anchor = |member| Anchor::of_prior(first_draw(prior, forecast, seed, member), &noise, seed, member);
+        let shape = [count, prior.dimension(), noise.readings()];
+        let members = Members::new(problem.world, shape, Continuation::begin(0, reheats(settings, false)), anchor);
+        Self { settings, prior, noise, forecast, mesh_check, members, measured: false, round: ROUND }
     }
 
     /// Measures the mesh's error on the finished members. To include it, they go on with wider errors.
@@ -96,7 +84,7 @@ impl<'a> Refined<'a> {
         };
         *mesh_error = Shared::column(world, &(self.mesh_check)(&samples).map_err(failed)?);
         self.measured = true;
-        problem.evaluations += samples.len();
+        problem.count(samples.len());
         if self.settings.mesh_error == MeshError::Include {
             continuations.values.chunks_mut(Continuation::WIDTH).for_each(|row| {
                 row.copy_from_slice(&Continuation::from_row(row).reopened(reheats(self.settings, true)).to_row())
@@ -109,52 +97,35 @@ impl<'a> Refined<'a> {
         !self.measured && self.settings.mesh_error != MeshError::Ignore
     }
 
-    fn continuations(&self, problem: &Problem) -> Vec<Continuation> {
-        problem
-            .world
-            .concatenate(&self.members.continuations.values)
-            .chunks(Continuation::WIDTH)
-            .map(Continuation::from_row)
-            .collect()
-    }
-
-    /// The data, with the errors that the members are fitted to.
-    fn widened(&self, problem: &Problem) -> Data {
-        let mut data = problem.data.clone();
-        if self.settings.mesh_error == MeshError::Include {
-            let mesh_error = problem.world.concatenate(&self.members.mesh_error.values);
-            data.sigma.iter_mut().zip(mesh_error).for_each(|(sigma, error)| *sigma = sigma.hypot(error));
-        }
-        data
+    fn mesh_error(&self, world: &Ranks) -> Option<Vec<f64>> {
+        self.measured.then(|| world.concatenate(&self.members.mesh_error.values))
     }
 
     /// One round.
     fn work(&mut self, problem: &mut Problem) -> Result<()> {
-        let Problem { world, group, seed, progress, .. } = *problem;
-        let (begun, continuations, data) = (Instant::now(), self.continuations(problem), self.widened(problem));
+        let Problem { world, group, progress, .. } = *problem;
+        let begun = Instant::now();
         let round = problem.deadline.map_or(self.round, |deadline| self.round.min((deadline - begun) / 2));
-        let waiting: Vec<usize> = (0..continuations.len()).filter(|&index| !continuations[index].finished).collect();
-        let (prior, likelihood, basis) = (self.prior, self.settings.likelihood(), problem.physics.basis());
-        let (Members { normals, predicted, continuations, anchors, .. }, physics) =
-            (&mut self.members, &mut *problem.physics);
-        let (solves, mut taken) = (Cell::new(0), Vec::new());
+        let all = self.members.continuations(world);
+        let waiting: Vec<usize> = (0..all.len()).filter(|&index| !all[index].finished).collect();
+        let included = self.mesh_error(world).filter(|_| self.settings.mesh_error == MeshError::Include);
+        let noise = self.noise.clone().with_modelling_error(&included.unwrap_or_default());
+        let (Members { normals, predicted, continuations, anchors, .. }, mut taken) = (&mut self.members, Vec::new());
 
-        physics.expect_derivatives(true);
         let outcome = deal([world, group], [normals, predicted, continuations, anchors], &waiting, |dealer| {
-            let solved = || {
-                solves.set(solves.get() + 1);
+            let after_solve = || {
                 dealer.serve();
                 progress(begun.elapsed().div_duration_f64(round).min(1.0));
             };
-            let mut refiner =
-                Refiner { prior, physics, basis: basis.as_ref(), data: &data, likelihood, seed, solved: &solved };
-            let mut in_time = true;
+            let (mut posterior, mut in_time) = (problem.posterior(self.prior, &noise), true);
+            posterior.after_solve = &after_solve;
+            posterior.expect_derivatives(true);
             while in_time && let Some((index, [normals, predicted, continuation, anchor])) = dealer.take() {
                 let (continuation, anchor) =
                     (Continuation::from_row(&continuation), Anchor::from_row(anchor, normals.len()));
                 let mut member = Member { index, normals, predicted, continuation, anchor };
                 while in_time && !member.continuation.finished {
-                    match refiner.advance(&mut member) {
+                    match step::advance(&mut posterior, &mut member) {
                         Err(cause) if member.continuation.attempt == MOST_RESTARTS => return Err(unsolvable(&cause)),
                         Err(_) => member.continuation.abandon(),
                         Ok(()) => {}
@@ -163,9 +134,9 @@ impl<'a> Refined<'a> {
                 }
                 taken.extend(group.is_root().then_some(member));
             }
+            posterior.expect_derivatives(false);
             Ok(())
         });
-        physics.expect_derivatives(false);
         world.agree(outcome)?;
 
         let rows = |row: fn(&Member) -> Vec<f64>| taken.iter().map(|member| (member.index, row(member))).collect();
@@ -173,106 +144,65 @@ impl<'a> Refined<'a> {
         predicted.store(world, rows(|member| member.predicted.clone()));
         continuations.store(world, rows(|member| member.continuation.to_row().to_vec()));
         anchors.store(world, rows(|member| member.anchor.to_row()));
-        problem.evaluations += world.total(if group.is_root() { solves.get() } else { 0 });
         Ok(())
     }
 
     /// Once all have finished, moves each stuck member to a sound one's place. It starts anew from its first anchor.
-    fn restart_stuck(&mut self, problem: &Problem) -> Result<()> {
-        let continuations = self.continuations(problem);
-        if continuations.iter().any(|continuation| !continuation.finished) {
+    fn restart_stuck(&mut self, Problem { world, seed, .. }: &Problem) -> Result<()> {
+        let all = self.members.continuations(world);
+        if all.iter().any(|member| !member.finished) {
             return Ok(());
         }
-        let limit = stuck_above(&continuations, self.members.predicted.width);
+        let limit = stuck_above(&all, self.noise.readings());
         if !limit.is_finite() {
             return Err(unsolvable(&"the solves of half of them failed"));
         }
-        let sound: Vec<usize> =
-            (0..continuations.len()).filter(|&index| continuations[index].misfit <= limit).collect();
-        let stuck = (0..continuations.len())
-            .filter(|&index| continuations[index].misfit > limit && continuations[index].attempt < MOST_RESTARTS);
-        let (likelihood, readings) = (self.settings.likelihood(), self.members.predicted.width);
-        let Members { normals, continuations: rows, anchors, .. } = &mut self.members;
-        let source = |(turn, index): (usize, usize)| {
-            (index, sound[(turn + (continuations[index].attempt + 1) * index) % sound.len()])
-        };
+        let sound: Vec<usize> = (0..all.len()).filter(|&index| all[index].misfit <= limit).collect();
+        let stuck = (0..all.len()).filter(|&index| all[index].misfit > limit && all[index].attempt < MOST_RESTARTS);
+        let Members { normals, continuations, anchors, .. } = &mut self.members;
+        let source =
+            |(turn, index): (usize, usize)| (index, sound[(turn + (all[index].attempt + 1) * index) % sound.len()]);
         let (own, sources): (Vec<usize>, Vec<usize>) =
             stuck.enumerate().map(source).filter(|(index, _)| normals.own.contains(index)).unzip();
-        for (index, place) in own.into_iter().zip(normals.fetch(problem.world, &sources)) {
+        for (index, place) in own.into_iter().zip(normals.fetch(world, &sources)) {
+            let again = Continuation::begin(all[index].attempt + 1, reheats(self.settings, self.measured));
+            let anchor =
+                Anchor::of_prior(first_draw(self.prior, self.forecast, *seed, index), &self.noise, *seed, index);
             normals.row_mut(index).copy_from_slice(&place);
-            rows.row_mut(index).copy_from_slice(
-                &Continuation::begin(continuations[index].attempt + 1, reheats(self.settings, self.measured)).to_row(),
-            );
-            let draw = first_draw(self.prior, self.forecast, problem.seed, index);
-            let anchor = Anchor::of_prior(draw, likelihood, readings, problem.seed, index);
+            continuations.row_mut(index).copy_from_slice(&again.to_row());
             anchors.row_mut(index).copy_from_slice(&anchor.to_row());
         }
         Ok(())
     }
 
     /// About the share of the work that is done.
-    fn share(&self, continuations: &[Continuation]) -> f64 {
-        mean(
-            &continuations
-                .iter()
-                .map(|continuation| continuation.share(reheats(self.settings, self.measured)))
-                .collect::<Vec<_>>(),
-        )
+    fn share(&self, all: &[Continuation]) -> f64 {
+        mean(&all.iter().map(|member| member.share(reheats(self.settings, self.measured))).collect::<Vec<_>>())
     }
 
-    fn status(&self, problem: &Problem, before: &Status, share_before: f64) -> Result<Status> {
-        let (continuations, world) = (self.continuations(problem), problem.world);
-        let count = |which: &dyn Fn(&Continuation) -> bool| {
-            continuations.iter().filter(|continuation| which(continuation)).count() as f64
-        };
-        let converged = continuations.iter().all(|continuation| continuation.finished) && !self.owes_mesh_check();
-        let mut figures = BTreeMap::new();
-        figures.insert("refined".into(), count(&|continuation| continuation.finished));
-        figures.insert("restarted".into(), count(&|continuation| continuation.attempt > 0));
-        if self.measured {
-            let errors = world.concatenate(&self.members.mesh_error.values);
+    fn status(&self, problem: &Problem, before: Option<&Status>, share_before: f64) -> Result<Status> {
+        let all = self.members.continuations(problem.world);
+        let count = |which: &dyn Fn(&Continuation) -> bool| all.iter().filter(|member| which(member)).count() as f64;
+        let converged = all.iter().all(|member| member.finished) && !self.owes_mesh_check();
+        let mut figures =
+            vec![("refined", count(&|member| member.finished)), ("restarted", count(&|member| member.attempt > 0))];
+        if let Some(errors) = self.mesh_error(problem.world) {
             let squares = errors.iter().zip(&problem.data.sigma).map(|(error, sigma)| (error / sigma).powi(2));
-            figures.insert("mesh_error".into(), mean(&squares.collect::<Vec<_>>()).sqrt());
+            figures.push(("mesh_error", mean(&squares.collect::<Vec<_>>()).sqrt()));
         }
         if converged {
-            let limit = stuck_above(&continuations, self.members.predicted.width);
-            figures.insert("stuck".into(), count(&|continuation| continuation.misfit > limit));
-            figures.insert("misfit".into(), median(continuations.iter().map(|continuation| continuation.misfit)));
+            let limit = stuck_above(&all, self.noise.readings());
+            figures.push(("stuck", count(&|member| member.misfit > limit)));
+            figures.push(("misfit", median(all.iter().map(|member| member.misfit))));
         }
-        let share = self.share(&continuations);
+        let (share, wrms) = (self.share(&all), require_finite(problem.wrms(&self.members.predicted))?);
         Ok(Status {
-            iteration: before.iteration,
-            round: Some(before.round.unwrap_or(0) + 1),
-            wrms: super::require_finite(problem.wrms(&self.members.predicted))?,
+            round: Some(before.and_then(|before| before.round).unwrap_or(0) + 1),
             converged,
-            stalled: false,
             steps_left: ((1.0 - share) / (share - share_before).max(1e-3)).ceil() as usize,
-            figures,
+            ..Status::new(before.map_or(0, |before| before.iteration), wrms, figures)
         })
     }
-}
-
-/// Takes one step with a draw from the prior. Returns about how long a whole member takes, and where it got to.
-pub fn trial(
-    settings: &Settings,
-    prior: &dyn Whitened,
-    physics: &mut dyn Physics,
-    data: &Data,
-) -> Result<(Duration, Sample)> {
-    const USUAL_STEPS: u32 = 30;
-    let normals = prior.draw(0, Purpose::PriorDraw, 0);
-    let (basis, likelihood) = (physics.basis(), settings.likelihood());
-    let anchor = Anchor::of_prior(normals.clone(), likelihood, data.observed.len(), 0, 0);
-    let mut member =
-        Member { index: 0, normals, predicted: Vec::new(), continuation: Continuation::begin(0, 0), anchor };
-    physics.expect_derivatives(true);
-    let mut refiner = Refiner { prior, physics, basis: basis.as_ref(), data, likelihood, seed: 0, solved: &|| () };
-    let begun = Instant::now();
-    refiner.advance(&mut member)?;
-    let step = begun.elapsed();
-    refiner.place_at(&Misfit::new(data, &member.predicted, false, false), member.normals.clone())?;
-    let reheat = step + (begun.elapsed() - step) * (TRAJECTORIES * LEAPFROGS) as u32;
-    Ok((step * USUAL_STEPS + reheat * settings.reheat_spells as u32, (member.normals, member.predicted)))
 }
 
 fn unsolvable(cause: &dyn Display) -> Error {
@@ -285,49 +215,40 @@ fn reheats(settings: &Settings, measured: bool) -> usize {
     if settings.mesh_error == MeshError::Include && !measured { 0 } else { settings.reheat_spells }
 }
 
-impl Method for Refined<'_> {
+impl Stage for Refinement<'_> {
+    fn take_over(&mut self, world: &Ranks, start: &Ensemble) {
+        self.members.take_over(world, start);
+    }
+
     fn step(&mut self, problem: &mut Problem, history: &[Status]) -> Result<Status> {
-        let Some(before) = history.last().filter(|status| status.round.is_some()) else {
-            let status = self.eki.as_mut().expect("EKI comes first").step(problem, history)?;
-            // A forecast is as good a start as EKI would give.
-            return Ok(if status.converged || self.forecast.is_some() {
-                Status { converged: false, round: Some(0), steps_left: 2, ..status }
-            } else {
-                status
-            });
-        };
-        if let Some(eki) = self.eki.take() {
-            self.members.take_over(problem.world, &eki.ensemble());
-        }
-        let share_before = self.share(&self.continuations(problem));
+        let all = self.members.continuations(problem.world);
+        let share_before = self.share(&all);
         // The mesh's check has a round of its own, so that a checkpoint lies before the peak of memory.
-        if self.owes_mesh_check() && self.continuations(problem).iter().all(|continuation| continuation.finished) {
+        if self.owes_mesh_check() && all.iter().all(|member| member.finished) {
             self.check_mesh(problem)?;
         } else {
             self.work(problem)?;
             self.restart_stuck(problem)?;
         }
-        self.status(problem, before, share_before)
+        self.status(problem, history.last(), share_before)
     }
 
-    fn save(&self) -> State<Cow<'_, Shared>> {
-        let own = || State::new([("measured", self.measured.into())], self.members.arrays());
-        self.eki.as_ref().map_or_else(own, Eki::save)
+    fn save(&self) -> Saved<'_> {
+        State::new([("measured", self.measured.into())], self.members.arrays())
+    }
+
+    fn saved(&self, state: &State<Shared>) -> bool {
+        state.arrays.contains_key("refined")
     }
 
     fn restore(&mut self, state: State<Shared>) -> Result<()> {
-        if let Some(eki) = self.eki.as_mut().filter(|_| !state.arrays.contains_key("refined")) {
-            return eki.restore(state);
-        }
-        (self.eki, self.measured) = (None, state.number("measured")? != 0.0);
+        self.measured = state.number("measured")? != 0.0;
         self.members.restore(state)
     }
 
-    fn answer(&self, problem: &mut Problem) -> Result<Answer<'_>> {
-        let Members { normals, predicted, mesh_error, .. } = &self.members;
-        let mesh_error = self.measured.then(|| problem.world.concatenate(&mesh_error.values));
-        let refined = Ensemble { prior: self.prior, coordinates: normals, predicted, mesh_error };
-        Ok(Answer::Ensemble(self.eki.as_ref().map_or(refined, Eki::ensemble), None))
+    fn ensemble(&self, world: &Ranks) -> Ensemble<'_> {
+        let Members { normals, predicted, .. } = &self.members;
+        Ensemble { mesh_error: self.mesh_error(world), ..Ensemble::new(self.prior, normals, predicted) }
     }
 }
 

@@ -1,31 +1,12 @@
 //! What a member minimises: |(d − G(u)) / σ + ε|² + |u − u₀|², for its own anchor: a draw u₀, and noise ε.
 
-use super::continuation::Relaxation;
 use super::member::{Anchor, Member};
-use crate::infer::likelihood::Likelihood;
-use crate::infer::misfit::Misfit;
-use crate::survey::Data;
-
-/// The misfit of a member's next step. The likelihood's weights and scale are those of its present residuals.
-pub fn weighted_misfit<'a>(
-    data: &'a Data,
-    likelihood: Likelihood,
-    member: &Member,
-    relaxation: &Relaxation,
-) -> Misfit<'a> {
-    let plain = Misfit::new(data, &member.predicted, relaxation.compressed, false);
-    let residuals = plain.residuals(&member.predicted);
-    // Heat raises the misfit, which must not raise the scale in turn.
-    let misfit =
-        if member.continuation.is_reheating() { member.continuation.misfit } else { likelihood.misfit(&residuals) };
-    let scale = likelihood.scale(misfit) / relaxation.tempering.sqrt();
-    plain.weighted(residuals.iter().map(|residual| likelihood.weight(residual / scale).sqrt() / scale).collect())
-}
+use crate::infer::noise::{Noise, Weighted};
 
 pub struct Objective<'a> {
-    pub misfit: Misfit<'a>,
+    pub noise: Weighted<'a>,
     anchor: Anchor,
-    /// How far each normal may stray from the draw: 1, unless it is held. Steps are in these units.
+    /// Of each normal about the draw: 1, but less for the zones' while edges are soft. Steps are in these units.
     pub prior_std: Vec<f64>,
 }
 
@@ -40,20 +21,15 @@ pub struct Iterate {
 
 impl<'a> Objective<'a> {
     /// For one step.
-    pub fn new(
-        data: &'a Data,
-        likelihood: Likelihood,
-        member: &Member,
-        relaxation: &Relaxation,
-        held: &[usize],
-    ) -> Self {
+    pub fn new(noise: &'a Noise, member: &Member, zone_normals: &[usize]) -> Self {
         let mut prior_std = vec![1.0; member.normals.len()];
-        held.iter().for_each(|&normal| prior_std[normal] = relaxation.zone_std);
-        Self { misfit: weighted_misfit(data, likelihood, member, relaxation), anchor: member.anchor.clone(), prior_std }
+        // Blurred zones would make up for it with wild resistivities, or trade places.
+        zone_normals.iter().for_each(|&normal| prior_std[normal] = member.continuation.relaxation().zone_std);
+        Self { noise: member.weighted(noise), anchor: member.anchor.clone(), prior_std }
     }
 
     pub fn at(&self, normals: Vec<f64>, predicted: Vec<f64>) -> Iterate {
-        let mut residuals = self.misfit.residuals(&predicted);
+        let mut residuals = self.noise.residuals(&predicted);
         residuals.iter_mut().zip(&self.anchor.noise).for_each(|(residual, noise)| *residual += noise);
         let gaps = self.anchor.draw.iter().zip(&normals).map(|(draw, normal)| draw - normal);
         let to_anchor: Vec<f64> = gaps.zip(&self.prior_std).map(|(gap, std)| gap / std).collect();

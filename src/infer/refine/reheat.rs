@@ -4,10 +4,9 @@
 //! Markov chain stays in a minimum only in proportion to its volume. It would crawl
 //! at the likelihood's full power, so it runs at a small one.
 
-use super::linearised::{Damped, Linearised};
 use crate::error::Result;
-use crate::infer::hamiltonian::{DIVERGED, Place, moved};
-use crate::numeric::{dot, normal_cdf};
+use crate::infer::posterior::{Damped, Evaluation, Linearised};
+use crate::numeric::{dot, normal_cdf, plus_scaled};
 
 pub const TRAJECTORIES: usize = 5;
 pub const LEAPFROGS: usize = 10;
@@ -37,25 +36,25 @@ impl<'a> Mass<'a> {
         self.inverse.step(&vec![0.0; self.linearised.rows()], momentum)
     }
 
-    fn energy(&self, place: &Place, momentum: &[f64]) -> f64 {
-        place.energy + 0.5 * dot(momentum, &self.velocity(momentum))
+    fn energy(&self, at: &Evaluation, momentum: &[f64]) -> f64 {
+        at.energy + 0.5 * dot(momentum, &self.velocity(momentum))
     }
 
     /// Follows one trajectory, accepts or rejects its end, and adapts the `step_size`. `noise` is standard normal.
     pub fn transition(
         &self,
-        here: &mut Place,
+        here: &mut Evaluation,
         step_size: &mut f64,
         noise: &mut impl Iterator<Item = f64>,
-        mut place_at: impl FnMut(Vec<f64>) -> Result<Place>,
+        mut evaluate: impl FnMut(Vec<f64>) -> Result<Evaluation>,
     ) {
         let mut momentum = self.momentum(noise);
         let before = self.energy(here, &momentum);
-        let end = (0..LEAPFROGS).try_fold(here.clone(), |place, _| {
-            momentum = moved(&momentum, -0.5 * *step_size, &place.gradient);
-            let next = place_at(moved(&place.normals, *step_size, &self.velocity(&momentum))).ok()?;
-            momentum = moved(&momentum, -0.5 * *step_size, &next.gradient);
-            (next.energy < before + DIVERGED).then_some(next)
+        let end = (0..LEAPFROGS).try_fold(here.clone(), |at, _| {
+            momentum = plus_scaled(&momentum, -0.5 * *step_size, &at.gradient);
+            let next = evaluate(plus_scaled(&at.normals, *step_size, &self.velocity(&momentum))).ok()?;
+            momentum = plus_scaled(&momentum, -0.5 * *step_size, &next.gradient);
+            (next.energy < before + Evaluation::DIVERGED).then_some(next)
         });
         let gain = end.as_ref().map(|end| before - self.energy(end, &momentum)).filter(|gain| !gain.is_nan());
         let chance = gain.map_or(0.0, |gain| gain.exp().min(1.0));
@@ -77,16 +76,16 @@ mod tests {
     /// y is normal about x², so its mean is 1. Every minimiser of the energy would say 0.
     #[test]
     fn the_chain_finds_the_mean_of_a_curved_valley() {
-        let place_at = |normals: Vec<f64>| {
+        let evaluate = |normals: Vec<f64>| {
             let (x, gap) = (normals[0], normals[1] - normals[0] * normals[0]);
             let (energy, gradient) = (0.5 * (x * x + gap * gap), vec![x - 2.0 * x * gap, gap]);
-            Ok(Place { normals, predicted: Vec::new(), energy, gradient })
+            Ok(Evaluation { normals, predicted: Vec::new(), energy, gradient })
         };
         let linearised = Linearised::new(Mat::from_fn(1, 2, |_, column| [1.0, 0.3][column]));
         let (mass, mut noise) = (Mass::new(&linearised).unwrap(), noise(0));
-        let (mut here, mut step_size, mut sum) = (place_at(vec![0.0; 2]).unwrap(), 0.05, 0.0);
+        let (mut here, mut step_size, mut sum) = (evaluate(vec![0.0; 2]).unwrap(), 0.05, 0.0);
         for _ in 0..40_000 {
-            mass.transition(&mut here, &mut step_size, &mut noise, place_at);
+            mass.transition(&mut here, &mut step_size, &mut noise, evaluate);
             sum += here.normals[1];
         }
         assert!((sum / 40_000.0 - 1.0).abs() < 0.08, "{sum}");

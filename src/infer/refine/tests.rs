@@ -1,7 +1,11 @@
 use super::*;
-use crate::infer::likelihood::{ErrorScale, Family};
+use crate::infer::Method;
+use crate::infer::eki::{Eki, Family};
+use crate::infer::noise::ErrorScale;
+use crate::infer::stages::Stages;
 use crate::infer::testing::{Identity, Linear, PARAMETERS, finish, problem};
 use crate::parallel::Ranks;
+use crate::survey::Data;
 use crate::testing::on_ranks;
 
 /// EKI with four members collapses, so what follows owes it nothing.
@@ -10,16 +14,22 @@ fn settings(refined: usize) -> Settings {
 }
 
 /// Says that the mesh errs by 0.3 in every datum.
-fn method<'a>(settings: &'a Settings, problem: &Problem) -> Refined<'a> {
-    Refined::new(settings, &Identity, None, Box::new(|members| Ok(vec![0.3; members[0].1.len()])), problem)
+fn refinement<'a>(settings: &'a Settings, problem: &Problem) -> Refinement<'a> {
+    let mesh_check: MeshCheck = Box::new(|members| Ok(vec![0.3; members[0].1.len()]));
+    Refinement::new(settings, settings.refined_members(2), &Identity, None, mesh_check, problem)
+}
+
+fn method<'a>(settings: &'a Settings, round: Duration, problem: &Problem) -> Stages<'a> {
+    Stages::new(Eki::new(settings, &Identity, None, problem))
+        .then(Refinement { round, ..refinement(settings, problem) })
 }
 
 fn invert(world: &Ranks, settings: &Settings, mut physics: Linear, data: &Data) -> (Vec<f64>, Status) {
     let group = world.split(1);
     let mut problem = problem(world, &group, &mut physics, data);
-    let mut refined = method(settings, &problem);
+    let mut refined = method(settings, ROUND, &problem);
     let last = finish(&mut refined, &mut problem).unwrap().pop().unwrap();
-    (world.concatenate(&refined.members.normals.values), last)
+    (world.concatenate(&refined.ensemble(world).coordinates.values), last)
 }
 
 /// The members' mean variance, over that of the exact posterior for the stated errors.
@@ -52,13 +62,12 @@ fn the_answer_depends_on_neither_ranks_nor_rounds_nor_restoring() {
         for group_size in (1..=world.size()).filter(|&size| world.size().is_multiple_of(size)) {
             let (group, mut physics) = (world.split(group_size), Linear::random(40));
             let mut problem = problem(world, &group, &mut physics, &data);
-            let (mut refined, mut history) = (method(&settings, &problem), Vec::<Status>::new());
+            let (mut refined, mut history) = (method(&settings, Duration::ZERO, &problem), Vec::<Status>::new());
             while !history.last().is_some_and(|status| status.converged) {
-                refined.round = Duration::ZERO;
                 history.push(refined.step(&mut problem, &history).unwrap());
                 let State { numbers, arrays } = refined.save();
                 let arrays = arrays.into_iter().map(|(name, array)| (name, array.into_owned())).collect();
-                refined = method(&settings, &problem);
+                refined = method(&settings, Duration::ZERO, &problem);
                 refined.restore(State { numbers, arrays }).unwrap();
             }
             let last = history.pop().unwrap();
@@ -66,7 +75,7 @@ fn the_answer_depends_on_neither_ranks_nor_rounds_nor_restoring() {
                 last.round.unwrap() > 10
                     && (last.iteration, last.figures) == (expected.1.iteration, expected.1.figures.clone())
             );
-            assert_eq!(world.concatenate(&refined.members.normals.values), expected.0);
+            assert_eq!(world.concatenate(&refined.ensemble(world).coordinates.values), expected.0);
         }
     });
 }
@@ -110,19 +119,10 @@ fn stuck_and_unsolvable_members_go_on_from_sound_ones_places() {
             |model: &[f64], data| if model[0] > 100.0 { Err(Error::Failed("too far".into())) } else { Ok(data) };
         let mut physics = Linear { fault, ..Linear::random(40) };
         let mut problem = problem(world, &group, &mut physics, &data);
-        let mut refined = method(&settings, &problem);
-        refined.eki = None;
+        let mut refined = refinement(&settings, &problem);
         refined.members.normals =
             Shared::from_rows(world, 6, PARAMETERS, |member| [[0.0, 200.0, 0.0, 0.0, 60.0, 0.0][member], 0.0, 0.0]);
-        let mut history = vec![Status {
-            iteration: 0,
-            round: Some(0),
-            wrms: 1.0,
-            converged: false,
-            stalled: false,
-            steps_left: 1,
-            figures: [].into(),
-        }];
+        let mut history = vec![Status { round: Some(0), ..Status::default() }];
         // A linear problem has no local minimum, so damping pins the member.
         refined.members.continuations = Shared::from_rows(world, 6, Continuation::WIDTH, |member| {
             let mut continuation = Continuation::begin(0, settings.reheat_spells);
@@ -136,7 +136,10 @@ fn stuck_and_unsolvable_members_go_on_from_sound_ones_places() {
         assert!(last.figures["restarted"] == 2.0 && last.figures["stuck"] == 0.0 && last.wrms < 2.0, "{last:?}");
         let expected = invert(world, &settings, Linear::random(40), &data).0;
         assert!(
-            crate::numeric::squared_distance(&world.concatenate(&refined.members.normals.values), &expected) < 1e-3
+            crate::numeric::squared_distance(
+                &world.concatenate(&refined.ensemble(world).coordinates.values),
+                &expected
+            ) < 1e-3
         );
     });
 }

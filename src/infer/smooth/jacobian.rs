@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::infer::{Problem, nodal};
-use crate::mesh::Mesh;
+use crate::infer::posterior::{Nodal, Posterior};
+use crate::model::Model;
 use crate::numeric::{add_scaled, mixed_dot};
 use crate::parallel::Ranks;
 
@@ -18,9 +18,9 @@ pub struct Jacobian<'a> {
 
 impl<'a> Jacobian<'a> {
     /// At the cells' `model`, with each reading's row times its `scale`.
-    pub fn new(problem: &mut Problem<'a>, mesh: &Mesh, model: &[f64], scale: &[f64]) -> Result<Self> {
-        let values = nodal::sensitivities(problem, mesh, model, scale, |value| value as f32)?;
-        Ok(Self { world: problem.world, rows: problem.world.share(scale.len()), nodes: mesh.nodes.len(), values })
+    pub fn new(posterior: &mut Posterior<'a, Nodal>, model: &Model, scale: &[f64]) -> Result<Self> {
+        let (world, values) = (posterior.world, posterior.jacobian(model, scale, |value| value as f32)?);
+        Ok(Self { world, rows: world.share(scale.len()), nodes: posterior.prior.0.nodes.len(), values })
     }
 
     fn column(&self, node: usize) -> &[f32] {

@@ -4,6 +4,7 @@
 
 mod discrepancy;
 mod jacobian;
+mod plan;
 mod roughness;
 
 use std::borrow::Cow;
@@ -11,15 +12,17 @@ use std::borrow::Cow;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::misfit::Misfit;
-use super::{Answer, Method, Problem, State, Status, nodal};
-use crate::error::{Result, require};
-use crate::forward::Rows;
+pub use plan::{cost, diagnose, words};
+
+use super::noise::{Noise, Weighted, require_finite};
+use super::posterior::{Nodal, Posterior};
+use super::{Answer, Estimate, Method, Problem, Saved, State, Status};
+use crate::error::Result;
 use crate::mesh::Mesh;
+use crate::model::{Map, Model};
 use crate::parallel::{Ranks, Shared};
 use crate::petsc::Petsc;
 use crate::stopwatch::{Phase, time};
-use crate::survey::Data;
 use jacobian::Jacobian;
 use roughness::Roughness;
 
@@ -77,16 +80,6 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
-    pub fn validate(&self) -> Result<()> {
-        require(
-            (0.01..=100.0).contains(&self.anisotropy),
-            "method.anisotropy",
-            format!("is {}; give 0.01 to 100", self.anisotropy),
-        )
-    }
-}
-
 /// All ranks hold one model, and the physics must have them solve it together.
 pub struct Smooth<'a> {
     world: &'a Ranks,
@@ -113,7 +106,7 @@ impl<'a> Smooth<'a> {
         petsc: &'a Petsc,
         alone: &'a Ranks,
         world: &'a Ranks,
-        data: &Data,
+        readings: usize,
     ) -> Result<Self> {
         Ok(Self {
             world,
@@ -122,7 +115,7 @@ impl<'a> Smooth<'a> {
             robust_if_stalled: settings.robust_if_stalled,
             start: 0.0,
             departure: vec![0.0; mesh.nodes.len()],
-            predicted: vec![0.0; data.observed.len()],
+            predicted: vec![0.0; readings],
             weight: 0.0,
             compressed: true,
             slow_steps: 0,
@@ -130,37 +123,39 @@ impl<'a> Smooth<'a> {
         })
     }
 
-    fn model(&self, departure: &[f64]) -> Vec<f64> {
-        nodal::at_cells(self.mesh, |node| departure[node]).map(|departure| self.start + departure).collect()
+    fn model(&self, departure: &[f64]) -> Model {
+        Model::new(Nodal(self.mesh).at_cells(|node| departure[node]).map(|departure| self.start + departure))
     }
 
-    fn misfit<'p>(&self, problem: &Problem<'p>) -> Misfit<'p> {
-        Misfit::new(problem.data, &self.predicted, self.compressed, self.robust)
+    /// The model so far, its data, and its coverage.
+    pub fn fit(&self, problem: &mut Problem) -> Result<(Model, Vec<f64>, Map)> {
+        let (model, noise) = (self.model(&self.departure), Noise::stated(problem.data));
+        let coverage = problem.posterior(&Nodal(self.mesh), &noise).coverage(&model)?;
+        Ok((model, self.predicted.clone(), coverage))
     }
 
     /// Starts from the median apparent resistivity, topography included.
-    fn begin(&mut self, problem: &mut Problem) -> Result<()> {
-        let unit = problem.predict_together(&vec![0.0; self.mesh.cell_count()])?;
-        let resistivity = problem.data.usual_resistivity(&unit);
+    fn begin(&mut self, posterior: &mut Posterior<Nodal>) -> Result<()> {
+        let unit = posterior.predict_together(&Model::unit(self.mesh.cell_count()))?;
+        let resistivity = posterior.noise.data().usual_resistivity(&unit);
         self.start = resistivity.log10();
         self.predicted = unit.iter().map(|unit| unit * resistivity).collect();
         Ok(())
     }
 
     /// The model that the linearised problem proposes. It sets λ.
-    fn propose(&mut self, problem: &mut Problem, misfit: &Misfit) -> Result<Vec<f64>> {
-        let jacobian =
-            Jacobian::new(problem, self.mesh, &self.model(&self.departure), &misfit.slopes(&self.predicted))?;
-        (problem.progress)(0.4);
+    fn propose(&mut self, posterior: &mut Posterior<Nodal>, weighted: &Weighted) -> Result<Vec<f64>> {
+        let jacobian = Jacobian::new(posterior, &self.model(&self.departure), &weighted.slopes(&self.predicted))?;
+        (posterior.progress)(0.4);
         time(Phase::Update, || {
             // The whole departure is regularised, not the step, so its own linear data join the residuals.
-            let data: Vec<f64> = misfit
+            let data: Vec<f64> = weighted
                 .residuals(&self.predicted)
                 .iter()
                 .zip(jacobian.times(&self.departure))
                 .map(|(a, b)| a + b)
                 .collect();
-            let target = (AIM * misfit.of(&self.predicted)).max(1.0) * data.len() as f64;
+            let target = (AIM * weighted.misfit(&self.predicted)).max(1.0) * data.len() as f64;
             let mut pull_back = |dual: &[f64]| self.roughness.solve(jacobian.transpose_times(dual));
             let solution =
                 discrepancy::solve(&data, target, self.weight / COOLING, |dual| Ok(jacobian.times(&pull_back(dual)?)))?;
@@ -170,16 +165,16 @@ impl<'a> Smooth<'a> {
     }
 
     /// Moves towards `proposal` as far as lowers the objective.
-    fn search(&mut self, problem: &mut Problem, misfit: &Misfit, proposal: &[f64]) {
+    fn search(&mut self, posterior: &mut Posterior<Nodal>, weighted: &Weighted, proposal: &[f64]) {
         let objective = |departure: &[f64], predicted: &[f64]| {
-            misfit.of(predicted) * predicted.len() as f64 + self.weight * self.roughness.of(departure)
+            weighted.misfit(predicted) * predicted.len() as f64 + self.weight * self.roughness.of(departure)
         };
         let longest = proposal.iter().zip(&self.departure).map(|(to, from)| (to - from).abs()).fold(0.0, f64::max);
         let shares = std::iter::successors(Some((LONGEST_STEP / longest).min(1.0)), |share| Some(0.4 * share));
         let found = shares.take(MOST_TRIALS).find_map(|share| {
             let departure: Vec<f64> =
                 self.departure.iter().zip(proposal).map(|(from, to)| from + share * (to - from)).collect();
-            let predicted = problem.predict_together(&self.model(&departure)).ok()?;
+            let predicted = posterior.predict_together(&self.model(&departure)).ok()?;
             (objective(&departure, &predicted) < objective(&self.departure, &self.predicted))
                 .then_some((departure, predicted))
         });
@@ -189,15 +184,15 @@ impl<'a> Smooth<'a> {
     }
 
     /// One Gauss–Newton step. Returns whether the model has settled.
-    fn improve(&mut self, problem: &mut Problem) -> Result<bool> {
-        let misfit = self.misfit(problem);
+    fn improve(&mut self, posterior: &mut Posterior<Nodal>) -> Result<bool> {
+        let weighted = posterior.noise.weighted(self.compressed).robust(self.robust, &self.predicted);
         self.roughness.prepare(&self.departure)?;
-        let (misfit_before, roughness_before) = (misfit.of(&self.predicted), self.roughness.of(&self.departure));
-        let proposal = self.propose(problem, &misfit)?;
-        (problem.progress)(0.7);
-        self.search(problem, &misfit, &proposal);
+        let (misfit_before, roughness_before) = (weighted.misfit(&self.predicted), self.roughness.of(&self.departure));
+        let proposal = self.propose(posterior, &weighted)?;
+        (posterior.progress)(0.7);
+        self.search(posterior, &weighted, &proposal);
 
-        let misfit_now = misfit.of(&self.predicted);
+        let misfit_now = weighted.misfit(&self.predicted);
         let slow = misfit_now > (1.0 + FITTED).max(misfit_before - SLOW * (misfit_before - 1.0));
         self.slow_steps = if slow { self.slow_steps + 1 } else { 0 };
         self.compressed &= !slow && misfit_now > NEARLY_FITTED;
@@ -207,30 +202,28 @@ impl<'a> Smooth<'a> {
 
 impl Method for Smooth<'_> {
     fn step(&mut self, problem: &mut Problem, history: &[Status]) -> Result<Status> {
-        let iteration = history.len();
+        let (iteration, nodal, noise) = (history.len(), Nodal(self.mesh), Noise::stated(problem.data));
+        let posterior = &mut problem.posterior(&nodal, &noise);
         // Nothing is smoother than uniform ground, so that has settled.
-        let settled = if iteration == 0 { self.begin(problem).map(|()| true) } else { self.improve(problem) }?;
+        let settled = if iteration == 0 { self.begin(posterior).map(|()| true) } else { self.improve(posterior) }?;
         if self.slow_steps >= STALLED && self.robust_if_stalled && !self.robust {
             (self.robust, self.slow_steps) = (true, 0);
         }
-        let raw = Misfit::new(problem.data, &self.predicted, false, self.robust);
-        let misfit = super::require_finite(raw.of(&self.predicted))?;
-        let mut figures = std::collections::BTreeMap::from([("weight".to_owned(), self.weight)]);
+        let raw = noise.weighted(false).robust(self.robust, &self.predicted);
+        let misfit = require_finite(raw.misfit(&self.predicted))?;
+        let mut figures = vec![("weight", self.weight)];
         if self.robust {
-            figures.extend([("outliers".to_owned(), raw.outliers() as f64), ("robust_wrms".to_owned(), misfit)]);
+            figures.extend([("outliers", raw.outliers() as f64), ("robust_wrms", misfit)]);
         }
         Ok(Status {
-            iteration,
-            round: None,
-            wrms: problem.data.wrms(&self.predicted),
             converged: settled && misfit <= 1.0 + FITTED,
             stalled: self.slow_steps >= STALLED,
             steps_left: 2 + misfit.max(1.0).log(AIM.recip()) as usize,
-            figures,
+            ..Status::new(iteration, noise.wrms(&self.predicted), figures)
         })
     }
 
-    fn save(&self) -> State<Cow<'_, Shared>> {
+    fn save(&self) -> Saved<'_> {
         let numbers = [
             ("start", self.start),
             ("weight", self.weight),
@@ -253,14 +246,8 @@ impl Method for Smooth<'_> {
     }
 
     fn answer(&self, problem: &mut Problem) -> Result<Answer<'_>> {
-        let (model, rows) = (self.model(&self.departure), self.world.share(self.predicted.len()));
-        let (mut sensitivity, sigma) = (vec![0.0; model.len()], &problem.data.sigma[rows.clone()]);
-        let mut add = |cell: usize, column: &[f64]| {
-            sensitivity[cell] = column.iter().zip(sigma).map(|(value, sigma)| value.abs() / sigma).sum()
-        };
-        self.world.agree(problem.physics.sensitivities(&model, Rows::Data(rows), &|_| true, &mut add))?;
-        self.world.sum(&mut sensitivity);
-        Ok(Answer::Model { model, predicted: self.predicted.clone(), sensitivity })
+        let (model, predicted, coverage) = self.fit(problem)?;
+        Ok(Answer { estimate: Estimate::Model { model, predicted, std: None, samples: None }, maps: vec![coverage] })
     }
 }
 

@@ -38,7 +38,7 @@ fn truth() -> Vec<f64> {
 }
 
 fn data() -> Data {
-    let exact = blur().predict(&truth()).unwrap();
+    let exact = blur().predict(&Model::new(truth())).unwrap();
     Data {
         observed: exact.iter().zip(noise(0)).map(|(value, noise)| value + SIGMA * noise).collect(),
         sigma: vec![SIGMA; exact.len()],
@@ -49,10 +49,10 @@ fn data() -> Data {
 fn invert(world: &Ranks, petsc: &Petsc, settings: &Settings, data: &Data) -> (Vec<f64>, Status) {
     let (alone, mesh) = (world.split(1), mesh());
     let mut physics = blur();
-    let mut problem = problem(world, &alone, &mut physics, data);
-    let mut smooth = Smooth::new(settings, &mesh, petsc, &alone, problem.world, problem.data).unwrap();
+    let mut problem = problem(world, world, &mut physics, data);
+    let mut smooth = Smooth::new(settings, &mesh, petsc, &alone, world, data.observed.len()).unwrap();
     let status = finish(&mut smooth, &mut problem).unwrap().pop().unwrap();
-    (smooth.model(&smooth.departure), status)
+    (smooth.model(&smooth.departure).log10_resistivity, status)
 }
 
 fn distance(one: &[f64], other: &[f64]) -> f64 {

@@ -43,7 +43,7 @@ struct Plan {
 pub fn build(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, refinement: f64) -> Result<Mesh> {
     let origin = layout.core.centre().with_z(0.0);
     let plan = Plan::new(dimension, layout, terrain, region, refinement);
-    let mut mesh = if dimension == 2 { triangles::mesh(&plan) } else { gmsh::mesh(&plan)? };
+    let mut mesh = if dimension == 2 { triangles::mesh(&plan)? } else { gmsh::mesh(&plan)? };
 
     let is_electrode =
         |node: DVec3| plan.electrodes.iter().any(|&(position, size)| position.distance(node) < 1e-6 * size);

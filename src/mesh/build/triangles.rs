@@ -4,6 +4,7 @@ use glam::DVec3;
 use spade::{DelaunayTriangulation, HasPosition, Point2, Triangulation};
 
 use super::Plan;
+use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 
 /// A triangle is split if its circumradius is over this share of the size. Edges then come out near the size.
@@ -25,14 +26,15 @@ impl HasPosition for Node {
     }
 }
 
-fn triangulate(nodes: Vec<Node>) -> DelaunayTriangulation<Node> {
-    DelaunayTriangulation::bulk_load_stable(nodes).expect("the readers bound every coordinate")
+fn triangulate(nodes: Vec<Node>) -> Result<DelaunayTriangulation<Node>> {
+    let unfit = |cause| Error::setting("mesh", format!("cannot be built: {cause}; check the electrodes' positions"));
+    DelaunayTriangulation::bulk_load_stable(nodes).map_err(unfit)
 }
 
-pub fn mesh(plan: &Plan) -> Mesh {
+pub fn mesh(plan: &Plan) -> Result<Mesh> {
     let buried = plan.electrodes.iter().map(|&(position, _)| position).filter(|position| position.z < 0.0);
     let mut triangulation =
-        triangulate(outline(plan).into_iter().chain(buried).map(|position| Node { position, fixed: true }).collect());
+        triangulate(outline(plan).into_iter().chain(buried).map(|position| Node { position, fixed: true }).collect())?;
     refine(plan, &mut triangulation);
     for _ in 0..SMOOTHING_PASSES {
         let smoothed = triangulation.vertices().map(|vertex| {
@@ -40,16 +42,16 @@ pub fn mesh(plan: &Plan) -> Mesh {
             let centre = neighbours.iter().sum::<DVec3>() / neighbours.len() as f64;
             if vertex.data().fixed { *vertex.data() } else { Node { position: centre, fixed: false } }
         });
-        triangulation = triangulate(smoothed.collect());
+        triangulation = triangulate(smoothed.collect())?;
     }
-    Mesh {
+    Ok(Mesh {
         dimension: 2,
         nodes: triangulation.vertices().map(|vertex| vertex.data().position).collect(),
         corners: triangulation
             .inner_faces()
             .flat_map(|face| face.vertices().map(|vertex| vertex.index() as u32))
             .collect(),
-    }
+    })
 }
 
 /// Nodes around the box, through the electrodes on its top.

@@ -26,6 +26,7 @@ use crate::error::Result;
 use crate::field::expansion::Expansion;
 use crate::mesh::simplex::fraction_below;
 use crate::mesh::{Mesh, Region};
+use crate::model::Map;
 use crate::numeric::central_difference;
 use crate::parallel::{Ranks, Shared};
 use fills::{Drawn, Fills};
@@ -38,7 +39,7 @@ const HOLE_CONDUCTANCE: f64 = 1e-8;
 const BLOCK: usize = 256;
 
 pub struct Geometry<'a> {
-    settings: &'a Settings,
+    settings: Settings,
     mesh: &'a Mesh,
     depth: Box<dyn Fn(DVec3) -> f64 + 'a>,
     spots: Vec<Spot>,
@@ -51,41 +52,20 @@ pub struct Geometry<'a> {
 }
 
 impl<'a> Geometry<'a> {
-    /// The settings must be resolved. `depth` gives a point's, below the ground.
-    pub fn new(settings: &'a Settings, region: Region, mesh: &'a Mesh, depth: impl Fn(DVec3) -> f64 + 'a) -> Self {
+    /// `depth` gives a point's, below the ground.
+    pub fn new(settings: &Settings, region: Region, mesh: &'a Mesh, depth: impl Fn(DVec3) -> f64 + 'a) -> Result<Self> {
         let shape = settings.shape.as_ref();
         let expansion = settings.field.as_ref().map(|field| Expansion::new(field, region));
-        Self {
-            settings,
+        Ok(Self {
+            settings: settings.clone(),
             mesh,
             spots: mesh.nodes.iter().map(|&point| Spot { point, depth: depth(point) }).collect(),
             depth: Box::new(depth),
             centres: mesh.cells().map(|cell| mesh.simplex(cell).centre()).collect(),
             weights: mesh.shares_of(region),
-            zones: shape.map_or(vec![0], |shape| shape.zones_of_parts(&settings.zones).expect("it was resolved")),
+            zones: shape.map_or(Ok(vec![0]), |shape| shape.zones_of_parts(&settings.zones))?,
             fills: Fills::new(&settings.zones, expansion, shape.map_or(0, |shape| shape.names().len())),
-        }
-    }
-
-    pub fn expansion(&self) -> Option<&Expansion> {
-        self.fills.expansion.as_ref()
-    }
-
-    pub fn has_shape(&self) -> bool {
-        self.settings.shape.is_some()
-    }
-
-    /// For each cell, the share of the `members` in which an interface crosses it.
-    pub fn interface_probability(&self, world: &Ranks, members: &Shared) -> Vec<f64> {
-        let mut counts = vec![0_u32; self.centres.len()];
-        for normals in members.rows() {
-            counts
-                .iter_mut()
-                .zip(self.all_shares(normals))
-                .for_each(|(count, shares)| *count += u32::from(is_mixed(&shares)));
-        }
-        world.sum(&mut counts);
-        counts.into_iter().map(|count| f64::from(count) / members.height as f64).collect()
+        })
     }
 
     fn place(&self, normals: &[f64]) -> (Vec<f64>, Outline) {
@@ -166,7 +146,7 @@ impl Prior for Geometry<'_> {
         let mut sums: Vec<[f64; 2]> = drawn.levels.iter().map(|level| [level, &1.0].map(|sum| sum * 1e-12)).collect();
         for (cell, shares) in self.all_shares(normals).enumerate() {
             let (value, part) = (self.blend(&drawn, cell, &shares), largest(&shares));
-            realisation.model.push(value);
+            realisation.model.log10_resistivity.push(value);
             realisation.zone.push(if hole { part } else { self.zones[part] } as u8);
             if !is_mixed(&shares) && self.hollow(&shares) == 0.0 {
                 let [sum, weight] = &mut sums[self.zones[part]];
@@ -185,6 +165,24 @@ impl Prior for Geometry<'_> {
 
     fn parameter_names(&self) -> Vec<(String, &'static str)> {
         self.settings.shape.as_ref().map(Shape::names).unwrap_or_default()
+    }
+
+    fn is_parametric(&self) -> bool {
+        true
+    }
+
+    fn maps(&self, world: &Ranks, members: &Shared, _: &Mesh) -> Vec<Map> {
+        if self.settings.shape.is_none() {
+            return Vec::new();
+        }
+        let mut counts = vec![0_u32; self.centres.len()];
+        for normals in members.rows() {
+            let cells = counts.iter_mut().zip(self.all_shares(normals));
+            cells.for_each(|(count, shares)| *count += u32::from(is_mixed(&shares)));
+        }
+        world.sum(&mut counts);
+        let shares = counts.into_iter().map(|count| f64::from(count) / members.height as f64).collect();
+        vec![Map::new("interface_probability", "probability that one crosses the cell", shares)]
     }
 }
 

@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::outline::{Outline, Spot};
 use super::{Geometry, HOLE_CONDUCTANCE, largest};
 use crate::mesh::{Mesh, Motion, Region};
+use crate::model::Model;
 use crate::numeric::{central_difference, dot};
 use crate::prior::Whitened;
 
@@ -48,8 +49,7 @@ pub struct Moving<'a> {
 /// One model.
 pub struct Moved {
     pub nodes: Vec<DVec3>,
-    /// Each cell's log10 resistivity.
-    pub model: Vec<f64>,
+    pub model: Model,
     /// Each cell's centre, and its field's gradient there.
     centres: Vec<[DVec3; 2]>,
 }
@@ -130,8 +130,8 @@ impl Moving<'_> {
             let (value, gradient) = drawn.at(zones[part], centre);
             (value + if part == 1 { hollow } else { 0.0 }, [centre, gradient])
         };
-        let (model, centres) = self.mesh().cells().zip(&self.parts).map(fill).unzip();
-        Some(Moved { nodes, model, centres })
+        let (log10_resistivity, centres) = self.mesh().cells().zip(&self.parts).map(fill).unzip();
+        Some(Moved { nodes, model: Model { log10_resistivity }, centres })
     }
 
     /// The gradient by the `normals` of a function of their `moved` model, from those by its cells and its nodes.

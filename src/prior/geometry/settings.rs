@@ -1,13 +1,18 @@
 //! The `[prior]` table of `kind = "geometry"`.
 
+use std::rc::Rc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::Geometry;
 use super::shape::Shape;
 use crate::error::{Result, require};
 use crate::field::expansion;
-use crate::mesh::Region;
-use crate::prior::{Zone, zones};
+use crate::log::Log;
+use crate::mesh::{Region, Subsurface};
+use crate::prior::{Frame, Kind, Recipe, Whitened, Zone, zones};
+use crate::stopwatch::{Phase, time};
 
 /// The name of the zone that a hole is reported as.
 pub const HOLE: &str = "hole";
@@ -29,11 +34,48 @@ impl Settings {
         self.shape.as_ref().is_some_and(|shape| shape.hole)
     }
 
-    pub fn has_free_shape(&self) -> bool {
+    fn has_free_shape(&self) -> bool {
         self.shape.as_ref().is_some_and(|shape| !shape.names().is_empty())
     }
 
-    pub fn resolve(&mut self, region: Region) -> Result<()> {
+    pub fn build<'a>(&self, log: &Log, region: Region, ground: &'a dyn Subsurface) -> Result<Geometry<'a>> {
+        let prior = time(Phase::Prior, || Geometry::new(self, region, ground.mesh(), |point| ground.depth(point)))?;
+        if let Some(expansion) = &prior.fills.expansion {
+            let (terms, kept) = (expansion.terms(), 100.0 * expansion.kept_variance);
+            log.line(format!("prior: {terms} term(s) for each field, which keep {kept:.2}% of its variance"));
+        }
+        Ok(prior)
+    }
+}
+
+impl Recipe for Settings {
+    fn on<'a>(&self, log: &Log, region: Region, ground: &'a dyn Subsurface) -> Result<Box<dyn Whitened + 'a>> {
+        Ok(Box::new(self.build(log, region, ground)?))
+    }
+}
+
+impl Kind for Settings {
+    fn whitened(&mut self, _: &mut Frame) -> Result<Rc<dyn Recipe>> {
+        Ok(Rc::new(self.clone()))
+    }
+
+    fn how_to_widen(&self) -> &'static str {
+        zones::HOW_TO_WIDEN
+    }
+
+    fn zones(&self) -> &[Zone] {
+        &self.zones
+    }
+
+    fn require_changeable(&self) -> Result<()> {
+        require(
+            self.has_free_shape(),
+            "prior.shape",
+            "is all that changes through a series; give its parameters ranges",
+        )
+    }
+
+    fn resolve(&mut self, region: Region, _: f64) -> Result<()> {
         zones::validate(&self.zones, 1, region.size().z)?;
         for (index, zone) in self.zones.iter().enumerate() {
             let key = |name| format!("prior.zones[{index}].{name}");

@@ -193,34 +193,33 @@ impl Shape {
     ///
     /// An interface lies below the one before it, and a bottom below its top: their ranges are cut there.
     pub fn place(&self, normals: &[f64]) -> (Vec<f64>, Outline) {
-        let (mut normals, mut all, mut free) = (normals.iter(), Vec::new(), Vec::new());
+        let (mut all, mut free) = (Vec::new(), Vec::new());
         for (key, parameter) in self.given() {
             let bounds = match (key, all.last()) {
                 ("depths", Some(&above)) => [above, OPEN[1]],
                 ("bottom", Some(&top)) => [OPEN[0], top],
                 _ => OPEN,
             };
-            let normal = if parameter.is_free() { *normals.next().expect("there is one for each") } else { 0.0 };
-            all.push(parameter.value(normal, bounds));
+            all.push(parameter.value(if parameter.is_free() { normals[free.len()] } else { 0.0 }, bounds));
             free.extend(all.last().filter(|_| parameter.is_free()));
         }
-        let ellipse = |x, z, [width, height]: [f64; 2], dip| {
-            let (turn, axes) = (rotation(dip, 0.0), DMat3::from_diagonal(DVec3::new(width, 1.0, height)));
-            Outline::Ellipsoid { centre: DVec3::new(x, 0.0, z), axes: turn.transpose() * axes * turn }
+        // A section has no y, and a circle no dip.
+        let at = |name: &str| self.given().position(|(key, _)| key == name).map_or(0.0, |index| all[index]);
+        let (centre, radius) = (DVec3::new(at("x"), at("y"), at("z")), at("radius"));
+        let ellipse = |width, height| {
+            let (turn, axes) = (rotation(at("dip"), 0.0), DMat3::from_diagonal(DVec3::new(width, 1.0, height)));
+            Outline::Ellipsoid { centre, axes: turn.transpose() * axes * turn }
         };
-        let outline = match (self.kind, &all[..]) {
-            (Kind::Layers, _) => Outline::Layers(all),
-            (Kind::FaultedLayer, &[x, left, right]) => Outline::Fault { x, depths: [left, right] },
-            (Kind::Circle, &[x, z, radius]) => ellipse(x, z, [radius; 2], 0.0),
-            (Kind::Ellipse, &[x, z, width, height, dip]) => ellipse(x, z, [width, height], dip),
-            (Kind::Sphere, &[x, y, z, radius]) => {
-                Outline::Ellipsoid { centre: DVec3::new(x, y, z), axes: DMat3::IDENTITY * radius }
-            }
-            (Kind::Cylinder, &[x, y, radius, top, bottom]) => Outline::Cylinder {
-                centre: DVec3::new(x, y, top.midpoint(bottom)),
-                half: DVec3::new(radius, radius, (top - bottom) / 2.0),
+        let outline = match self.kind {
+            Kind::Layers => Outline::Layers(all),
+            Kind::FaultedLayer => Outline::Fault { x: centre.x, depths: [at("left_depth"), at("right_depth")] },
+            Kind::Circle => ellipse(radius, radius),
+            Kind::Ellipse => ellipse(at("half_width"), at("half_height")),
+            Kind::Sphere => Outline::Ellipsoid { centre, axes: DMat3::IDENTITY * radius },
+            Kind::Cylinder => Outline::Cylinder {
+                centre: centre.with_z(at("top").midpoint(at("bottom"))),
+                half: DVec3::new(radius, radius, (at("top") - at("bottom")) / 2.0),
             },
-            _ => unreachable!("its keys were checked"),
         };
         (free, outline)
     }

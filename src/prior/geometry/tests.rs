@@ -15,7 +15,7 @@ fn region(dimension: usize) -> Region {
 
 fn settings(dimension: usize, text: &str) -> Result<Settings> {
     let mut settings: Settings = toml::from_str(text).unwrap();
-    settings.resolve(region(dimension)).map(|()| settings)
+    crate::prior::Kind::resolve(&mut settings, region(dimension), 1.0).map(|()| settings)
 }
 
 fn shape(keys: &str) -> String {
@@ -24,8 +24,8 @@ fn shape(keys: &str) -> String {
 }
 
 /// Of the second zone, and its first moment about the origin.
-fn moments(mesh: &Mesh, nodes: &[DVec3], model: &[f64]) -> (f64, DVec3) {
-    let cells = mesh.cells().map(|cell| Mesh::simplex_at(nodes, cell)).zip(model);
+fn moments(mesh: &Mesh, nodes: &[DVec3], model: &crate::model::Model) -> (f64, DVec3) {
+    let cells = mesh.cells().map(|cell| Mesh::simplex_at(nodes, cell)).zip(&model.log10_resistivity);
     cells.fold((0.0, DVec3::ZERO), |(volume, moment), (cell, share)| {
         (volume + share * cell.volume(), moment + share * cell.volume() * cell.centre())
     })
@@ -61,7 +61,7 @@ fn every_shape_has_its_volume_and_its_place_on_the_fixed_mesh_and_on_a_moved_one
     for (dimension, keys, exact) in cases {
         let (settings, mesh) =
             (settings(dimension, &shape(keys)).unwrap(), grid(region(dimension), [9, 47, 17][dimension - 1]));
-        let geometry = Geometry::new(&settings, region(dimension), &mesh, |point| -point.z);
+        let geometry = Geometry::new(&settings, region(dimension), &mesh, |point| -point.z).unwrap();
         let [reference, normals]: [Vec<f64>; 2] =
             [0, 1].map(|stream| noise(stream).take(geometry.dimension()).map(|normal| 0.3 * normal).collect());
         let (fixed, moving) = (geometry.realise(&normals), geometry.conformed(&reference).moving(&[]).unwrap());
@@ -110,9 +110,11 @@ fn each_zone_has_a_field_of_its_own_with_its_spread() {
     let text = "zones = [{ name = 'a', resistivity = [1, 1], heterogeneity = 0.2 }, \
         { name = 'b', resistivity = [10, 10], heterogeneity = 0.5 }]\nshape = { kind = 'layers', depths = [5] }";
     let (settings, mesh) = (settings(1, text).unwrap(), grid(region(1), 40));
-    let geometry = Geometry::new(&settings, region(1), &mesh, |point| -point.z);
+    let geometry = Geometry::new(&settings, region(1), &mesh, |point| -point.z).unwrap();
     let draws: Vec<Vec<f64>> = (0..8000)
-        .map(|member| geometry.realise(&geometry.draw(1, crate::random::Purpose::PriorDraw, member)).model)
+        .map(|member| {
+            geometry.realise(&geometry.draw(1, crate::random::Purpose::PriorDraw, member)).model.log10_resistivity
+        })
         .collect();
     let product = |one: usize, other: usize| {
         let gap = |draw: &[f64], cell: usize| draw[cell] - f64::from(cell >= 20);
@@ -131,7 +133,7 @@ fn a_mesh_says_why_it_cannot_follow() {
         ("kind = 'faulted-layer', x = [4, 7], left_depth = 3.3, right_depth = 5.5", 0.1, Obstacle::Topography),
     ] {
         let settings = settings(2, &shape(keys)).unwrap();
-        let geometry = Geometry::new(&settings, region(2), &mesh, |point| slope * point.x - point.z);
+        let geometry = Geometry::new(&settings, region(2), &mesh, |point| slope * point.x - point.z).unwrap();
         assert_eq!(geometry.conformed(&[0.0]).moving(&[]).err(), Some(obstacle));
     }
 }

@@ -8,7 +8,7 @@ use glam::DVec3;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::mesh::{Mesh, Region};
 use crate::numeric::{normal_cdf, normal_quantile};
 use crate::prior::zones::Zone;
@@ -31,12 +31,18 @@ pub struct Seen {
 }
 
 impl Seen {
+    /// Of the entry with this `index` in `prior.seen`.
+    fn zone_among(&self, zones: &[Zone], index: usize) -> Result<usize> {
+        let names: Vec<&str> = zones.iter().map(|zone| zone.name.as_str()).collect();
+        let unknown = format!("`{}` is not in prior.zones; give one of {}", self.zone, names.join(", "));
+        let found = names.iter().position(|name| *name == self.zone);
+        found.ok_or_else(|| Error::setting(format!("prior.seen[{index}].zone"), unknown))
+    }
+
     pub fn validate(all: &[Self], zones: &[Zone], region: Region) -> Result<()> {
         for (index, seen) in all.iter().enumerate() {
             let (key, [low, high]) = (format!("prior.seen[{index}]"), seen.z);
-            let names: Vec<&str> = zones.iter().map(|zone| zone.name.as_str()).collect();
-            let unknown = format!("`{}` is not in prior.zones; give one of {}", seen.zone, names.join(", "));
-            require(names.contains(&seen.zone.as_str()), format!("{key}.zone"), unknown)?;
+            seen.zone_among(zones, index)?;
             let across = "is needed in 3D, and has no meaning in 2.5D; add or remove it";
             require(seen.y.is_some() == (region.size().y > 0.0), format!("{key}.y"), across)?;
             require(low < high, format!("{key}.z"), "give elevations as [low, high], with z pointing up")?;
@@ -59,10 +65,10 @@ impl Seen {
 pub struct Boreholes(Vec<Vec<(usize, f64)>>);
 
 impl Boreholes {
-    pub fn new(seen: &[Seen], zones: &[Zone], mesh: &Mesh, lengths: DVec3, smoothness: f64) -> Self {
+    pub fn new(seen: &[Seen], zones: &[Zone], mesh: &Mesh, lengths: DVec3, smoothness: f64) -> Result<Self> {
         let mut nearby = vec![Vec::new(); if seen.is_empty() { 0 } else { mesh.nodes.len() }];
-        for seen in seen {
-            let zone = zones.iter().position(|zone| zone.name == seen.zone).expect("validated");
+        for (index, seen) in seen.iter().enumerate() {
+            let zone = seen.zone_among(zones, index)?;
             let [low, high] = seen.z.map(|z| DVec3::new(seen.x, seen.y.unwrap_or(0.0), z));
             let mut gaps: Vec<DVec3> = mesh.nodes.iter().map(|&node| node - node.clamp(low, high)).collect();
             // A cell that the borehole crosses lies wholly in the zone.
@@ -83,7 +89,7 @@ impl Boreholes {
                 }
             }
         }
-        Self(nearby)
+        Ok(Self(nearby))
     }
 
     /// The level at `node`, where it would be `free` without the boreholes.

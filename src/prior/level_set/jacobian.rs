@@ -45,7 +45,7 @@ fn scalar_directions(member: &Member, normals: &[f64]) -> Vec<(usize, Vec<f64>)>
             let slope = |(cell, fraction): (&[u32], &f64)| fraction * spread * average(&prior.depths, cell);
             (slot, mesh.cells().zip(&fractions).map(slope).collect())
         }));
-        let model = |moved: &[f64]| prior.softened(moved, member.softness);
+        let model = |moved: &[f64]| prior.softened(moved, member.softness).log10_resistivity;
         directions.extend(share.map(|slot| (slot, central_difference(normals, slot, model))));
     }
     directions

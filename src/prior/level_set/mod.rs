@@ -18,6 +18,7 @@ use crate::error::Result;
 use crate::field::{Draw, Field};
 use crate::mesh::simplex::fraction_below;
 use crate::mesh::{AXES, Mesh, Region};
+use crate::model::Model;
 use crate::numeric::{normal_cdf, normal_quantile};
 use boreholes::Boreholes;
 
@@ -76,9 +77,9 @@ struct Corners {
 }
 
 impl<'a> LevelSet<'a> {
-    /// The settings must be resolved. `depths` are those of the mesh's nodes below the ground.
-    pub fn new(settings: &Settings, region: Region, mesh: &'a Mesh, depths: &[f64]) -> Self {
-        let (lengths, resolution) = (settings.length.bounds(), settings.resolution.expect("resolved"));
+    /// `depths` are those of the mesh's nodes below the ground.
+    pub fn new(settings: &Settings, region: Region, mesh: &'a Mesh, depths: &[f64]) -> Result<Self> {
+        let (lengths, resolution) = (settings.length.bounds(), settings.resolution.unwrap_or(f64::INFINITY));
         let field = Field::new(region, settings.smoothness, lengths, resolution, settings.length.varying, &mesh.nodes);
         let mut dimension = 0;
         let mut take = |count: usize| {
@@ -102,22 +103,17 @@ impl<'a> LevelSet<'a> {
         let thickness =
             inside.map(|(node, depth)| depth + node.z - region.low.z).reduce(f64::max).unwrap_or(region.size().z);
         let rise = settings.trend / settings.amplitude;
-        Self {
+        Ok(Self {
             mesh,
             depths: depths.iter().map(|depth| depth.min(thickness)).collect(),
             zones,
             thresholds: settings.thresholds.iter().flatten().map(|threshold| threshold / settings.amplitude).collect(),
             trend: [-rise / 2.0, rise / thickness],
-            boreholes: Boreholes::new(&settings.seen, &settings.zones, mesh, usual_lengths, settings.smoothness),
+            boreholes: Boreholes::new(&settings.seen, &settings.zones, mesh, usual_lengths, settings.smoothness)?,
             field,
             level_normals,
             dimension,
-        }
-    }
-
-    /// The share of the field's variance that its series keeps at the shortest lengths.
-    pub fn kept_variance(&self) -> f64 {
-        self.field.kept_variance()
+        })
     }
 
     /// Those of the settings, moved to give each optional zone the share that this member drew for it.
@@ -273,7 +269,7 @@ impl Prior for LevelSet<'_> {
             parameters.extend(fill.texture.iter().flat_map(|texture| &texture.lengths));
         }
         let zone_resistivity = member.fills.iter().map(|fill| 10f64.powf(fill.mean)).collect();
-        Realisation { model, zone, zone_resistivity, parameters }
+        Realisation { model: Model { log10_resistivity: model }, zone, zone_resistivity, parameters }
     }
 
     fn zone_names(&self) -> Vec<String> {
@@ -293,8 +289,8 @@ impl Prior for LevelSet<'_> {
 }
 
 impl Whitened for LevelSet<'_> {
-    fn softened(&self, normals: &[f64], softness: f64) -> Vec<f64> {
-        self.member(normals, softness).mixed().0
+    fn softened(&self, normals: &[f64], softness: f64) -> Model {
+        Model { log10_resistivity: self.member(normals, softness).mixed().0 }
     }
 
     fn jacobian(&self, normals: &[f64], softness: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {

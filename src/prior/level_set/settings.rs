@@ -1,14 +1,19 @@
 //! The `[prior]` table of a level set.
 
+use std::rc::Rc;
+
 use glam::DVec3;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::LevelSet;
 use super::boreholes::Seen;
 use crate::error::{Result, require, require_positive};
-use crate::mesh::{AXES, Region};
+use crate::log::Log;
+use crate::mesh::{AXES, Region, Subsurface};
 use crate::numeric::normal_quantile;
 use crate::prior::zones::{self, Zone};
+use crate::prior::{Frame, Kind, Recipe, Whitened};
 
 const DEFAULT_AMPLITUDE: f64 = 0.5;
 /// The default, in electrode spacings.
@@ -34,7 +39,8 @@ pub struct Settings {
     ///
     /// Default: 1.5 electrode spacings
     pub resolution: Option<f64>,
-    /// The level's rise from the ground to the domain's bottom. A positive one puts later zones deeper.
+    /// Puts the later zones of the list deeper, or shallower if it is negative. For a cover over bedrock, try 1. It is the
+    /// rise of the level set's mean from the ground to the domain's bottom.
     pub trend: f64,
     /// Zones seen in upright boreholes.
     pub seen: Vec<Seen>,
@@ -78,9 +84,35 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
-    /// Checks the settings, and fills in those that depend on the zones, the region or the electrodes' `spacing`.
-    pub fn resolve(&mut self, region: Region, spacing: f64) -> Result<()> {
+impl Recipe for Settings {
+    fn on<'a>(&self, log: &Log, region: Region, ground: &'a dyn Subsurface) -> Result<Box<dyn Whitened + 'a>> {
+        let depths: Vec<f64> = ground.mesh().nodes.iter().map(|&node| ground.depth(node)).collect();
+        let prior = LevelSet::new(self, region, ground.mesh(), &depths)?;
+        if prior.field.kept_variance() < 0.8 {
+            log.warning(format!(
+                "at its shortest lengths the level set keeps {:.0}% of its variance, \
+                 and is smoother than asked; raise prior.length or prior.smoothness",
+                100.0 * prior.field.kept_variance()
+            ));
+        }
+        Ok(Box::new(prior))
+    }
+}
+
+impl Kind for Settings {
+    fn whitened(&mut self, _: &mut Frame) -> Result<Rc<dyn Recipe>> {
+        Ok(Rc::new(self.clone()))
+    }
+
+    fn how_to_widen(&self) -> &'static str {
+        zones::HOW_TO_WIDEN
+    }
+
+    fn zones(&self) -> &[Zone] {
+        &self.zones
+    }
+
+    fn resolve(&mut self, region: Region, spacing: f64) -> Result<()> {
         zones::validate(&self.zones, 2, region.size().z)?;
         zones::require_apart(&self.zones)?;
         require(

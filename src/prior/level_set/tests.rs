@@ -14,7 +14,7 @@ const ZONES: &str = r#"zones = [
 
 fn resolved(text: &str, region: Region) -> Result<Settings> {
     let mut settings: Settings = toml::from_str(text).unwrap();
-    settings.resolve(region, region.size().x / 5.0).map(|()| settings)
+    crate::prior::Kind::resolve(&mut settings, region, region.size().x / 5.0).map(|()| settings)
 }
 
 /// A cube of 15 m, under ground at its top.
@@ -25,7 +25,7 @@ fn cube(steps: u32) -> Mesh {
 
 fn prior<'a>(text: &str, mesh: &'a Mesh) -> LevelSet<'a> {
     let (region, depths) = (Region::around(mesh.nodes.iter().copied()), mesh.nodes.iter().map(|node| 15.0 - node.z));
-    LevelSet::new(&resolved(text, region).unwrap(), region, mesh, &depths.collect::<Vec<_>>())
+    LevelSet::new(&resolved(text, region).unwrap(), region, mesh, &depths.collect::<Vec<_>>()).unwrap()
 }
 
 fn draws(prior: &LevelSet, count: usize) -> Vec<Realisation> {
@@ -82,7 +82,8 @@ fn what_a_user_knows_shows_in_the_draws() {
     assert!(chance(2, [14.3, 14.6, 14.9]) < 0.06 && (chance(2, [14.3, 14.6, 0.1]) - 0.48).abs() < 0.12);
 
     let cell = cell_at([13.3, 13.6, 9.4]);
-    let in_host: Vec<f64> = draws.iter().filter(|draw| draw.zone[cell] == 1).map(|draw| draw.model[cell]).collect();
+    let in_host: Vec<f64> =
+        draws.iter().filter(|draw| draw.zone[cell] == 1).map(|draw| draw.model.log10_resistivity[cell]).collect();
     let spread = mean(&in_host.iter().map(|value| (value - mean(&in_host)).powi(2)).collect::<Vec<_>>()).sqrt();
     assert!((mean(&in_host) - 2.0 - 0.04 * 5.5).abs() < 0.06 && (0.15..0.35).contains(&spread), "{spread}");
 }
@@ -142,7 +143,7 @@ fn the_jacobian_matches_finite_differences() {
             for normal in (0..9).chain((9..normals.len()).step_by(normals.len() / 25)) {
                 let expected = &dense.0
                     * ColRef::from_slice(&central_difference(&normals, normal, |moved| {
-                        prior.softened(moved, softness)
+                        prior.softened(moved, softness).log10_resistivity
                     }));
                 let gap = expected
                     .iter()

@@ -13,9 +13,11 @@ use rand::RngExt;
 pub use process::Process;
 pub use settings::Settings;
 
-use super::{Prior, Realisation};
+use super::{MemberTable, Prior, Realisation};
 use crate::error::{Result, require};
 use crate::mesh::{Mesh, Region};
+use crate::model::{Map, Model};
+use crate::parallel::{Ranks, Shared};
 use crate::random::{self, Purpose, Stream};
 use correlation::{Correlation, Site};
 use settings::{Count, SMALLEST_NUGGET, along_axes};
@@ -44,7 +46,6 @@ pub struct Nucleus {
 }
 
 impl Nuclei {
-    /// The settings must be resolved.
     pub fn new(settings: &Settings, region: Region, mesh: &Mesh) -> Result<Self> {
         let correlation = Correlation::new(settings, region);
         let site = |cell| correlation.site(mesh.simplex(cell).centre().clamp(region.low, region.high));
@@ -54,7 +55,7 @@ impl Nuclei {
         });
         let prior = Self {
             region,
-            values: settings.resistivity.expect("resolved").map(f64::log10),
+            values: settings.range()?.map(f64::log10),
             counts: settings.nuclei,
             count: settings.count,
             nugget: settings.nugget,
@@ -92,7 +93,7 @@ impl Nuclei {
     }
 
     /// The numbers that make one nucleus: its position along each axis, and its value.
-    pub fn width(&self) -> usize {
+    fn width(&self) -> usize {
         self.region.axes().len() + 1
     }
 
@@ -115,7 +116,11 @@ impl Nuclei {
 
 impl From<&Process<'_>> for Realisation {
     fn from(process: &Process) -> Self {
-        Self { model: process.model(), parameters: vec![process.count() as f64], ..Self::default() }
+        Self {
+            model: Model { log10_resistivity: process.model() },
+            parameters: vec![process.count() as f64],
+            ..Self::default()
+        }
     }
 }
 
@@ -137,6 +142,25 @@ impl Prior for Nuclei {
 
     fn parameter_names(&self) -> Vec<(String, &'static str)> {
         vec![("nuclei".into(), "count")]
+    }
+
+    fn is_whitened(&self) -> bool {
+        false
+    }
+
+    fn maps(&self, world: &Ranks, members: &Shared, mesh: &Mesh) -> Vec<Map> {
+        vec![Map::new("nuclei_density", "share of the even density", self.density(world, members, mesh))]
+    }
+
+    /// The most nuclei × position and value, with NaN where a member has fewer.
+    fn table(&self, members: &Shared) -> Option<MemberTable> {
+        let padded = |member: &[f64]| {
+            let mut numbers = member[1..=member[0] as usize * self.width()].to_vec();
+            numbers.resize(member.len() - 1, f64::NAN);
+            numbers
+        };
+        let (shape, values) = ([self.counts[1], self.width()], members.rows().flat_map(padded).collect());
+        Some(MemberTable { name: "nuclei", units: "m along each axis, then log10(ohm m)", shape, values })
     }
 }
 

@@ -1,11 +1,14 @@
 //! The `[prior]` table of `kind = "gp-nuclei"`.
 
+use std::rc::Rc;
+
 use glam::DVec3;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
 use crate::mesh::{AXES, Region};
+use crate::prior::{Frame, Kind, Recipe};
 
 /// That of a known value too, by default.
 pub const SMALLEST_NUGGET: f64 = 0.01;
@@ -100,10 +103,23 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// Checks the settings, and fills in the lengths.
-    pub fn resolve(&mut self, region: Region) -> Result<()> {
-        let missing = || Error::setting("prior.resistivity", "is missing; give the range as [low, high], in Ωm");
-        let [low, high] = self.resistivity.ok_or_else(missing)?;
+    pub(super) fn range(&self) -> Result<[f64; 2]> {
+        self.resistivity
+            .ok_or_else(|| Error::setting("prior.resistivity", "is missing; give the range as [low, high], in Ωm"))
+    }
+}
+
+impl Kind for Settings {
+    fn whitened(&mut self, _: &mut Frame) -> Result<Rc<dyn Recipe>> {
+        Err(Error::setting("method.kind", "must be \"trans-d\" for a prior of nuclei; set it, or give zones"))
+    }
+
+    fn how_to_widen(&self) -> &'static str {
+        "widen prior.resistivity"
+    }
+
+    fn resolve(&mut self, region: Region, _: f64) -> Result<()> {
+        let [low, high] = self.range()?;
         let range = format!("is [{low}, {high}]; give [low, high], between 1e-6 and 1e9 Ωm");
         require(1e-6 <= low && low < high && high <= 1e9, "prior.resistivity", range)?;
         let [fewest, most] = self.nuclei;

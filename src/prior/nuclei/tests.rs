@@ -10,7 +10,7 @@ use crate::testing::{assert_close, on_ranks, square_mesh};
 fn prior(mesh: &Mesh, keys: &str) -> Result<Nuclei> {
     let mut settings: Settings = toml::from_str(&format!("resistivity = [1, 1000]\n{keys}")).unwrap();
     let region = Region::around(mesh.nodes.iter().copied());
-    settings.resolve(region).and_then(|()| Nuclei::new(&settings, region, mesh))
+    crate::prior::Kind::resolve(&mut settings, region, 1.0).and_then(|()| Nuclei::new(&settings, region, mesh))
 }
 
 fn correlation(prior: &Nuclei, one: [f64; 3], other: [f64; 3]) -> f64 {
@@ -36,7 +36,7 @@ fn the_model_is_the_dense_equation_5_in_every_dimension() {
             kernel(nuclei[i].position, nuclei[j].position) + if i == j { 0.04 } else { 0.0 }
         });
         let weights = matrix.llt(Side::Lower).unwrap().solve(Mat::from_fn(count, 1, |i, _| nuclei[i].value - mean));
-        for (cell, found) in mesh.cells().zip(prior.realise(&coordinates).model) {
+        for (cell, found) in mesh.cells().zip(prior.realise(&coordinates).model.log10_resistivity) {
             let centre = mesh.simplex(cell).centre();
             let sum: f64 = (0..count).map(|i| weights[(i, 0)] * kernel(centre, nuclei[i].position)).sum();
             assert!((found - mean - sum).abs() < 1e-5, "{found} is not {}", mean + sum);
@@ -59,7 +59,7 @@ fn updates_give_the_bits_of_a_fresh_process() {
             _ => process.without(index),
         };
         let coordinates = prior.encode((0..process.count()).map(|index| process.nucleus(index)));
-        assert_eq!(process.model(), prior.realise(&coordinates).model);
+        assert_eq!(process.model(), prior.realise(&coordinates).model.log10_resistivity);
         assert_close(&[process.at(DVec3::new(1.0, 0.0, -1.0))], &[5f64.log10()], 0.01);
     }
 }

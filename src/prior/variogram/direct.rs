@@ -142,6 +142,10 @@ impl Prior for Direct {
     fn realise(&self, values: &[f64]) -> Realisation {
         Realisation { model: self.support.model(values), ..Realisation::default() }
     }
+
+    fn is_whitened(&self) -> bool {
+        false
+    }
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use glam::DVec3;
 
 use super::histogram::moments;
-use super::settings::{Model, Settings};
+use super::settings::{Settings, Shape};
 
 /// More points than this are thinned.
 const MOST_POINTS: usize = 4000;
@@ -31,7 +31,7 @@ pub struct Fit {
 }
 
 impl Fit {
-    pub fn semivariance(&self, model: Model, distance: f64) -> f64 {
+    pub fn semivariance(&self, model: Shape, distance: f64) -> f64 {
         1.0 - (1.0 - self.nugget) * model.correlation(distance / self.range)
     }
 }
@@ -79,7 +79,7 @@ fn experimental(points: &[(DVec3, f64)], lag: impl Fn(DVec3) -> Option<f64>, sha
 }
 
 /// Least squares, weighted by pairs over the lag squared. A range counts if it lies among the lags, or not far beyond.
-fn fit(model: Model, lags: Vec<Lag>, nugget: Option<f64>) -> Option<Fit> {
+fn fit(model: Shape, lags: Vec<Lag>, nugget: Option<f64>) -> Option<Fit> {
     (lags.len() >= FEWEST_LAGS).then_some(())?;
     let (first, last) = (lags[0].distance, lags[lags.len() - 1].distance);
     let ranges = (0..=400).map(|step| first / 2.0 * (8.0 * last / first).powf(f64::from(step) / 400.0));

@@ -3,7 +3,8 @@
 //! They are simulated at the centres of the mesh's own cells, so they follow any ground.
 
 mod direct;
-pub mod fit;
+mod evidence;
+mod fit;
 mod gaussian;
 mod histogram;
 mod path;
@@ -17,13 +18,16 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
 pub use direct::{Direct, Secondary};
-pub use gaussian::Gaussian;
-pub use settings::{Model, Settings};
+pub use evidence::Evidence;
+pub use settings::Settings;
 
 use crate::mesh::{Mesh, Region};
+use crate::model::Model;
 use crate::numeric::mean;
 use crate::random::{Purpose, stream};
+use gaussian::Gaussian;
 use path::Path;
+use settings::Shape;
 
 /// The cells that are simulated: those that are logged, and the others in the domain.
 pub struct Support {
@@ -80,8 +84,8 @@ impl Support {
     }
 
     /// From a value for each point.
-    fn model(&self, values: &[f64]) -> Vec<f64> {
-        self.points.iter().map(|&point| values[point as usize]).collect()
+    fn model(&self, values: &[f64]) -> Model {
+        Model::new(self.points.iter().map(|&point| values[point as usize]))
     }
 }
 

@@ -8,7 +8,7 @@ use glam::DVec3;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
-use super::settings::Model;
+use super::settings::Shape;
 
 /// The logs have a quota of their own, or one dense log would hide all the points that were simulated.
 const LOGGED_NEIGHBOURS: usize = 12;
@@ -29,7 +29,7 @@ type Tree = RTree<GeomWithData<[f64; 3], u32>>;
 
 impl Path {
     /// Through `points`, whose coordinates are in ranges, for a variogram whose sill is 1.
-    pub fn new(points: &[DVec3], known: usize, model: Model, nugget: f64) -> Self {
+    pub fn new(points: &[DVec3], known: usize, model: Shape, nugget: f64) -> Self {
         let tree = |start: usize, end: usize| -> Tree {
             RTree::bulk_load(
                 (start..end).map(|index| GeomWithData::new(points[index].to_array(), index as u32)).collect(),

@@ -1,20 +1,22 @@
 //! The `[prior]` table of `kind = "variogram"`.
 
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use glam::{DMat3, DVec3};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::Evidence;
 use crate::error::{Result, require};
 use crate::mesh::{AXES, Region};
-use crate::prior::rotation;
+use crate::prior::{self, Frame, Kind, Recipe, rotation};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     /// The variogram's shape.
-    pub model: Model,
+    pub model: Shape,
     /// Along each axis, before `dip` and `azimuth` turn them.
     ///
     /// Default: Fitted
@@ -41,14 +43,14 @@ pub struct Settings {
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Model {
+pub enum Shape {
     #[default]
     Spherical,
     Exponential,
     Gaussian,
 }
 
-impl Model {
+impl Shape {
     /// At a distance in ranges. At 1, the spherical model's is 0, and the others' 0.05.
     pub fn correlation(self, distance: f64) -> f64 {
         match self {
@@ -95,13 +97,35 @@ impl Settings {
         axes.iter().zip(self.range.iter().flatten()).for_each(|(&axis, range)| scales[axis] = range.recip());
         DMat3::from_diagonal(scales) * self.rotation()
     }
+}
 
-    /// The files that it names, by key.
-    pub fn paths(&mut self) -> [(&'static str, Option<&mut PathBuf>); 3] {
-        [
-            ("prior.boreholes", self.boreholes.as_mut()),
-            ("prior.histogram", self.histogram.as_mut()),
-            ("prior.smooth", self.smooth.as_mut()),
-        ]
+impl Kind for Settings {
+    fn resolve(&mut self, region: Region, _: f64) -> Result<()> {
+        self.validate(region)
+    }
+
+    fn whitened(&mut self, frame: &mut Frame) -> Result<Rc<dyn Recipe>> {
+        Ok(Rc::new(Evidence::gather(self, frame)?))
+    }
+
+    fn how_to_widen(&self) -> &'static str {
+        "give a wider prior.histogram"
+    }
+
+    fn paths(&mut self) -> Vec<(&'static str, &mut PathBuf)> {
+        let Self { boreholes, histogram, smooth, .. } = self;
+        let all = [("prior.boreholes", boreholes), ("prior.histogram", histogram), ("prior.smooth", smooth)];
+        all.into_iter().filter_map(|(key, path)| Some((key, path.as_mut()?))).collect()
+    }
+
+    fn inherit(&mut self, stored: &prior::Settings) {
+        if let (None, prior::Settings::Variogram(stored)) = (&self.range, stored) {
+            (self.range, self.nugget) = (stored.range.clone(), self.nugget.or(stored.nugget));
+        }
+    }
+
+    fn require_changeable(&self) -> Result<()> {
+        let pinned = "would hold its cells fixed through the whole series; give the file as prior.histogram instead";
+        require(self.boreholes.is_none(), "prior.boreholes", pinned)
     }
 }

@@ -8,7 +8,7 @@ use crate::testing::{assert_close, noise, square_mesh};
 
 const SIDE: usize = 40;
 
-fn settings(model: Model, range: &[f64], nugget: f64, dip: f64) -> Settings {
+fn settings(model: Shape, range: &[f64], nugget: f64, dip: f64) -> Settings {
     Settings { model, range: Some(range.to_vec()), nugget: Some(nugget), dip, ..Settings::default() }
 }
 
@@ -22,7 +22,7 @@ fn sample(shape: fn(f64) -> f64) -> Vec<f64> {
 }
 
 fn models(prior: &dyn Prior, count: usize) -> Vec<Vec<f64>> {
-    (0..count).map(|member| prior.realise(&prior.draw(1, Purpose::PriorDraw, member)).model).collect()
+    (0..count).map(|member| prior.realise(&prior.draw(1, Purpose::PriorDraw, member)).model.log10_resistivity).collect()
 }
 
 /// In a square mesh, between the cells that lie so many squares to the right and up.
@@ -42,11 +42,11 @@ fn realisations_have_the_histogram_and_the_variogram() {
     let (skewed, two_peaks, normal) =
         (sample(|y| (0.6 * y).exp()), sample(|y| (2.0 * y - 0.5).tanh() + 0.2 * y), sample(|y| y));
     for (model, nugget, dip, target, is_direct) in [
-        (Model::Spherical, 0.0, 0.0, &skewed, true),
-        (Model::Exponential, 0.2, 45.0, &two_peaks, true),
-        (Model::Gaussian, 0.05, -45.0, &normal, true),
-        (Model::Gaussian, 0.0, 45.0, &normal, false),
-        (Model::Spherical, 0.1, 0.0, &normal, false),
+        (Shape::Spherical, 0.0, 0.0, &skewed, true),
+        (Shape::Exponential, 0.2, 45.0, &two_peaks, true),
+        (Shape::Gaussian, 0.05, -45.0, &normal, true),
+        (Shape::Gaussian, 0.0, 45.0, &normal, false),
+        (Shape::Spherical, 0.1, 0.0, &normal, false),
     ] {
         let support = support(&settings(model, &[14.0, 5.0], nugget, dip), &mesh, &[]);
         let models = if is_direct {
@@ -78,7 +78,7 @@ fn logs_are_exact_and_hold_their_surroundings_in_3d() {
     let (mesh, target) = (grid(Region { low: DVec3::ZERO, high: DVec3::splat(8.0) }, 8), sample(|y| 2.0 + 0.5 * y));
     let cell = |x: f64, z: f64| mesh.locate(&[DVec3::new(x, 4.3, z)]).unwrap()[0].cell;
     let logs = [(cell(4.2, 1.1), 1.0), (cell(4.2, 5.1), 2.8), (cell(4.2, 5.1), 3.2)];
-    let support = || support(&settings(Model::Spherical, &[20.0, 20.0, 3.0], 0.0, 0.0), &mesh, &logs);
+    let support = || support(&settings(Shape::Spherical, &[20.0, 20.0, 3.0], 0.0, 0.0), &mesh, &logs);
     for models in [models(&Direct::new(support(), &target), 200), models(&Gaussian::new(support(), &target), 200)] {
         assert!(models.iter().all(|model| [model[logs[0].0], model[logs[1].0]] == [1.0, 3.0]));
         // Two metres along the layer, the correlation is 0.85.
@@ -90,7 +90,7 @@ fn logs_are_exact_and_hold_their_surroundings_in_3d() {
 #[test]
 fn cosimulation_follows_the_secondary_model_as_closely_as_it_is_told() {
     let mesh = square_mesh(SIDE as u32, 0.0);
-    let prior = Direct::new(support(&settings(Model::Spherical, &[6.0, 3.0], 0.0, 0.0), &mesh, &[]), &sample(|y| y));
+    let prior = Direct::new(support(&settings(Shape::Spherical, &[6.0, 3.0], 0.0, 0.0), &mesh, &[]), &sample(|y| y));
     let values = prior.draw(1, Purpose::PriorDraw, 0);
     for correlation in [0.0, 0.8, 0.99] {
         let secondary = Secondary { values: values.clone(), correlations: vec![correlation; values.len()] };
@@ -107,20 +107,22 @@ fn cosimulation_follows_the_secondary_model_as_closely_as_it_is_told() {
 fn the_gradient_matches_finite_differences_and_the_model_continues_outward() {
     let (mesh, region) = (square_mesh(6, 0.0), Region { low: DVec3::ZERO, high: DVec3::new(4.0, 0.0, 6.0) });
     let support =
-        Support::new(&settings(Model::Exponential, &[5.0, 2.0], 0.1, 20.0), region, &mesh, &[(3, 1.5)], |_| 0.0);
+        Support::new(&settings(Shape::Exponential, &[5.0, 2.0], 0.1, 20.0), region, &mesh, &[(3, 1.5)], |_| 0.0);
     let prior = Gaussian::new(support.unwrap(), &sample(|y| (0.6 * y).exp()));
     let (at, weights): (Vec<f64>, Vec<f64>) = (noise(0).take(prior.dimension()).collect(), noise(1).take(72).collect());
     for (index, found) in prior.gradient(&at, &weights).unwrap().into_iter().enumerate() {
-        let exact = central_difference(&at, index, |moved| vec![dot(&prior.realise(moved).model, &weights)])[0];
+        let exact =
+            central_difference(&at, index, |moved| vec![dot(&prior.realise(moved).model.log10_resistivity, &weights)])
+                [0];
         assert!((found - exact).abs() < 1e-4, "{found} for {exact}");
     }
-    let model = prior.realise(&at).model;
+    let model = prior.realise(&at).model.log10_resistivity;
     assert_eq!((prior.dimension(), model[10]), (47, model[6]));
 }
 
 #[test]
 fn the_fit_finds_the_ranges_that_the_logs_allow() {
-    let (mesh, truth) = (square_mesh(120, 0.0), settings(Model::Spherical, &[24.0, 8.0], 0.0, 0.0));
+    let (mesh, truth) = (square_mesh(120, 0.0), settings(Shape::Spherical, &[24.0, 8.0], 0.0, 0.0));
     let model = &models(&Gaussian::new(support(&truth, &mesh, &[]), &sample(|y| y)), 1)[0];
     let logs = |columns: &[usize]| -> Vec<(DVec3, f64)> {
         let cells = columns.iter().flat_map(|column| (0..120).map(move |row| 2 * (120 * row + column)));

@@ -127,25 +127,21 @@ impl Config {
     pub fn paths(&mut self) -> Vec<(String, &mut PathBuf)> {
         let model = self.model.as_mut().and_then(|model| model.file.as_mut());
         let surface = if let Some(mesh::Surface::File(path)) = &mut self.mesh.surface { Some(path) } else { None };
-        let start = if let infer::Settings::Pcn(settings) = &mut self.method { settings.start.as_mut() } else { None };
         let paths = [
             ("mesh.file", self.mesh.file.as_mut()),
             ("mesh.surface", surface),
             ("model.file", model),
-            ("method.start", start),
+            ("method.start", self.method.start_folder()),
         ];
-        let variogram =
-            if let Some(prior::Settings::Variogram(prior)) = &mut self.prior { Some(prior.paths()) } else { None };
-        let others = paths
-            .into_iter()
-            .chain(variogram.into_iter().flatten())
-            .filter_map(|(key, path)| Some((key.to_owned(), path?)));
-        self.survey.paths().into_iter().chain(others).collect()
+        let of_prior = self.prior.iter_mut().flat_map(|prior| prior.paths());
+        let others = paths.into_iter().filter_map(|(key, path)| Some((key, path?))).chain(of_prior);
+        self.survey.paths().into_iter().chain(others.map(|(key, path)| (key.to_owned(), path))).collect()
     }
 
-    /// For the commands that use no prior: a variogram's files may not exist yet.
-    pub fn without_evidence(self) -> Self {
-        Self { prior: self.prior.filter(|prior| !matches!(prior, prior::Settings::Variogram(_))), ..self }
+    /// For the commands that use no prior. One that names files may not be complete yet.
+    pub fn without_prior_files(mut self) -> Self {
+        self.prior.take_if(|prior| !prior.paths().is_empty());
+        self
     }
 
     pub fn validate(&self) -> Result<()> {
@@ -154,7 +150,7 @@ impl Config {
         self.model.iter().try_for_each(synthetic::Settings::validate)?;
         self.method.validate()?;
         self.report.validate()?;
-        self.petrophysics.iter().try_for_each(petrophysics::Law::validate)?;
+        self.petrophysics.iter().try_for_each(|law| law.conversion().map(drop))?;
         let per_cell = self.model.as_ref().is_some_and(|model| model.file.is_some());
         require(
             !per_cell || self.mesh.file.is_some(),
@@ -166,7 +162,6 @@ impl Config {
     /// Checks and fills in what depends on the `region`, and on the `spacing` of the data.
     pub fn resolve(&mut self, region: mesh::Region, spacing: f64) -> Result<()> {
         self.model.iter_mut().try_for_each(|model| model.resolve(region))?;
-        self.method.resolve(region)?;
         self.prior.iter_mut().try_for_each(|prior| prior.resolve(region, spacing))
     }
 

@@ -4,8 +4,6 @@ use super::{LOG10_RESISTIVITY, MODELS, PosteriorFile};
 use crate::error::Result;
 use crate::infer::chains::Record;
 use crate::numeric::quantile_of_sorted;
-use crate::parallel::Shared;
-use crate::prior::nuclei::Nuclei;
 
 const LEVELS: [f64; 9] = [0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99];
 const BINS: usize = 64;
@@ -61,17 +59,5 @@ impl PosteriorFile<'_> {
             self.file.write_rows(&dataset, first, &rows)?;
         }
         Ok(())
-    }
-
-    /// Members × the most nuclei × position and value, with NaN where a member has fewer.
-    pub fn write_nuclei(&self, prior: &Nuclei, members: &Shared) -> Result<()> {
-        let shape = [members.height, prior.counts[1], prior.width()];
-        let dataset = self.file.array::<f64>("ensemble/nuclei", &shape, "m along each axis, then log10(ohm m)")?;
-        let padded = |member: &[f64]| {
-            let mut numbers = member[1..=member[0] as usize * prior.width()].to_vec();
-            numbers.resize(member.len() - 1, f64::NAN);
-            numbers
-        };
-        self.file.write_rows(&dataset, members.own.start, &members.rows().flat_map(padded).collect::<Vec<_>>())
     }
 }

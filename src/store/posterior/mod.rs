@@ -14,16 +14,17 @@ pub use read::{Group, Stored, read_mean};
 use super::Provenance;
 use super::h5::Writer;
 use crate::error::Result;
+use crate::forward::About;
 use crate::infer::Ensemble;
 use crate::infer::statistics::Statistics;
 use crate::mesh::{Line, Mesh};
+use crate::model::{LOG10_RESISTIVITY, Map, Model};
 use crate::parallel::Ranks;
-use crate::prior::{Prior, Realisation};
-use crate::survey::{Data, Sheet, Subject, Survey};
+use crate::prior::{MemberTable, Prior, Realisation};
+use crate::survey::{Data, Sheet, Survey};
 
 const FORMAT_VERSION: u32 = 1;
 pub const MODELS: &str = "ensemble/log10_resistivity";
-pub const LOG10_RESISTIVITY: &str = "log10(ohm m)";
 const NO_POSTERIOR: &str = "an optimiser's last models, not a posterior";
 
 /// A value for each cell. A method leaves out those that it does not have.
@@ -33,35 +34,17 @@ pub struct Maps {
     pub std: Option<Vec<f64>>,
     /// Each zone's name and probability.
     pub zones: Vec<(String, Vec<f64>)>,
-    pub coverage: Option<Vec<f64>>,
-    /// 1 − std / the prior's, or 0.
-    pub narrowing: Option<Vec<f64>>,
-    /// Over the prior's, which is even.
-    pub nuclei_density: Option<Vec<f64>>,
-    /// Those of a series, a search or a shape.
     pub more: Vec<Map>,
     /// Whether `std` is the spread of an optimiser's models.
     pub is_search: bool,
 }
 
-pub struct Map {
-    pub name: String,
-    pub units: &'static str,
-    pub values: Vec<f64>,
-}
-
 impl Maps {
     pub fn named(&self) -> Vec<(String, &[f64])> {
-        let optional = [
-            (if self.is_search { "std_not_a_posterior" } else { "std" }, &self.std),
-            ("coverage", &self.coverage),
-            ("narrowing", &self.narrowing),
-            ("nuclei_density", &self.nuclei_density),
-        ];
-        let optional = optional.into_iter().filter_map(|(name, map)| Some((name, map.as_ref()?)));
+        let std = self.std.iter().map(|map| (if self.is_search { "std_not_a_posterior" } else { "std" }, map));
+        let more = self.more.iter().map(|map| (map.name.as_str(), &map.values));
         let plain =
-            [("mean", &self.mean)].into_iter().chain(optional).map(|(name, map)| (name.to_owned(), map.as_slice()));
-        let plain = plain.chain(self.more.iter().map(|map| (map.name.clone(), map.values.as_slice())));
+            [("mean", &self.mean)].into_iter().chain(std).chain(more).map(|(name, map)| (name.to_owned(), &map[..]));
         plain.chain(self.zones.iter().map(|(name, map)| (format!("probability_{name}"), map.as_slice()))).collect()
     }
 }
@@ -76,20 +59,15 @@ pub struct PosteriorFile<'a> {
 
 impl<'a> PosteriorFile<'a> {
     /// Starts the file with the mesh.
-    pub fn create(
-        world: &'a Ranks,
-        path: &Path,
-        provenance: &Provenance,
-        mesh: &Mesh,
-        unit: &'static str,
-    ) -> Result<Self> {
-        let file = Writer::create(world, path, "ohmen posterior", FORMAT_VERSION)?;
+    pub fn create(world: &'a Ranks, path: &Path, provenance: &Provenance, mesh: &Mesh, physics: About) -> Result<Self> {
+        let mut file = Writer::create(world, path, "ohmen posterior", FORMAT_VERSION)?;
+        file.resistivity_unit = physics.stored_unit;
         file.put_texts("config", &[], &[&provenance.config])?;
         for (key, checksum) in &provenance.checksums {
             file.put_texts(&format!("checksums/{key}"), &[], &[checksum])?;
         }
         file.put_mesh(mesh)?;
-        Ok(Self { world, file, cells: mesh.cell_count(), unit })
+        Ok(Self { world, file, cells: mesh.cell_count(), unit: physics.data_unit })
     }
 
     /// A section has a `line`.
@@ -108,20 +86,10 @@ impl<'a> PosteriorFile<'a> {
         file.put("survey/readings", &[survey.readings.len(), 4], "electrode number, from 1; 0 is remote", &readings)
     }
 
-    /// From here on, the model's unit is the sheet's.
-    pub fn write_sheet(&mut self, sheet: &Sheet) -> Result<()> {
-        if sheet.subject == Subject::Seepage {
-            self.file.resistivity_unit = "s/m";
-        }
-        sheet.places.iter().try_for_each(|(name, column)| {
-            let unit = match name.as_str() {
-                _ if sheet.subject == Subject::Custom => sheet.subject.unit(),
-                "frequency" => "Hz",
-                "set" => "number, from 1",
-                "quantity" => "0 is a head, and 1 a flow",
-                _ => "m",
-            };
-            self.file.put(&format!("survey/{name}"), &[column.len()], unit, column)
+    pub fn write_sheet(&self, sheet: &Sheet) -> Result<()> {
+        let mut places = sheet.places.iter();
+        places.try_for_each(|(it, column)| {
+            self.file.put(&format!("survey/{}", it.name), &[column.len()], it.unit, column)
         })
     }
 
@@ -148,7 +116,7 @@ impl<'a> PosteriorFile<'a> {
             for member in own.clone() {
                 let realised = ensemble.prior.realise(ensemble.coordinates.row(member));
                 visit(&realised);
-                rows.write(&models, member, &realised.model.iter().map(|&value| value as f32).collect::<Vec<_>>())?;
+                rows.write(&models, member, &single(&realised.model))?;
                 zones.iter().try_for_each(|zones| rows.write(zones, member, &realised.zone))?;
                 zone_resistivity.extend(realised.zone_resistivity);
                 parameters.extend(realised.parameters);
@@ -177,7 +145,11 @@ impl<'a> PosteriorFile<'a> {
                 &values,
             )?;
         }
-        Ok(())
+        let Some(MemberTable { name, units, shape, values }) = ensemble.prior.table(ensemble.coordinates) else {
+            return Ok(());
+        };
+        let array = file.array::<f64>(&format!("ensemble/{name}"), &[count, shape[0], shape[1]], units)?;
+        file.write_rows(&array, own.start, &values)
     }
 
     /// Marks the members as an optimiser's, and writes the readings' `places` along these axes.
@@ -194,9 +166,6 @@ impl<'a> PosteriorFile<'a> {
         put("mean", LOG10_RESISTIVITY, &maps.mean)?;
         let spread = if maps.is_search { &format!("{LOG10_RESISTIVITY}; {NO_POSTERIOR}") } else { LOG10_RESISTIVITY };
         maps.std.iter().try_for_each(|map| put("std", spread, map))?;
-        maps.coverage.iter().try_for_each(|map| put("coverage", "log10(1 / cell size)", map))?;
-        maps.narrowing.iter().try_for_each(|map| put("narrowing", "share of the prior's std", map))?;
-        maps.nuclei_density.iter().try_for_each(|map| put("nuclei_density", "share of the even density", map))?;
         maps.more.iter().try_for_each(|map| put(&map.name, map.units, &map.values))?;
         if !maps.zones.is_empty() {
             let probability: Vec<f64> = maps.zones.iter().flat_map(|(_, map)| map).copied().collect();
@@ -227,4 +196,8 @@ impl<'a> PosteriorFile<'a> {
     pub fn commit(self) -> Result<()> {
         self.file.commit()
     }
+}
+
+fn single(model: &Model) -> Vec<f32> {
+    model.log10_resistivity.iter().map(|&value| value as f32).collect()
 }

@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::{FORMAT_VERSION, LOG10_RESISTIVITY, MODELS, PosteriorFile};
+use super::{FORMAT_VERSION, LOG10_RESISTIVITY, MODELS, PosteriorFile, single};
 use crate::error::Result;
 use crate::mesh::Mesh;
+use crate::model::Model;
 use crate::parallel::{Ranks, Shared};
 use crate::store::checkpoint::damaged;
 use crate::store::h5::{Reader, Writer};
@@ -35,14 +36,14 @@ impl<'a> PosteriorFile<'a> {
         &self,
         count: usize,
         readings: usize,
-        mut draw: impl FnMut(usize) -> Result<[Vec<f64>; 2]>,
+        mut draw: impl FnMut(usize) -> Result<(Model, Vec<f64>)>,
     ) -> Result<()> {
         let Self { world, file, cells, unit } = self;
         let models = file.array::<f32>(MODELS, &[count, *cells], LOG10_RESISTIVITY)?;
         let predictions = file.array::<f64>("ensemble/predicted", &[count, readings], unit)?;
         (0..count).try_for_each(|member| {
-            let [model, predicted] = draw(member)?.map(|row| if world.is_root() { row } else { Vec::new() });
-            file.write_rows(&models, member, &model.iter().map(|&value| value as f32).collect::<Vec<_>>())?;
+            let (model, predicted) = Some(draw(member)?).filter(|_| world.is_root()).unwrap_or_default();
+            file.write_rows(&models, member, &single(&model))?;
             file.write_rows(&predictions, member, &predicted)
         })
     }

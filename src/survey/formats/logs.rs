@@ -124,7 +124,7 @@ fn find<'a>(source: &'a Source, titles: &str) -> Result<Table<'a>> {
 
 fn for_each(table: &Table, mut add: impl FnMut(&Row, f64) -> Result<()>) -> Result<()> {
     let column = table.header.column("resistivity", &[("ohm m", 1.0), ("ohm cm", 0.01), ("ohm ft", 0.3048)])?;
-    let column = column.expect("the table was found by it");
+    let column = column.ok_or_else(|| table.header.error("there is no column resistivity; add one"))?;
     if table.rows.peek().is_none() {
         return Err(table.header.error("no rows follow the columns' names; add the values"));
     }

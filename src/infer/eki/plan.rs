@@ -1,0 +1,147 @@
+//! EKI and its refinement, as a run's stages.
+
+use std::rc::Rc;
+
+use super::series::Zones;
+use super::{Eki, MeshError, Refine, Settings, diagnostics};
+use crate::diagnostic::Diagnostic;
+use crate::error::{Result, require};
+use crate::forward::{Forward, Machine};
+use crate::infer::refine::{self, FinerMesh, Refinement};
+use crate::infer::series::{Tracker, refuse_alone};
+use crate::infer::stages::Stages;
+use crate::infer::{
+    About, Builder, Cost, Demand, Finished, Given, Goal, Inversion, Kind, Problem, Schedule, Spread, Started, Study,
+    Surveys, Trial,
+};
+use crate::parallel::Shared;
+use crate::petrophysics::Conversion;
+use crate::prior::{Prior, Recipe, Whitened};
+
+impl Kind for Settings {
+    fn about(&self) -> About {
+        About {
+            name: "Ensemble Kalman inversion",
+            spread: Spread::Posterior,
+            surveys: Surveys::OneOrSeries,
+            caveat: "The intervals are approximate, and rest on the prior that was assumed. \
+                     Faded ground rests on it far more than on the data.",
+            next: "Nothing is needed. Before a costly decision, run `ohmen calibrate`, \
+                   or see whether another prior gives the same answers.",
+        }
+    }
+
+    fn schedule(&self) -> Schedule {
+        Schedule::iterations(self.max_iterations, 15)
+    }
+
+    fn validate(&self) -> Result<()> {
+        self.require_sound()
+    }
+
+    fn plan(&mut self, mut given: Given) -> Result<Builder> {
+        let recipe = given.whitened()?;
+        refuse_alone("method.memory", self.memory.is_some() && given.goal == Goal::OneSurvey)?;
+        let (is_dc, includes) = (given.physics.has_electrodes, self.mesh_error == MeshError::Include);
+        require(is_dc || !includes, "method.mesh_error", "is measured only for DC; remove it")?;
+        if !is_dc || (given.goal == Goal::Calibration && !includes) {
+            self.mesh_error = MeshError::Ignore;
+        }
+        self.refined_members = Some(self.refined_members(given.frame.region.axes().len()));
+        let settings = self.clone();
+        Ok(Box::new(move |log, study| {
+            let prior = recipe.on(log, study.region, study.forward.as_ref())?;
+            Ok(Box::new(Planned { settings: settings.clone(), recipe: recipe.clone(), prior, study }))
+        }))
+    }
+}
+
+pub struct Planned<'a> {
+    pub settings: Settings,
+    recipe: Rc<dyn Recipe>,
+    pub prior: Box<dyn Whitened + 'a>,
+    pub study: &'a Study,
+}
+
+impl Planned<'_> {
+    /// From the `forecast` of an earlier survey's members, or else from the prior.
+    pub fn stages<'s>(
+        &'s self,
+        settings: &'s Settings,
+        forecast: Option<&'s Shared>,
+        (machine, forward): (&'s Machine, &'s dyn Forward),
+        problem: &Problem,
+    ) -> Stages<'s> {
+        let (prior, finer) = (self.prior.as_ref(), self.finer_mesh(machine, forward));
+        let eki = Stages::new(Eki::new(settings, prior, forecast, problem));
+        if settings.refine == Refine::None {
+            return eki;
+        }
+        let mesh_error = Box::new(move |members: &_| finer.errors(members));
+        eki.then(Refinement::new(settings, self.refined_members(), prior, forecast, mesh_error, problem))
+    }
+
+    fn finer_mesh<'s>(&'s self, machine: &'s Machine, forward: &'s dyn Forward) -> FinerMesh<'s> {
+        let (recipe, prior) = (self.recipe.as_ref(), self.prior.as_ref());
+        FinerMesh { machine, forward, region: self.study.region, recipe, prior }
+    }
+
+    /// Those of a run that finishes.
+    pub fn stored_members(&self) -> usize {
+        if self.settings.refine == Refine::Rml { self.refined_members() } else { self.settings.members }
+    }
+
+    fn refined_members(&self) -> usize {
+        self.settings.refined_members(self.study.mesh().dimension)
+    }
+}
+
+impl Inversion for Planned<'_> {
+    fn prior(&self) -> Option<&dyn Prior> {
+        Some(self.prior.as_ref())
+    }
+
+    fn start<'a>(&'a self, machine: &'a Machine, _: Option<Shared>, problem: &mut Problem<'a>) -> Started<'a> {
+        Ok(Box::new(self.stages(&self.settings, None, (machine, self.study.forward.as_ref()), problem)))
+    }
+
+    fn members(&self) -> Option<usize> {
+        Some(self.settings.members)
+    }
+
+    fn demand(&self, ranks: usize, _: usize) -> Demand {
+        let (Settings { members, refine, mesh_error, .. }, size) = (self.settings.clone(), self.study.forward.size());
+        let (unknowns, refines) = (self.prior.dimension(), refine == Refine::Rml);
+        Demand {
+            // Each member's normals, and three sets of data. The update's square matrices are on every rank.
+            words: (members.div_ceil(ranks) * (unknowns + 3 * size.readings) + 9 * members * members) as f64,
+            takes_derivatives: refines,
+            refinement: refines.then(|| refine::bytes(self.study.mesh(), size, unknowns)),
+            checks_mesh: refines && mesh_error != MeshError::Ignore,
+        }
+    }
+
+    fn cost(&self, trial: &Trial, problem: &mut Problem) -> Result<Cost> {
+        let (settings, members) = (&self.settings, self.refined_members());
+        let cost = trial.ensemble(settings.members, self.prior.as_ref());
+        if settings.refine == Refine::None {
+            return Ok(Cost { per_survey: cost.per_step * settings.schedule().usual as u32, ..cost });
+        }
+        let (per_member, sample) = problem.world.agree(refine::trial(settings, self.prior.as_ref(), problem))?;
+        if settings.mesh_error != MeshError::Ignore {
+            // For its memory, which may be the run's peak.
+            self.finer_mesh(trial.machine, self.study.forward.as_ref()).errors(&[sample])?;
+        }
+        // Later surveys skip EKI and the reheating.
+        let share = members.div_ceil(trial.groups) as f64 / (1.0 + settings.reheat_spells as f64 / 2.0);
+        Ok(Cost { refinement: Some((members, per_member)), per_survey: per_member.mul_f64(share), ..cost })
+    }
+
+    fn diagnose(&self, run: &Finished) -> Vec<Option<Diagnostic>> {
+        diagnostics::diagnose(&self.settings, self.prior.as_ref(), run)
+    }
+
+    fn tracker<'a>(&'a self, machine: &'a Machine, law: Option<Conversion>) -> Result<Box<dyn Tracker + 'a>> {
+        Ok(Box::new(Zones { planned: self, machine, law, members: None, predicted: None }))
+    }
+}

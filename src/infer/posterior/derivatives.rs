@@ -1,0 +1,146 @@
+//! The chain rule, from the noise through the physics to a whitened prior's normals.
+
+use glam::DVec3;
+
+use super::compression::Compression;
+use super::{Linearised, Posterior};
+use crate::error::Result;
+use crate::forward::{Physics, Rows};
+use crate::infer::noise::Energy;
+use crate::model::Model;
+use crate::numeric::{dot, plus_scaled};
+use crate::prior::geometry::Moving;
+use crate::prior::{Sensitivities, Whitened};
+use crate::stopwatch::{Phase, time};
+
+/// The posterior at one position.
+#[derive(Clone)]
+pub struct Evaluation {
+    pub normals: Vec<f64>,
+    pub predicted: Vec<f64>,
+    /// Its negative logarithm, and that one's gradient (Shibata et al., eqs. 30 and 40).
+    pub energy: f64,
+    pub gradient: Vec<f64>,
+}
+
+impl Evaluation {
+    /// A Hamiltonian trajectory whose energy has risen by this much is given up.
+    pub const DIVERGED: f64 = 1000.0;
+
+    /// Adds the prior's part to the likelihood's `energy` and `gradient`.
+    pub fn new(normals: Vec<f64>, predicted: Vec<f64>, energy: f64, gradient: &[f64]) -> Self {
+        let (energy, gradient) = (energy + 0.5 * dot(&normals, &normals), plus_scaled(gradient, 1.0, &normals));
+        Self { normals, predicted, energy, gradient }
+    }
+}
+
+/// Of the whitened residuals, or of fewer combinations of them that make the same least-squares problem.
+pub struct Jacobian {
+    pub linearised: Linearised,
+    compression: Option<Compression>,
+}
+
+impl Jacobian {
+    /// The readings' `residuals`, in terms of its rows.
+    pub fn in_rows(&self, residuals: &[f64]) -> Vec<f64> {
+        self.compression.as_ref().map_or_else(|| residuals.to_vec(), |compression| compression.residuals(residuals))
+    }
+}
+
+impl Posterior<'_, dyn Whitened + '_> {
+    /// With edges of this `softness`.
+    pub fn model(&self, normals: &[f64], softness: f64) -> Model {
+        time(Phase::Prior, || self.prior.softened(normals, softness))
+    }
+
+    /// For one solve and its adjoint. The `likelihood` is the noise's own, or a weighting of it.
+    pub fn evaluate(&mut self, likelihood: &dyn Energy, normals: Vec<f64>) -> Result<Evaluation> {
+        let model = self.model(&normals, 0.0);
+        let predicted = self.predict(&model)?;
+        let (energy, gradient) = (likelihood.energy(&predicted), likelihood.gradient(&predicted));
+        let gradient = self.pull_back(&normals, &model, &gradient)?;
+        Ok(Evaluation::new(normals, predicted, energy, &gradient))
+    }
+
+    /// The transpose of ∂ data / ∂ normals, at their sharp `model`, times a `weight` for each datum.
+    pub fn pull_back(&mut self, normals: &[f64], model: &Model, weights: &[f64]) -> Result<Vec<f64>> {
+        let by_model = self.physics.gradient(model, weights)?;
+        time(Phase::Prior, || self.prior.gradient(normals, &by_model))
+    }
+
+    /// At the normals' `model` of this `softness`, with `slopes` on its rows and any `scales` on its columns.
+    pub fn jacobian(
+        &mut self,
+        (normals, softness, model): (&[f64], f64, &Model),
+        slopes: Vec<f64>,
+        scales: &[f64],
+    ) -> Result<Jacobian> {
+        let compression = time(Phase::Update, || Compression::new(self.physics.basis()?, &slopes));
+        let (rows, slopes) = match &compression {
+            Some(compression) => (Rows::Basis, vec![1.0; compression.quantities()]),
+            None => (Rows::Data(0..slopes.len()), slopes),
+        };
+        let mut of_data = Scaled { physics: self.physics, model, rows, slopes: &slopes };
+        let mut jacobian = time(Phase::Prior, || self.prior.jacobian(normals, softness, &mut of_data))?;
+        for (normal, &scale) in scales.iter().enumerate().filter(|&(_, &scale)| scale != 1.0) {
+            jacobian.col_as_slice_mut(normal).iter_mut().for_each(|entry| *entry *= scale as f32);
+        }
+        let linearised = time(Phase::Update, || {
+            Linearised::new(match &compression {
+                Some(compression) => compression.jacobian(&jacobian),
+                None => jacobian,
+            })
+        });
+        Ok(Jacobian { linearised, compression })
+    }
+}
+
+/// On a mesh that follows the shape (Shibata et al., section 4).
+impl Posterior<'_, Moving<'_>> {
+    /// None if a cell is inverted.
+    pub fn evaluate(&mut self, normals: Vec<f64>) -> Result<Option<Evaluation>> {
+        let Some(moved) = time(Phase::Prior, || self.prior.moved(&normals)) else { return Ok(None) };
+        let predicted = self.predict_at(&moved.nodes, &moved.model)?;
+        let (energy, gradient) = (self.noise.energy(&predicted), self.noise.gradient(&predicted));
+        let (by_model, by_node) = self.physics.movable()?.shape_gradient(&moved.model, &gradient)?;
+        let gradient = time(Phase::Prior, || self.prior.gradient(&normals, &moved, &by_model, by_node));
+        Ok(Some(Evaluation::new(normals, predicted, energy, &gradient)))
+    }
+
+    /// The data of a `model`, with the mesh's nodes at these `positions`.
+    pub fn predict_at(&mut self, positions: &[DVec3], model: &Model) -> Result<Vec<f64>> {
+        self.physics.movable()?.move_nodes(positions);
+        self.predict(model)
+    }
+}
+
+/// The physics' sensitivities at one model, in units of the residuals.
+struct Scaled<'a> {
+    physics: &'a mut dyn Physics,
+    model: &'a Model,
+    rows: Rows,
+    slopes: &'a [f64],
+}
+
+fn scaled<'a>(values: &'a [f64], slopes: &'a [f64]) -> impl Iterator<Item = f32> + 'a {
+    values.iter().zip(slopes).map(|(value, slope)| (value * slope) as f32)
+}
+
+impl Sensitivities for Scaled<'_> {
+    fn readings(&self) -> usize {
+        self.slopes.len()
+    }
+
+    fn columns(&mut self, wanted: &dyn Fn(usize) -> bool, visit: &mut dyn FnMut(usize, &[f32])) -> Result<()> {
+        let mut single = Vec::new();
+        self.physics.sensitivities(self.model, self.rows.clone(), wanted, &mut |cell, column| {
+            single.clear();
+            single.extend(scaled(column, self.slopes));
+            visit(cell, &single);
+        })
+    }
+
+    fn along(&mut self, direction: &[f64]) -> Result<Vec<f32>> {
+        Ok(scaled(&self.physics.derivative(self.model, self.rows.clone(), direction)?, self.slopes).collect())
+    }
+}

@@ -1,0 +1,99 @@
+//! The smooth inversion, as a run.
+
+use std::time::Instant;
+
+use super::{Settings, Smooth};
+use crate::diagnostic::Diagnostic;
+use crate::error::{Result, require};
+use crate::forward::Machine;
+use crate::infer::noise::{FIT, Noise};
+use crate::infer::posterior::Nodal;
+use crate::infer::{
+    About, Builder, Cost, Demand, Finished, Given, Inversion, Kind, Problem, Schedule, Spread, Started, Study, Surveys,
+    Trial,
+};
+use crate::parallel::Shared;
+use crate::prior::Prior;
+use crate::units::figure;
+
+impl Kind for Settings {
+    fn about(&self) -> About {
+        About {
+            name: "Smooth inversion",
+            spread: Spread::None,
+            surveys: Surveys::One,
+            caveat: "This is one smooth model, with no error bars. \
+                     It blurs sharp edges, and faded ground only continues its surroundings.",
+            next: "For sharp zones and intervals, name the zones that this picture suggests, and set method.kind = \"eki\".",
+        }
+    }
+
+    fn schedule(&self) -> Schedule {
+        Schedule::iterations(self.max_iterations, 8)
+    }
+
+    fn validate(&self) -> Result<()> {
+        let message = format!("is {}; give 0.01 to 100", self.anisotropy);
+        require((0.01..=100.0).contains(&self.anisotropy), "method.anisotropy", message)
+    }
+
+    fn plan(&mut self, given: Given) -> Result<Builder> {
+        given.require_electrodes()?;
+        let settings = self.clone();
+        Ok(Box::new(move |_, study| Ok(Box::new(Planned { settings: settings.clone(), study }))))
+    }
+}
+
+struct Planned<'a> {
+    settings: Settings,
+    study: &'a Study,
+}
+
+impl Inversion for Planned<'_> {
+    fn prior(&self) -> Option<&dyn Prior> {
+        None
+    }
+
+    fn start<'a>(&'a self, machine: &'a Machine, _: Option<Shared>, _: &mut Problem<'a>) -> Started<'a> {
+        let Machine { petsc, alone, world, .. } = machine;
+        Ok(Box::new(Smooth::new(&self.settings, self.study.mesh(), petsc, alone, world, self.study.readings())?))
+    }
+
+    fn demand(&self, ranks: usize, _: usize) -> Demand {
+        Demand { words: words(self.study, ranks), takes_derivatives: true, ..Demand::default() }
+    }
+
+    fn cost(&self, trial: &Trial, problem: &mut Problem) -> Result<Cost> {
+        cost(self.study, trial, problem)
+    }
+
+    fn diagnose(&self, run: &Finished) -> Vec<Option<Diagnostic>> {
+        let fault = "uniform ground fits the data far within their errors, which may be overstated";
+        let is_featureless = run.last.iteration == 0 && run.last.wrms < FIT[0];
+        vec![diagnose(run), Diagnostic::new("fit", fault, "lower survey.error").when(is_featureless)]
+    }
+}
+
+/// The sensitivities in single precision; the roughness's factor, and the Lanczos basis.
+pub fn words(study: &Study, ranks: usize) -> f64 {
+    let (nodes, readings) = (study.mesh().nodes.len(), study.readings());
+    (nodes * readings.div_ceil(ranks) / 2 + 400 * (nodes + readings)) as f64
+}
+
+pub fn cost(study: &Study, trial: &Trial, problem: &mut Problem) -> Result<Cost> {
+    /// The linear step takes about as long as the sensitivities.
+    const WITH_LINEAR_STEP: u32 = 2;
+    let (nodes, rows) = (study.mesh().nodes.len(), study.readings().div_ceil(trial.ranks));
+    trial.log.line(format!("model: {nodes} unknowns, with up to {rows} readings' sensitivities on a rank"));
+    let (begun, noise) = (Instant::now(), Noise::stated(problem.data));
+    problem.posterior(&Nodal(study.mesh()), &noise).sensitivities(trial.model, 0..rows, &mut |_, _| ())?;
+    Ok(Cost { per_step: begun.elapsed() * WITH_LINEAR_STEP, ..Cost::default() })
+}
+
+/// Of how it ended.
+pub fn diagnose(run: &Finished) -> Option<Diagnostic> {
+    let fault = format!("stalled at a WRMS of {}, where 1 is a fit", figure(run.last.wrms));
+    let cure = "the errors are too small or there are outliers: \
+                see `ohmen check`, raise survey.error, or set method.robust = true";
+    Diagnostic::new("stalled", fault, cure).when(run.last.stalled).or_else(|| run.not_converged())
+}

@@ -1,0 +1,38 @@
+//! The ground's properties, cell by cell.
+
+pub const LOG10_RESISTIVITY: &str = "log10(ohm m)";
+
+/// Each property's value in each cell of a mesh. It does not own that mesh, and a prior can give it on any.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Model {
+    pub log10_resistivity: Vec<f64>,
+}
+
+impl Model {
+    pub fn new(log10_resistivity: impl IntoIterator<Item = f64>) -> Self {
+        Self { log10_resistivity: log10_resistivity.into_iter().collect() }
+    }
+
+    /// Ground of 1 Ωm.
+    pub fn unit(cells: usize) -> Self {
+        Self::new(vec![0.0; cells])
+    }
+
+    /// On another mesh, each of whose cells lies in one of these `parents`.
+    pub fn in_cells(&self, parents: impl Iterator<Item = usize>) -> Self {
+        Self::new(parents.map(|parent| self.log10_resistivity[parent]))
+    }
+}
+
+/// Any other quantity of a result that has a value in each cell.
+pub struct Map {
+    pub name: String,
+    pub units: &'static str,
+    pub values: Vec<f64>,
+}
+
+impl Map {
+    pub fn new(name: impl Into<String>, units: &'static str, values: Vec<f64>) -> Self {
+        Self { name: name.into(), units, values }
+    }
+}

@@ -1,0 +1,149 @@
+//! `ohmen check`: a dry run. It reads everything, solves one model, and writes at most a page.
+
+use std::path::Path;
+use std::time::Instant;
+
+use crate::error::{Error, Result};
+use crate::forward::{Forward, Machine, Team};
+use crate::infer::{Cost, Goal, Problem, Schedule, Trial};
+use crate::log::{Context, Level, Log};
+use crate::mesh::AXES;
+use crate::model::Model;
+use crate::numeric::quantile;
+use crate::parallel::{Layout, Solver, peak_memory};
+use crate::prior::Prior;
+use crate::random::Purpose;
+use crate::report::check::{self as page, Checked, PAGE};
+use crate::run::Config;
+use crate::run::drive::footprint::Footprint;
+use crate::run::drive::layout::{self, Allowance};
+use crate::run::drive::start;
+use crate::run::drive::visit::Visit;
+use crate::run::output::{folder, publish};
+use crate::run::study::{Electrodes, Inputs, Plan};
+use crate::survey::{Data, ErrorModel, doubts};
+use crate::units::{MEBIBYTE, figure, roughly};
+
+/// Says what an inversion on `ranks` would take, and draws the data and the mesh if there is a folder `out`.
+pub fn check(context: Context, config: Config, ranks: usize, out: Option<&Path>) -> Result<()> {
+    let Context { world, log } = context;
+    let mut inputs = Inputs::read(context, config)?;
+    let region = inputs.region();
+    let range = |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], region.low[axis], region.high[axis]);
+    log.line(format!("domain: {} m", region.axes().iter().map(range).collect::<Vec<_>>().join(", ")));
+    let lacks_prior =
+        |error: Error| matches!(error, Error::Setting { key, .. } if key == "prior" || key == "method.kind");
+    if inputs.config.prior.is_none()
+        && inputs.config.model.is_some()
+        && inputs.method(context, Goal::Draws).is_err_and(lacks_prior)
+    {
+        let (forward, _) = inputs.known_model(context, 0.0)?;
+        log.line("ready for `ohmen forward`; an inversion would need a [prior]");
+        return draw(context, &inputs, forward.as_ref(), None, out);
+    }
+
+    let plan = Plan::inversion(context, inputs)?;
+    let (inputs, config, data) = (&plan.inputs, &plan.inputs.config, plan.inputs.data(log)?);
+    inputs.electrodes.iter().for_each(|electrodes| describe_data(log, electrodes, &data, config.survey.error));
+    let study = plan.study(context, None)?;
+    let (forward, later) =
+        (study.forward.as_ref(), plan.series.as_ref().map_or(0, |series| series.surveys.files.len() - 1));
+    if let Some(series) = &plan.series {
+        let first = Visit::baseline(&series.baseline, study.mesh(), &data)?;
+        (1..=later).try_for_each(|index| first.later(context, &config.survey, series, index).map(drop))?;
+    }
+    let inversion = plan.on(log, &study)?;
+    let demand = inversion.demand(ranks, ranks);
+    let layout = layout::choose(context, &config.parallel, (forward, demand), ranks)?;
+    let (size, groups) = (layout.ranks_per_solve, ranks / layout.ranks_per_solve);
+    log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", forward.solver(layout)));
+
+    // Without a whole group at hand, PETSc on one rank is the most like it.
+    let solver = if layout.solver == Solver::Direct { Solver::Petsc } else { layout.solver };
+    let here = if world.size().is_multiple_of(size) { layout } else { Layout { ranks_per_solve: 1, solver } };
+    let machine = &Machine::start(world, here)?;
+    let mut physics = machine.physics(forward, Team::Group)?;
+    let begun = Instant::now();
+    let drawn = |prior: &dyn Prior| prior.realise(&prior.draw(config.seed, Purpose::PriorDraw, 0)).model;
+    let model = &inversion.prior().map_or_else(|| Model::unit(study.mesh().cell_count()), drawn);
+    world.agree(physics.predict(model))?;
+    let trial = Trial { log, machine, model, per_model: begun.elapsed(), ranks, groups };
+    start::members(world, inputs, inversion.prior())?;
+    let cost =
+        inversion.cost(&trial, &mut Problem::new(world, &machine.group, physics.as_mut(), &data, config.seed))?;
+
+    let footprint = Footprint::new(forward, demand);
+    let untried =
+        8.0 * inversion.demand(ranks, groups).words + footprint.solver_bytes(layout) - footprint.solver_bytes(here);
+    let bytes = world.max(peak_memory()) + cost.bytes as f64 + untried;
+    log.line(format!("memory: about {:.0} MiB a rank", bytes / MEBIBYTE));
+    let allowance = Allowance::new(world, &config.parallel, ranks);
+    // The layout has warned already of what it could foresee.
+    if bytes > allowance.bytes && footprint.bytes(layout) <= allowance.bytes {
+        log.warning(allowance.shortfall(bytes, "put fewer ranks on a node"));
+    }
+    describe_cost(config.method.schedule(), &trial, &cost, later);
+    draw(context, inputs, forward, Some(&data), out)
+}
+
+fn draw(
+    context: Context,
+    inputs: &Inputs,
+    forward: &dyn Forward,
+    data: Option<&Data>,
+    out: Option<&Path>,
+) -> Result<()> {
+    let (Context { world, log }, Some(out)) = (context, out) else { return Ok(()) };
+    let survey = inputs.electrodes.as_ref().map(|electrodes| (&electrodes.recording.survey, electrodes.site.line));
+    world.on_root(|| {
+        folder::create(out)?;
+        page::write(
+            Checked { mesh: forward.mesh(), survey, data, log },
+            &publish::description(&inputs.config),
+            &out.join(PAGE),
+        )
+    })?;
+    log.line(format!("{PAGE} is in {}", out.display()));
+    Ok(())
+}
+
+/// For a run with so many `later` surveys.
+fn describe_cost(schedule: Schedule, trial: &Trial, cost: &Cost, later: usize) {
+    let (log, groups, here) = (trial.log, trial.groups, trial.machine.group.size());
+    let steps = schedule.usual;
+    let [per_model, per_step, total] =
+        [trial.per_model, cost.per_step, cost.per_step.mul_f64((steps + 1) as f64)].map(roughly);
+    let (each, all) = if schedule.is_chain { ("a step", "steps") } else { ("an iteration", "iterations") };
+    log.line(format!(
+        "time: {per_model} a model on {here} rank(s) here, so {per_step} {each}, and {total} for {steps} {all}"
+    ));
+    if let Some((members, per_member)) = cost.refinement {
+        let (idle, total) = (groups.saturating_sub(members), per_member.mul_f64(members.div_ceil(groups) as f64));
+        let idle = if idle > 0 {
+            format!(", with {idle} group(s) idle; more method.refined_members would be free")
+        } else {
+            String::new()
+        };
+        log.line(format!(
+            "refinement: about {} a member, and {} for {members}{idle}",
+            roughly(per_member),
+            roughly(total)
+        ));
+    }
+    if later > 0 {
+        let [each, all] = [cost.per_survey, cost.per_survey.mul_f64(later as f64)].map(roughly);
+        log.line(format!("later surveys: all {later} can be read; about {each} each, and {all} for all"));
+    }
+}
+
+fn describe_data(log: &Log, electrodes: &Electrodes, data: &Data, errors: Option<ErrorModel>) {
+    let (recording, half_space) = (&electrodes.recording, electrodes.half_space());
+    let apparent = doubts::apparent_resistivities(&recording.survey, &half_space, &data.observed);
+    let [low, median, high] =
+        [0.05, 0.5, 0.95].map(|probability| figure(quantile(apparent.iter().flatten().copied(), probability)));
+    let error = quantile(data.sigma.iter().zip(&data.observed).map(|(sigma, value)| 100.0 * sigma / value.abs()), 0.5);
+    let origin = recording.error_origin(half_space.depths, errors);
+    log.line(format!("data: apparent resistivity {median} Ωm (90%: {low} to {high})"));
+    log.line(format!("errors: {error:.1}% in the median, from {origin}"));
+    doubts::report(recording, &half_space, data).into_iter().for_each(|line| log.say(Level::Doubtful, line));
+}

@@ -1,0 +1,82 @@
+//! `ohmen forward`: the data of a known model, once or at each of `survey.times`.
+
+use std::path::Path;
+
+use crate::error::Result;
+use crate::forward::{Forward, Machine, Team};
+use crate::infer::Demand;
+use crate::log::Context;
+use crate::model::Model;
+use crate::random::{Purpose, seed_of};
+use crate::run::Config;
+use crate::run::drive::layout;
+use crate::run::output::folder;
+use crate::run::study::Inputs;
+use crate::store::{atomic, vtu};
+use crate::survey::{Data, Times};
+
+/// The names of one survey's files: its table, itself, and its picture. In a series they bear its `number`.
+fn names(config: &Config, number: Option<usize>) -> [String; 3] {
+    let number = number.map(|number| format!("-{number:04}")).unwrap_or_default();
+    let kind = if config.physics.about().has_electrodes { "ohm" } else { "csv" };
+    [format!("predicted{number}.csv"), format!("simulated{number}.{kind}"), format!("model{number}.vtu")]
+}
+
+pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
+    let Context { world, log } = context;
+    let surveys: Vec<(Option<usize>, f64)> = match &config.survey.times {
+        Some(Times::List(times)) => (0..).map(Some).zip(times.clone()).collect(),
+        _ => vec![(None, 0.0)],
+    };
+    let outputs: Vec<String> = surveys.iter().flat_map(|&(number, _)| names(&config, number)).collect();
+    world.on_root(|| folder::spare_inputs(out, &outputs, &mut config))?;
+    let inputs = Inputs::read(context, config.without_prior_files())?;
+    let (config, mut machine) = (&inputs.config, None);
+    for &(number, time) in &surveys {
+        let (forward, model) = inputs.known_model(context, time)?;
+        let demand = (forward.as_ref(), Demand::default());
+        let machine = match &machine {
+            Some(machine) => machine,
+            None => {
+                machine.insert(Machine::start(world, layout::choose(context, &config.parallel, demand, world.size())?)?)
+            }
+        };
+        simulate(&inputs, (forward.as_ref(), machine), (number, &model), out)?;
+    }
+
+    let more = surveys.len() - 1;
+    let [_, stale, _] = names(config, Some(surveys.len()));
+    if surveys[0].0.is_some() && out.join(&stale).exists() {
+        log.warning(format!(
+            "{stale} is left from a longer series; remove it and those after it, or a glob will take them"
+        ));
+    }
+    let [table, simulated, picture] = names(config, surveys[0].0);
+    log.line(format!(
+        "{table}, {simulated} ({} noise) and {picture} are in {}{}",
+        if config.model.iter().any(|model| model.noise.is_some()) { "with" } else { "without" },
+        out.display(),
+        if more > 0 { format!(", and the same for {more} later time(s)") } else { String::new() }
+    ));
+    Ok(())
+}
+
+fn simulate(
+    Inputs { config, experiment, .. }: &Inputs,
+    (forward, machine): (&dyn Forward, &Machine),
+    (number, model): (Option<usize>, &Model),
+    out: &Path,
+) -> Result<()> {
+    let exact = machine.world.agree(machine.physics(forward, Team::World)?.predict(model))?;
+    let noise = config.model.as_ref().and_then(|model| model.noise);
+    let seed = number.map_or(config.seed, |number| seed_of(config.seed, Purpose::Survey, number));
+    let noisy = noise.map(|noise| Data::with_noise(&exact, noise.sigmas(&exact, experiment.width()), seed));
+    let (measured, sigma) = noisy.as_ref().map_or((&exact, None), |data| (&data.observed, Some(&data.sigma[..])));
+    let [table, simulated, picture] = names(config, number).map(|name| out.join(name));
+    machine.world.on_root(|| {
+        folder::create(out)?;
+        atomic::write(&table, |out| experiment.write_predicted(out, forward, &exact))?;
+        atomic::write(&simulated, |out| experiment.write_survey(out, measured, sigma))?;
+        vtu::write(&picture, forward.mesh(), &[("log10_resistivity".into(), &model.log10_resistivity)])
+    })
+}

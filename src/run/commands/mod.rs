@@ -1,0 +1,21 @@
+//! A file for each command.
+
+mod calibrate;
+mod check;
+mod convert;
+mod files;
+mod forward;
+mod init;
+mod invert;
+mod mesh;
+mod prior;
+
+pub use calibrate::calibrate;
+pub use check::check;
+pub use convert::convert;
+pub use files::Files;
+pub use forward::forward;
+pub use init::init;
+pub use invert::invert;
+pub use mesh::mesh;
+pub use prior::prior;

@@ -1,0 +1,55 @@
+//! A rank's peak memory, foretold from counts alone.
+
+use crate::forward::Forward;
+use crate::infer::Demand;
+use crate::parallel::{Layout, Solver};
+use crate::units::MEBIBYTE;
+
+/// All that the peak mainly depends on.
+#[derive(Clone, Copy)]
+pub struct Footprint {
+    pub cells: f64,
+    /// Of a 3D mesh with electrodes. The systems of others are small.
+    pub nodes: f64,
+    /// The electrodes whose potentials are kept at every node, for derivatives.
+    pub kept: f64,
+    /// The bytes of the method's arrays.
+    pub arrays: f64,
+}
+
+impl Footprint {
+    pub fn new(forward: &dyn Forward, demand: Demand) -> Self {
+        let (mesh, electrodes) = (forward.mesh(), forward.size().electrodes);
+        Self {
+            cells: mesh.cell_count() as f64,
+            nodes: if mesh.dimension == 3 && electrodes > 0 { mesh.nodes.len() as f64 } else { 0.0 },
+            kept: if demand.takes_derivatives { electrodes as f64 } else { 0.0 },
+            arrays: 8.0 * demand.words,
+        }
+    }
+
+    /// Its factors are fitted to `benches/scaling.rs`, but for those of multigrid and of kept panels, which are rough.
+    pub fn bytes(self, layout: Layout) -> f64 {
+        let potentials = 8.0 * self.nodes * self.kept;
+        55.0 * MEBIBYTE + 340.0 * self.cells + potentials + self.arrays + self.solver_bytes(layout)
+    }
+
+    /// The part that a group shares out. A dissected mesh's factor grows as its nodes to the power 4/3.
+    pub fn solver_bytes(self, Layout { ranks_per_solve, solver }: Layout) -> f64 {
+        let (nodes, fill) = (self.nodes, self.nodes.powf(4.0 / 3.0));
+        let of_group = match (solver, ranks_per_solve) {
+            (Solver::Direct, 1) => 900.0 * nodes + fill * if self.kept > 0.0 { 90.0 } else { 14.0 },
+            (Solver::Petsc, 1) => 2200.0 * nodes + 65.0 * fill,
+            (Solver::Direct | Solver::Petsc, _) => 5400.0 * nodes + 115.0 * fill,
+            (Solver::Multigrid, _) => 2100.0 * nodes,
+        };
+        of_group / ranks_per_solve as f64
+    }
+
+    /// What a rank adds while it measures the mesh's error on a finer one.
+    pub fn finer_bytes(self, layout: Layout) -> f64 {
+        /// Halving each cell's longest edge gives so many times the nodes, or a few more.
+        const GROWTH: f64 = 3.5;
+        100.0 * GROWTH * self.cells + Self { nodes: GROWTH * self.nodes, kept: 0.0, ..self }.solver_bytes(layout)
+    }
+}

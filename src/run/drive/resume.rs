@@ -1,0 +1,100 @@
+//! Decides whether a config continues a stored run, or describes another.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use crate::error::{Error, Result, require};
+use crate::run::config::{Config, Origin};
+use crate::store::Provenance;
+use crate::store::checkpoint::Journal;
+use crate::survey::{Series, formats, series};
+
+const CURE: &str = "restore it to resume, or use --force or another --out to start afresh";
+/// These say how or what else to compute, and leave the answer as it is.
+const FREE_TABLES: [&str; 3] = ["parallel.", "model.", "report."];
+/// A series may grow. [`later_surveys`] checks the part that was read.
+const GROWING: [&str; 2] = ["survey.data", "survey.times"];
+
+/// Reading it anew gives it the defaults of keys that were added since.
+pub fn stored_config(checkpoint: &Path, stored: &Provenance) -> Result<Config> {
+    Origin::new(checkpoint, stored.config.clone(), &[]).config()
+}
+
+/// Chains keep the burn-in and the start that they had, and a variogram its fit, where the config leaves those open.
+pub fn inherit(config: &mut Config, stored: &Config) {
+    config.method.inherit(&stored.method);
+    config.prior.iter_mut().zip(&stored.prior).for_each(|(now, before)| now.inherit(before));
+}
+
+/// Forgets a later survey that was only begun, if the `series` no longer has it. Nothing rests on it yet.
+pub fn without_replaced(mut stored: Journal, series: &Series) -> Journal {
+    let (index, key) = (stored.step(), series::key(stored.step()));
+    let checksum = series.files.get(index).and_then(|file| formats::open(file).ok()).map(|source| source.checksum);
+    let is_same =
+        checksum.as_ref() == stored.provenance.checksums.get(&key) && series.times.get(index) == stored.times.last();
+    if index > 0 && !stored.history.is_empty() && !is_same {
+        stored.history.clear();
+        stored.times.pop();
+        stored.provenance.checksums.remove(&key);
+    }
+    stored
+}
+
+/// The checksums of those files of the `series` that stand where the `stored` run had its later surveys.
+pub fn later_surveys(stored: &Journal, series: Option<&Series>) -> Result<BTreeMap<String, String>> {
+    let (begun, listed) = (stored.times.len(), series.map_or(0, |series| series.files.len()));
+    require(listed >= begun, "survey.data", format!("must list the stored run's {begun} survey(s) first; {CURE}"))?;
+    let Some(Series { files, times }) = series else { return Ok(BTreeMap::new()) };
+    let mut checksums = BTreeMap::new();
+    for (index, (file, (&now, &then))) in files.iter().zip(times.iter().zip(&stored.times)).enumerate() {
+        if index > 0 {
+            let (key, checksum) = (series::key(index), formats::open(file)?.checksum);
+            let other = format!("{} is not the file that the stored run read as step {index}; {CURE}", file.display());
+            require(stored.provenance.checksums.get(&key) == Some(&checksum), &key, other)?;
+            checksums.insert(key, checksum);
+        }
+        require(now == then, "survey.times", format!("puts step {index} at {now}, but it was at {then}; {CURE}"))?;
+    }
+    Ok(checksums)
+}
+
+/// Refuses, by name, the first file or setting that differs from the `stored` run's.
+pub fn require_same_run(checkpoint: &Path, stored: &Provenance, now: &Provenance, config: &Config) -> Result<()> {
+    if let Some(role) = stored
+        .checksums
+        .keys()
+        .chain(now.checksums.keys())
+        .find(|&role| stored.checksums.get(role) != now.checksums.get(role))
+    {
+        return Err(Error::setting(role, format!("is not the file that the stored run read; {CURE}")));
+    }
+    let mut before = stored_config(checkpoint, stored)?;
+    let (old, new) = (before.values(), config.values());
+    // Files count by their content, so that they may move.
+    let paths: Vec<String> = before.paths().into_iter().map(|(key, _)| key).collect();
+    let allowed = |key: &str| {
+        let risen = || {
+            key == config.method.schedule().key()
+                && old.get(key).zip(new.get(key)).is_some_and(|(old, new)| old.as_integer() <= new.as_integer())
+        };
+        // The way out where the finer mesh does not fit in memory. It changes no member.
+        let skips_check = || {
+            key == "method.mesh_error" && [old.get(key), new.get(key)] == [Some(&"warn".into()), Some(&"ignore".into())]
+        };
+        old.get(key) == new.get(key)
+            || paths.iter().any(|path| path == key)
+            || FREE_TABLES.iter().chain(&GROWING).any(|start| key.starts_with(start))
+            || risen()
+            || skips_check()
+    };
+    // Keys follow their table's kind, and default thresholds follow the zones. The cause is named first.
+    let changed = old
+        .keys()
+        .chain(new.keys())
+        .filter(|key| !allowed(key))
+        .min_by_key(|key| (!key.ends_with(".kind"), key.starts_with("prior.thresholds")));
+    changed.map_or(Ok(()), |key| {
+        let [old, new] = [&old, &new].map(|values| values.get(key).map_or("not set".into(), ToString::to_string));
+        Err(Error::setting(key, format!("is {new}, but was {old} in the stored run; {CURE}")))
+    })
+}

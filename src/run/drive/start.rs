@@ -1,0 +1,46 @@
+//! The members of an EKI run, for chains to start from.
+
+use std::path::Path;
+
+use super::resume;
+use crate::error::{Error, Result};
+use crate::parallel::{Ranks, Shared};
+use crate::prior::Prior;
+use crate::run::Config;
+use crate::run::output::folder::CHECKPOINT;
+use crate::run::study::Inputs;
+use crate::store::{Provenance, checkpoint};
+
+const KEY: &str = "method.start";
+
+/// Their normals under the `prior`, if the config names such a run.
+pub fn members(world: &Ranks, inputs: &Inputs, prior: Option<&dyn Prior>) -> Result<Option<Shared>> {
+    let folder = inputs.config.method.clone().start_folder().cloned();
+    folder.zip(prior).map(|(folder, prior)| read(world, &folder, inputs, prior.dimension())).transpose()
+}
+
+fn read(world: &Ranks, folder: &Path, inputs: &Inputs, dimension: usize) -> Result<Shared> {
+    let path = folder.join(CHECKPOINT);
+    let unfit = || Error::setting(KEY, format!("{} holds no EKI run; name the --out folder of one", folder.display()));
+    let journal =
+        world.on_root(|| if path.exists() { Ok(checkpoint::read_journal(&path)?.0) } else { Err(unfit()) })?;
+    // Files count by their content.
+    let contents = |config: &Config, provenance: Provenance| {
+        let mut values = config.values();
+        values.extend(provenance.checksums.into_iter().map(|(key, checksum)| (key, checksum.into())));
+        values
+    };
+    let theirs = contents(&resume::stored_config(&path, &journal.provenance)?, journal.provenance);
+    let ours = contents(&inputs.config, inputs.provenance());
+    let mut arrays = checkpoint::read_state(world, &path)?.arrays;
+    let members = arrays.remove("refined").or_else(|| arrays.remove("members")).ok_or_else(unfit)?;
+
+    let differs =
+        |key: &&String| (key.starts_with("prior.") || key.starts_with("domain.")) && theirs.get(*key) != ours.get(*key);
+    if let Some(key) = theirs.keys().chain(ours.keys()).find(differs) {
+        let message =
+            format!("that run has another {key}, so its members mean other models; use its [prior] and [domain]");
+        return Err(Error::setting(KEY, message));
+    }
+    (members.width == dimension).then_some(members).ok_or_else(unfit)
+}

@@ -1,0 +1,84 @@
+//! One survey of a series, on the baseline's mesh.
+
+use std::rc::Rc;
+
+use crate::error::{Error, Result};
+use crate::forward::dc::Meshed;
+use crate::log::{Context, Log};
+use crate::mesh::Mesh;
+use crate::run::study::electrodes::data_of;
+use crate::run::study::{Electrodes, Series};
+use crate::survey::{self, Baseline, Data, Differenced};
+use crate::units::figure;
+
+/// No ground changes throughout by this factor, and a step that is done cannot be undone.
+const IMPLAUSIBLE: f64 = 300.0;
+
+pub struct Visit {
+    /// On the baseline's ground, unless this survey has more electrodes.
+    pub forward: Meshed,
+    /// As they were measured.
+    pub data: Data,
+    pub differenced: Option<Differenced>,
+    /// Of a later survey's file.
+    pub checksum: Option<String>,
+}
+
+impl Visit {
+    pub fn baseline(
+        electrodes @ Electrodes { recording, site, .. }: &Electrodes,
+        mesh: &Mesh,
+        data: &Data,
+    ) -> Result<Self> {
+        let ground = Rc::new(electrodes.place(recording, &site.positions, mesh.clone())?);
+        let forward = Meshed { ground, survey: recording.survey.clone() };
+        Ok(Self { forward, data: data.clone(), differenced: None, checksum: None })
+    }
+
+    /// The survey with this `index`, filtered as this baseline was, and with errors of its own.
+    pub fn later(
+        &self,
+        Context { world, log }: Context,
+        settings: &survey::Settings,
+        series: &Series,
+        index: usize,
+    ) -> Result<Self> {
+        let (path, first, ground) = (&series.surveys.files[index], &series.baseline, &self.forward.ground);
+        let read = || {
+            let mut recording =
+                world.on_root(|| survey::read_later(settings, path, &first.recording, first.site.layout.spacing))?;
+            let mut depths = first.half_space().depths.to_vec();
+            let wider = (recording.survey.electrodes.len() > depths.len())
+                .then(|| first.place(&recording, &first.site.positions_of(&recording)?, ground.mesh.clone()))
+                .transpose()?;
+            depths.extend(wider.iter().flat_map(|wider| &wider.depths[ground.depths.len()..]));
+            let dropped = recording.filter(&settings.filter, &depths)?;
+            recording.notes.iter().chain(&dropped).for_each(|line| log.line(format!("step {index}: {line}")));
+            let (data, usual) = data_of(&recording, &depths, settings.error)?;
+            let ratio = usual / data_of(&first.recording, first.half_space().depths, settings.error)?.1;
+            if ratio.max(ratio.recip()) > IMPLAUSIBLE {
+                let message =
+                    format!("its apparent resistivities are {} times the baseline's; check its units", figure(ratio));
+                return Err(Error::file(path, message));
+            }
+            let checksum = recording.checksums.remove("survey.data");
+            let forward = Meshed { ground: wider.map_or_else(|| ground.clone(), Rc::new), survey: recording.survey };
+            Ok(Self { forward, data, differenced: None, checksum })
+        };
+        read().map_err(|error| if let Error::Setting { .. } = error { Error::file(path, error) } else { error })
+    }
+
+    /// Against the `first` survey, whose fit `predicted` these data.
+    pub fn difference(&mut self, log: &Log, index: usize, first: &Self, predicted: &[f64]) {
+        let baseline = Baseline { readings: &first.forward.survey.readings, data: &first.data, predicted };
+        let readings = &self.forward.survey.readings;
+        let differenced = self.differenced.insert(baseline.difference(readings, &self.data));
+        if let count @ 1.. = readings.len() - differenced.inherited.len() {
+            log.line(format!("step {index}: {count} reading(s) are not in the baseline, and keep their static errors"));
+        }
+    }
+
+    pub fn to_fit(&self) -> &Data {
+        self.differenced.as_ref().map_or(&self.data, |differenced| &differenced.data)
+    }
+}

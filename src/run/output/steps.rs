@@ -1,0 +1,129 @@
+//! A series' results: the files of each step, and those that gather them.
+
+use std::fs::File;
+use std::path::Path;
+use std::time::Instant;
+
+use serde_json::{Value, json};
+
+use super::folder::{self, PICTURE, POSTERIOR, SERIES, step_file};
+use super::{Outcome, finish};
+use crate::error::{Error, Result};
+use crate::infer::series::{Extent, oversaturated};
+use crate::infer::{Answer, Problem, Status};
+use crate::log::{Context, Level};
+use crate::run::drive::visit::Visit;
+use crate::run::drive::{self, Run};
+use crate::stopwatch::{Phase, time};
+use crate::store::checkpoint::Journal;
+use crate::store::posterior::{PosteriorFile, steps};
+use crate::store::{atomic, vtu};
+use crate::survey::Series;
+use crate::units::figure;
+
+/// The survey with this `index`, whose inversion was `started` then.
+pub struct Step<'a> {
+    pub index: usize,
+    pub surveys: &'a Series,
+    pub visit: &'a Visit,
+    pub started: Instant,
+}
+
+impl Step<'_> {
+    /// Writes its files, and tells of it. Returns the data of the fit.
+    pub fn write(
+        self,
+        run: Run,
+        (history, last): (&[Status], &Status),
+        problem: &mut Problem,
+        answer: Answer,
+    ) -> Result<Vec<f64>> {
+        let (Self { index, surveys: Series { times, files }, visit, started }, Run { job, study, .. }) = (self, run);
+        let (Context { world, log }, path) = (job.context, job.out.join(step_file(index, "h5")));
+        world.on_root(|| folder::create(&job.out.join(folder::STEPS)))?;
+        let file = PosteriorFile::for_step(world, &path, study.mesh())?;
+        file.write_survey(&visit.forward.survey)?;
+        file.write_data(&visit.data)?;
+        visit.differenced.iter().try_for_each(|differenced| file.write_differenced(&differenced.data))?;
+        let outcome = Outcome::write(run, &file, &visit.data, problem, answer)?;
+
+        let mut fit = outcome.fit(run, (history, last), &visit.data);
+        fit.diagnostics.extend(oversaturated(&outcome.maps.more, &study.weights()));
+        let mut record = json!({ "step": index, "time": times[index], "file": files[index].to_string_lossy() });
+        merge(&mut record, json!(fit));
+        time(Phase::Output, || {
+            file.commit_step(times[index], &record)?;
+            world.on_root(|| {
+                vtu::write(&job.out.join(step_file(index, "vtu")), study.mesh(), &outcome.maps.named())?;
+                let frames = times[..=index].iter().enumerate().map(|(index, &time)| (time, step_file(index, "vtu")));
+                vtu::write_series(&job.out.join(SERIES), frames)
+            })
+        })?;
+
+        let status = Status { wrms: outcome.wrms, ..last.clone() };
+        log.line(drive::describe(&format!("step {index}"), &status, started.elapsed()));
+        for zone in outcome.members.iter().flat_map(|members| &members.zones) {
+            let extent = zone.extent.as_ref().map(describe).unwrap_or_default();
+            log.line(format!("step {index}: zone {} {extent}", zone.name));
+        }
+        fit.diagnostics.iter().for_each(|diagnostic| log.warning(format!("step {index}: {diagnostic}")));
+        Ok(outcome.fitted)
+    }
+}
+
+fn describe(Extent { volume, centre }: &Extent) -> String {
+    let ([least, median, most], unit) = (volume.ends().map(figure), if centre.len() == 2 { "m²" } else { "m³" });
+    let place: Vec<String> = centre.iter().map(|(axis, interval)| format!("{axis} = {:.2}", interval.median)).collect();
+    let place = if volume.median > 0.0 { format!(", around {}", place.join(", ")) } else { String::new() };
+    format!("fills {median} {unit} ({least} to {most}){place}")
+}
+
+/// Refuses to go on from a folder that has lost any of its first `count` steps.
+pub fn require_files(out: &Path, count: usize) -> Result<()> {
+    let mut paths = (0..count).flat_map(|index| ["h5", "vtu"].map(|kind| out.join(step_file(index, kind))));
+    let cure = "is missing; restore it from a copy, or use --force to start afresh";
+    paths.find(|path| !path.exists()).map_or(Ok(()), |path| Err(Error::file(&path, cure)))
+}
+
+/// Gathers the steps that are done. What stands at the top of each file is the last of them.
+pub fn conclude(run: Run, series: &Series, journal: &Journal) -> Result<()> {
+    let (Run { job, plan, study, machine, .. }, count) = (run, journal.steps_done());
+    let gather = || {
+        let file = PosteriorFile::create(
+            &machine.alone,
+            &job.out.join(POSTERIOR),
+            &journal.provenance,
+            study.mesh(),
+            study.about,
+        )?;
+        file.write_line(plan.inputs.experiment.line())?;
+        file.write_json("warnings", &job.context.log.said(&[Level::Warning]))?;
+        let paths: Vec<_> = (0..count).map(|index| job.out.join(step_file(index, "h5"))).collect();
+        let records = steps::gather(file, &paths, &series.times[..count])?;
+        let last = job.out.join(step_file(count - 1, "vtu"));
+        atomic::write(&job.out.join(PICTURE), |out| std::io::copy(&mut File::open(last)?, out).map(drop))?;
+        Ok(records)
+    };
+    let records: Vec<Value> = time(Phase::Output, || job.context.world.on_root(gather))?;
+
+    let mut diagnostics = Vec::new();
+    for record in &records {
+        for mut finding in record["diagnostics"].as_array().cloned().unwrap_or_default() {
+            merge(&mut finding, json!({ "step": record["step"] }));
+            diagnostics.push(finding);
+        }
+    }
+    let (mut whole, converged) = (records[count - 1].clone(), records.iter().all(|record| record["converged"] == true));
+    merge(
+        &mut whole,
+        json!({ "iterations": count - 1, "converged": converged, "diagnostics": diagnostics, "steps": records }),
+    );
+    finish(run, whole, journal.model_evaluations, &format!("{POSTERIOR}, {SERIES}"))
+}
+
+/// Sets the keys of one JSON object in another.
+fn merge(object: &mut Value, more: Value) {
+    if let (Value::Object(object), Value::Object(more)) = (object, more) {
+        object.extend(more);
+    }
+}

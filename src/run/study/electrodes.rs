@@ -1,0 +1,241 @@
+//! A DC survey: its electrodes, their readings, and the ground that they stand in.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::rc::Rc;
+
+use glam::DVec3;
+
+use super::Experiment;
+use super::site::{Given, Site};
+use crate::error::{Error, Result, require};
+use crate::forward::Forward;
+use crate::forward::dc::{Ground, Meshed, resolution};
+use crate::log::{Context, Log};
+use crate::mesh::{self, Boundary, Line, Mesh, Region, Surface, Terrain, build};
+use crate::numeric::median;
+use crate::parallel::Ranks;
+use crate::run::Config;
+use crate::store::posterior::PosteriorFile;
+use crate::survey::formats::unified;
+use crate::survey::half_space::HalfSpace;
+use crate::survey::{self, Data, ErrorModel, Recording, doubts};
+use crate::synthetic;
+use crate::units::figure;
+
+pub struct Electrodes {
+    /// Less the readings that the config filters out.
+    pub recording: Recording,
+    pub site: Site,
+    pub region: Region,
+    /// Each electrode's depth below the ground.
+    depths: Vec<f64>,
+    mesh: MeshSource,
+}
+
+enum MeshSource {
+    File(Mesh, Boundary),
+    /// With this refinement.
+    Built(Terrain, f64),
+}
+
+impl MeshSource {
+    fn elevation(&self, point: DVec3) -> f64 {
+        match self {
+            Self::File(_, boundary) => boundary.elevation(point),
+            Self::Built(terrain, _) => terrain.elevation(point),
+        }
+    }
+}
+
+impl Electrodes {
+    /// It fills in the `config`, and adds to the `checksums`.
+    pub fn read(context: Context, config: &mut Config, checksums: &mut BTreeMap<String, String>) -> Result<Self> {
+        let Context { world, log } = context;
+        let mut recording = world.on_root(|| survey::read(&config.survey))?;
+        checksums.extend(recording.checksums.clone());
+        let (site, mesh) = match &config.mesh.file {
+            Some(path) => {
+                let (mut mesh, of_mesh) = world.on_root(|| mesh::formats::read(path))?;
+                mesh.pool(world);
+                checksums.extend(of_mesh);
+                let other = format!("mesh.file has {} dimensions; remove this key", mesh.dimension);
+                require(config.mesh.dimension.is_none_or(|given| given == mesh.dimension), "mesh.dimension", other)?;
+                let site = Site::new(&recording, Some(mesh.dimension))?;
+                mesh.locate(&site.positions).map_err(|electrode| outside(&recording, electrode, &mesh))?;
+                let boundary = Boundary::of(&mesh);
+                (site, MeshSource::File(mesh, boundary))
+            }
+            None => {
+                let site = Site::new(&recording, config.mesh.dimension)?;
+                let (given, checksum) = world.on_root(|| read_surface(config.mesh.surface.as_ref()))?;
+                checksums.extend(checksum.map(|checksum| ("mesh.surface".to_owned(), checksum)));
+                let terrain = site.terrain(&recording, &given)?;
+                (site, MeshSource::Built(terrain, *config.mesh.refinement.get_or_insert(1.0)))
+            }
+        };
+        let elevation = |point| mesh.elevation(point);
+        let depths = site.depths(elevation);
+        let ground =
+            Region::around(site.layout.core_sites().map(|site| site.position.with_z(elevation(site.position))));
+
+        config.mesh.dimension = Some(site.dimension());
+        config.parallel.require_dimension(site.dimension())?;
+        let region = config.domain.resolve(site.dimension(), site.layout.core, [ground.low.z, ground.high.z])?;
+        config.resolve(region, site.layout.spacing)?;
+
+        let (electrodes, readings) = (depths.len(), recording.survey.readings.len());
+        log.line(format!(
+            "survey: {}, with {electrodes} electrodes {} m apart and {readings} readings; {}",
+            recording.format,
+            figure(site.layout.spacing),
+            site.describe()
+        ));
+        log.line(describe_ground(ground, &depths, site.layout.spacing));
+        let dropped = recording.filter(&config.survey.filter, &depths)?;
+        recording.notes.iter().chain(&dropped).for_each(|line| log.line(line));
+        Ok(Self { recording, site, region, depths, mesh })
+    }
+
+    /// Places a recording's electrodes, at these `positions`, in `mesh`.
+    pub fn place(&self, recording: &Recording, positions: &[DVec3], mesh: Mesh) -> Result<Ground> {
+        Ground::new(mesh, &recording.survey.electrodes, positions, self.site.layout.core.centre())
+            .map_err(|electrode| recording.electrode_error(electrode, "lies outside the mesh; correct its position"))
+    }
+
+    pub fn half_space(&self) -> HalfSpace<'_> {
+        HalfSpace { electrodes: &self.recording.survey.electrodes, depths: &self.depths }
+    }
+}
+
+/// The data of a recording whose electrodes lie at these `depths`, and their median apparent resistivity.
+pub fn data_of(recording: &Recording, depths: &[f64], errors: Option<ErrorModel>) -> Result<(Data, f64)> {
+    let (survey, data) = (&recording.survey, recording.data(depths, errors)?);
+    let ground = HalfSpace { electrodes: &survey.electrodes, depths };
+    let usual = median(doubts::apparent_resistivities(survey, &ground, &data.observed).into_iter().flatten());
+    if usual <= 0.0 {
+        let message =
+            "most apparent resistivities are negative; check the electrodes' order, and the resistances' sign";
+        return Err(Error::setting("survey", message));
+    }
+    Ok((data, usual))
+}
+
+impl Experiment for Electrodes {
+    fn spacing(&self) -> f64 {
+        self.site.layout.spacing
+    }
+
+    fn elevation(&self, point: DVec3) -> f64 {
+        self.mesh.elevation(point)
+    }
+
+    fn line(&self) -> Option<Line> {
+        self.site.line
+    }
+
+    fn data(&self, log: &Log, errors: Option<ErrorModel>) -> Result<Data> {
+        let (data, usual) = data_of(&self.recording, &self.depths, errors)?;
+        let fragile =
+            resolution::fragile_readings(&self.recording.survey, &self.half_space(), &data, self.spacing(), usual);
+        if let Some(&first) = fragile.first() {
+            let readings = match fragile.len() {
+                1 => "this reading has an error below the mesh's accuracy".into(),
+                count => {
+                    format!("{count} readings have errors below the mesh's accuracy, and the first is on this line")
+                }
+            };
+            let cure = "raise survey.error, and for readings near a null its absolute part";
+            log.warning(self.recording.reading_error(first, format!("{readings}; {cure}")));
+        }
+        Ok(data)
+    }
+
+    fn mesh(&self, world: &Ranks, model: Option<&synthetic::Settings>) -> Result<Mesh> {
+        let mut mesh = match &self.mesh {
+            MeshSource::File(mesh, _) => mesh.clone(),
+            MeshSource::Built(terrain, refinement) => world.on_root(|| {
+                build::build(self.site.dimension(), &self.site.layout, terrain, self.region, *refinement)
+            })?,
+        };
+        model.inspect(|model| model.conform(&mut mesh));
+        Ok(mesh)
+    }
+
+    fn on(&self, Context { world, log }: Context, mut mesh: Mesh) -> Result<Box<dyn Forward>> {
+        mesh.pool(world);
+        let (core, ground) = (self.site.layout.core, self.place(&self.recording, &self.site.positions, mesh)?);
+        log.line(format!("mesh: {} cells and {} nodes", ground.mesh.cell_count(), ground.mesh.nodes.len()));
+        let reach =
+            ground.boundary.far.iter().map(|face| core.distance(face.shape.centre())).fold(f64::INFINITY, f64::min);
+        if reach < core.size().max_element() {
+            log.warning(format!(
+                "the mesh ends {} m from the electrodes; extend it to several times the survey's length",
+                figure(reach)
+            ));
+        }
+        if ground.boundary.has_walls && ground.mesh.dimension == 3 {
+            log.warning(
+                "the mesh has a cavity or a cliff, so its error over uniform ground cannot be removed; \
+                 keep the cells at the electrodes under a tenth of their spacing",
+            );
+        }
+        Ok(Box::new(Meshed { ground: Rc::new(ground), survey: self.recording.survey.clone() }))
+    }
+
+    fn store(&self, file: &PosteriorFile) -> Result<()> {
+        file.write_line(self.site.line)?;
+        file.write_survey(&self.recording.survey)
+    }
+
+    fn labels(&self) -> (&'static str, Vec<String>) {
+        let readings = self.recording.survey.readings.iter();
+        ("a,b,m,n,resistance", readings.map(|reading| reading.0.map(|number| number.to_string()).join(",")).collect())
+    }
+
+    /// A reading that is null over uniform ground has no apparent resistivity.
+    fn write_predicted(&self, out: &mut dyn Write, forward: &dyn Forward, resistances: &[f64]) -> io::Result<()> {
+        let depths: Vec<f64> = self.site.positions.iter().map(|&position| forward.depth(position)).collect();
+        let (ground, (titles, labels)) = (HalfSpace { depths: &depths, ..self.half_space() }, self.labels());
+        writeln!(out, "{titles},apparent_resistivity")?;
+        for ((&reading, label), resistance) in self.recording.survey.readings.iter().zip(labels).zip(resistances) {
+            let apparent = ground.geometric_factor(reading).unwrap_or(f64::NAN) * resistance;
+            writeln!(out, "{label},{resistance:e},{apparent:e}")?;
+        }
+        Ok(())
+    }
+
+    fn write_survey(&self, out: &mut dyn Write, values: &[f64], sigma: Option<&[f64]>) -> io::Result<()> {
+        unified::write(out, &self.recording.survey, values, sigma, &[])
+    }
+}
+
+/// What `surface` says, and the checksum of its file.
+pub fn read_surface(surface: Option<&Surface>) -> Result<(Given, Option<String>)> {
+    Ok(match surface {
+        Some(Surface::File(path)) => {
+            survey::formats::read_points(path).map(|(points, checksum)| (Given::Points(points), Some(checksum)))?
+        }
+        Some(&Surface::Elevation(elevation)) => (Given::Elevation(elevation), None),
+        None => (Given::Nothing, None),
+    })
+}
+
+fn describe_ground(ground: Region, depths: &[f64], spacing: f64) -> String {
+    let [low, high] = [ground.low.z, ground.high.z].map(|elevation| format!("{elevation:.2}"));
+    let shape = if low == high { format!("level at z = {low} m") } else { format!("from z = {low} to {high} m") };
+    match depths.iter().filter(|&&depth| depth > 1e-3 * spacing).count() {
+        0 => format!("ground: {shape}, with every electrode on it"),
+        buried => format!(
+            "ground: {shape}, with {buried} electrode(s) buried, down to {:.2} m",
+            depths.iter().copied().fold(0.0, f64::max)
+        ),
+    }
+}
+
+fn outside(recording: &Recording, electrode: usize, mesh: &Mesh) -> Error {
+    let Region { low, high } = Region::around(mesh.nodes.iter().copied());
+    let message =
+        format!("lies outside the mesh, which spans {low} to {high}; correct its position, or the mesh's coordinates");
+    recording.electrode_error(electrode, message)
+}

@@ -1,0 +1,123 @@
+//! From a config to a study: it reads the files, plans the method, and builds the mesh. Rank 0 reads each file, for all.
+
+pub mod electrodes;
+mod plan;
+pub mod site;
+mod table;
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::rc::Rc;
+
+use glam::DVec3;
+
+pub use electrodes::Electrodes;
+pub use plan::{Plan, Series};
+
+use super::Config;
+use crate::error::{Error, Result};
+use crate::forward::Forward;
+use crate::log::{Context, Log};
+use crate::mesh::{Line, Mesh, Region};
+use crate::model::Model;
+use crate::parallel::Ranks;
+use crate::store::Provenance;
+use crate::store::posterior::PosteriorFile;
+use crate::survey::{Data, ErrorModel};
+use crate::synthetic;
+
+/// What was measured, and where: the readings of electrodes, or a plain table.
+pub trait Experiment {
+    /// Of the data, in metres.
+    fn spacing(&self) -> f64;
+
+    /// Of the ground above a point.
+    fn elevation(&self, point: DVec3) -> f64;
+
+    /// Of a section on the map.
+    fn line(&self) -> Option<Line> {
+        None
+    }
+
+    /// The data in a row.
+    fn width(&self) -> usize {
+        1
+    }
+
+    /// With these `errors`, or else with its own.
+    fn data(&self, log: &Log, errors: Option<ErrorModel>) -> Result<Data>;
+
+    /// It follows the bodies of a known `model`, where the physics would feel them.
+    fn mesh(&self, world: &Ranks, model: Option<&synthetic::Settings>) -> Result<Mesh>;
+
+    /// It says what is amiss with the `mesh`.
+    fn on(&self, context: Context, mesh: Mesh) -> Result<Box<dyn Forward>>;
+
+    /// Writes where each datum was measured.
+    fn store(&self, file: &PosteriorFile) -> Result<()>;
+
+    /// The titles of a table's first columns, which name a datum and give its value; and each datum's name.
+    fn labels(&self) -> (&'static str, Vec<String>);
+
+    fn write_predicted(&self, out: &mut dyn Write, forward: &dyn Forward, values: &[f64]) -> io::Result<()>;
+
+    /// As a file that it could read.
+    fn write_survey(&self, out: &mut dyn Write, values: &[f64], sigma: Option<&[f64]>) -> io::Result<()>;
+}
+
+/// The files, read and checked. Nothing is built yet, so that bad input shows at once.
+pub struct Inputs {
+    /// With its defaults filled in.
+    pub config: Config,
+    pub experiment: Rc<dyn Experiment>,
+    /// The same, if it is DC.
+    pub electrodes: Option<Rc<Electrodes>>,
+    /// Of each file, by the key that names it.
+    checksums: BTreeMap<String, String>,
+}
+
+impl Inputs {
+    pub fn read(context: Context, mut config: Config) -> Result<Self> {
+        let mut checksums = BTreeMap::new();
+        let (experiment, electrodes): (Rc<dyn Experiment>, _) = match config.physics.tabular()? {
+            Some(physics) => (Rc::new(table::read(context, &mut config, physics, &mut checksums)?), None),
+            None => {
+                let electrodes = Rc::new(Electrodes::read(context, &mut config, &mut checksums)?);
+                (electrodes.clone(), Some(electrodes))
+            }
+        };
+        Ok(Self { config, experiment, electrodes, checksums })
+    }
+
+    pub fn region(&self) -> Region {
+        self.config.domain.region()
+    }
+
+    pub fn provenance(&self) -> Provenance {
+        Provenance { config: self.config.to_toml(), checksums: self.checksums.clone() }
+    }
+
+    pub fn data(&self, log: &Log) -> Result<Data> {
+        self.experiment.data(log, self.config.survey.error)
+    }
+
+    /// On the mesh that is `given`, or else on its own.
+    pub fn forward(&self, context: Context, given: Option<Mesh>) -> Result<Box<dyn Forward>> {
+        self.experiment.on(context, given.map_or_else(|| self.experiment.mesh(context.world, None), Ok)?)
+    }
+
+    /// The `[model]` at a `time`, on a mesh that follows its bodies.
+    pub fn known_model(&self, context: Context, time: f64) -> Result<(Box<dyn Forward>, Model)> {
+        let missing = || Error::setting("model", "is missing; add [model] with a resistivity");
+        let settings = self.config.model.as_ref().ok_or_else(missing)?.at(time, self.region().axes());
+        let mesh = self.experiment.mesh(context.world, Some(&settings))?;
+        let (values, unseen) = context.world.on_root(|| settings.on(&mesh, self.region(), self.config.seed, time))?;
+        for body in unseen {
+            context.log.warning(format!(
+                "model.bodies[{body}] fills no cell; \
+                it lies outside the ground or under a later body, or needs a finer mesh"
+            ));
+        }
+        Ok((self.experiment.on(context, mesh)?, Model::new(values)))
+    }
+}

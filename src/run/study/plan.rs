@@ -1,0 +1,114 @@
+//! A config, resolved into parts that cannot disagree.
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use super::{Electrodes, Inputs};
+use crate::error::{Error, Result, require};
+use crate::infer::series::{one_survey_only, refuse_alone};
+use crate::infer::{Builder, Given, Goal, Inversion, Study, Surveys};
+use crate::log::{Context, Log};
+use crate::mesh::Mesh;
+use crate::prior::{Frame, Prior};
+use crate::run::output::folder::POSTERIOR;
+use crate::store::posterior;
+use crate::survey;
+use crate::units::figure;
+
+/// The inputs, and a method that holds the prior that it needs and has accepted the physics.
+pub struct Plan {
+    pub inputs: Inputs,
+    pub series: Option<Series>,
+    method: Builder,
+}
+
+/// Surveys in a row, of which the first is the `baseline`.
+pub struct Series {
+    pub surveys: survey::Series,
+    pub baseline: Rc<Electrodes>,
+}
+
+impl Plan {
+    /// For an inversion of the survey or the series that the config names.
+    pub fn inversion(context: Context, inputs: Inputs) -> Result<Self> {
+        let series = series(context, &inputs)?;
+        let goal = if series.is_some() { Goal::Series } else { Goal::OneSurvey };
+        Ok(Self { series, ..Self::new(context, inputs, goal)? })
+    }
+
+    /// Of a series, it takes the baseline.
+    pub fn new(context: Context, mut inputs: Inputs, goal: Goal) -> Result<Self> {
+        Ok(Self { method: inputs.method(context, goal)?, inputs, series: None })
+    }
+
+    /// On the mesh that is `given`, or else on its own.
+    pub fn study(&self, context: Context, given: Option<Mesh>) -> Result<Study> {
+        let inputs = &self.inputs;
+        Ok(Study {
+            region: inputs.region(),
+            forward: inputs.forward(context, given)?,
+            about: inputs.config.physics.about(),
+        })
+    }
+
+    /// Builds the method's prior on the `study`'s mesh.
+    pub fn on<'a>(&self, log: &Log, study: &'a Study) -> Result<Box<dyn Inversion + 'a>> {
+        (self.method)(log, study)
+    }
+
+    /// For the commands that draw from it.
+    pub fn prior_of<'a>(&self, inversion: &'a dyn Inversion) -> Result<&'a dyn Prior> {
+        let kind = &self.inputs.config.values()["method.kind"];
+        inversion
+            .prior()
+            .ok_or_else(|| Error::setting("method.kind", format!("is {kind}, which has no prior; set it to \"eki\"")))
+    }
+}
+
+impl Inputs {
+    /// It reads the prior's files, and fills in the rest of the config.
+    pub fn method(&mut self, context: Context, goal: Goal) -> Result<Builder> {
+        let (region, Self { config, experiment, checksums, .. }) = (self.region(), self);
+        let frame = Frame {
+            context,
+            region,
+            line: experiment.line(),
+            spacing: experiment.spacing(),
+            elevation: &|point| experiment.elevation(point),
+            read_result: |folder: &Path| posterior::read_mean(&folder.join(POSTERIOR)),
+            checksums,
+        };
+        config.method.plan(Given { prior: config.prior.as_mut(), physics: config.physics.about(), frame, goal })
+    }
+}
+
+/// The series that the config names, if it names one. It refuses settings that need a series, or cannot take one.
+fn series(Context { world, log }: Context, Inputs { config, electrodes, .. }: &Inputs) -> Result<Option<Series>> {
+    let (survey, takes) = (&config.survey, config.method.about().surveys);
+    let files: Option<Vec<PathBuf>> = world.on_root(|| match survey.data.as_ref() {
+        Some(data) if takes == Surveys::Series && electrodes.is_some() => {
+            Ok(Some(data.expand()?.unwrap_or(vec![data.first()?])))
+        }
+        Some(data) => data.expand(),
+        None => Ok(None),
+    })?;
+    let Some(files) = files else {
+        let message = "make one survey, and the filter takes a series; list them in survey.data";
+        require(takes != Surveys::Series || survey.lines.is_empty(), "survey.lines", message)?;
+        refuse_alone("survey.times", survey.times.is_some())?;
+        refuse_alone("survey.difference", survey.difference.is_some())?;
+        return refuse_alone("petrophysics", config.petrophysics.is_some()).map(|()| None);
+    };
+    let only_dc = || Error::setting("survey.data", "names a series, which only DC can follow; name one file");
+    let baseline = electrodes.clone().ok_or_else(only_dc)?;
+    if takes == Surveys::One {
+        return Err(one_survey_only());
+    }
+    let surveys = survey::Series::new(files, survey.times.as_ref())?;
+    let (count, times) = (surveys.times.len(), &surveys.times);
+    log.line(match survey.times {
+        Some(_) => format!("series: {count} survey(s), from time {} to {}", figure(times[0]), figure(times[count - 1])),
+        None => format!("series: {count} survey(s), evenly spaced, as there is no survey.times"),
+    });
+    Ok(Some(Series { surveys, baseline }))
+}
