@@ -8,10 +8,8 @@ fn the_block_is_found() {
     let log = site
         .ok(2, "invert site.toml --out run --set method.members=150 --set method.refine=none --set prior.smoothness=2");
     let summary = site.summary("run");
-    assert!(
-        summary["converged"] == true && summary["wrms"].as_f64().unwrap() < 10.0,
-        "from thousands, on a coarse mesh:\n{log}"
-    );
+    // EKI alone, on a mesh whose error is above the noise, ends at 4.3 to 5.3 over six seeds. It starts at thousands.
+    assert!(summary["converged"] == true && summary["wrms"].as_f64().unwrap() < 6.5, "{log}");
     let iterations = summary["iterations"].as_u64().unwrap() as usize;
     assert_eq!(summary["model_evaluations"], 150 * (iterations + 1) + 1);
     assert_eq!(log.lines().filter(|line| line.starts_with("iteration")).count(), iterations + 1);
