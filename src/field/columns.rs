@@ -2,7 +2,7 @@
 
 use faer::ColMut;
 
-use crate::numeric::add_scaled;
+use crate::numeric::{add_scaled, vectorised};
 
 pub struct Columns {
     pub readings: usize,
@@ -16,8 +16,16 @@ impl Columns {
     }
 
     pub fn add(&mut self, point: usize, weight: f64, column: &[f32]) {
-        self.columns[point].resize(self.readings, 0.0);
-        self.columns[point].iter_mut().zip(column).for_each(|(sum, value)| *sum += weight as f32 * value);
+        let (sums, weight) = (&mut self.columns[point], weight as f32);
+        sums.resize(self.readings, 0.0);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (sum, value) in sums.iter_mut().zip(column) {
+                    *sum += weight * value;
+                }
+            },
+        );
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (usize, &[f32])> {

@@ -138,24 +138,27 @@ impl Matern {
         let planes: Vec<_> = planes.into_iter().enumerate().filter(|(_, points)| !points.is_empty()).collect();
         let stacks: Vec<&[[u16; 3]]> = self.modes.chunk_by(|a, b| a[..2] == b[..2]).collect();
         let block = (WORK_SPACE / (stacks.len() * planes.len()).max(1)).max(1);
+        // For each mode along x. The kept ones fill an ellipsoid, so they are the first so many.
+        let modes_along_y: Vec<usize> = stacks.chunk_by(|a, b| a[0][0] == b[0][0]).map(<[_]>::len).collect();
+        let (mut gathered, mut basis, mut along_y) = (Vec::new(), Vec::new(), Vec::new());
 
         for start in (0..columns.readings).step_by(block) {
             let height = block.min(columns.readings - start);
             // Column `stack × planes + plane`.
             let mut partial = vec![0.0_f32; height * stacks.len() * planes.len()];
             for (index, (_, points)) in planes.iter().enumerate() {
-                let (mut gathered, mut basis) = (Vec::new(), Vec::new());
+                gathered.clear();
+                basis.clear();
                 for &(point, column, scale) in points {
                     gathered.extend_from_slice(&column[start..][..height]);
                     let (first, beyond) = self.cosines.points[point];
-                    let at = |cosines: MatRef<f64>, before: usize, share: f64| -> Vec<f64> {
-                        cosines.col_iter().map(|mode| lerp(mode[before], mode[before + 1], share)).collect()
-                    };
-                    let (along_x, along_y) =
-                        (at(x, first % x.nrows(), beyond.x), at(y, first / x.nrows() % y.nrows(), beyond.y));
-                    let value =
-                        |[i, j, _]: [u16; 3]| (scale * along_x[usize::from(i)] * along_y[usize::from(j)]) as f32;
-                    basis.extend(stacks.iter().map(|stack| value(stack[0])));
+                    let (i, j) = (first % x.nrows(), first / x.nrows() % y.nrows());
+                    along_y.clear();
+                    along_y.extend((0..y.ncols()).map(|mode| lerp(y[(j, mode)], y[(j + 1, mode)], beyond.y) as f32));
+                    for (mode, &count) in modes_along_y.iter().enumerate() {
+                        let along_x = (scale * lerp(x[(i, mode)], x[(i + 1, mode)], beyond.x)) as f32;
+                        basis.extend(along_y[..count].iter().map(|along_y| along_x * along_y));
+                    }
                 }
                 let part = MatMut::from_column_major_slice_with_stride_mut(
                     &mut partial[index * height..],

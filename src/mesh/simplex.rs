@@ -79,23 +79,41 @@ pub fn fraction_below(rising: &[f64], level: f64) -> f64 {
 /// The field's density over a cell is the B-spline with those values as knots. Weighting it by one corner's shape
 /// function doubles that knot.
 pub fn fraction_slopes(rising: &[f64], level: f64) -> [f64; 4] {
-    let count = rising.len();
-    let slope = |corner: usize| {
-        let knot = |index: usize| rising[if index <= corner { index } else { index - 1 }];
-        let over_span =
-            |value: f64, from: usize, to: usize| if value == 0.0 { 0.0 } else { value / (knot(to) - knot(from)) };
+    match *rising {
+        [a, b] => slopes_of([a, b], level),
+        [a, b, c] => slopes_of([a, b, c], level),
+        [a, b, c, d] => slopes_of([a, b, c, d], level),
+        _ => unreachable!("a cell has two to four corners"),
+    }
+}
+
+/// Its loops have fixed lengths, and are unrolled.
+fn slopes_of<const N: usize>(rising: [f64; N], level: f64) -> [f64; 4] {
+    let (mut over_spans, mut slopes) = ([[0.0; N]; N], [0.0; 4]);
+    for to in 0..N {
+        for from in 0..to {
+            let span = rising[to] - rising[from];
+            over_spans[from][to] = if span > f64::MIN_POSITIVE { span.recip() } else { 0.0 };
+        }
+    }
+    for (corner, slope) in slopes[..N].iter_mut().enumerate() {
+        let knot = |index: usize| if index <= corner { index } else { index - 1 };
         // De Boor's recurrence, for splines that are divided by their spans.
-        let mut splines = [0.0; 4];
-        for (index, spline) in splines[..count].iter_mut().enumerate() {
-            *spline = over_span(f64::from(knot(index) <= level && level < knot(index + 1)), index, index + 1);
+        let mut splines = [0.0; N];
+        for (index, spline) in splines.iter_mut().enumerate() {
+            let (from, to) = (knot(index), knot(index + 1));
+            *spline = f64::from((rising[from] <= level) & (level < rising[to])) * over_spans[from][to];
         }
-        for (order, index) in (2..=count).flat_map(|order| (0..=count - order).map(move |index| (order, index))) {
-            let sum = (level - knot(index)) * splines[index] + (knot(index + order) - level) * splines[index + 1];
-            splines[index] = over_span(sum, index, index + order);
+        for order in 2..N + 1 {
+            for index in 0..N + 1 - order {
+                let (from, to) = (knot(index), knot(index + order));
+                let sum = (level - rising[from]) * splines[index] + (rising[to] - level) * splines[index + 1];
+                splines[index] = sum * over_spans[from][to];
+            }
         }
-        -splines[0]
-    };
-    std::array::from_fn(|corner| if corner < count { slope(corner) } else { 0.0 })
+        *slope = -splines[0];
+    }
+    slopes
 }
 
 #[cfg(test)]

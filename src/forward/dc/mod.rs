@@ -32,7 +32,7 @@ use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
 use combination::Combination;
 use section::Section;
-use sensitivity::{Column, Fields};
+use sensitivity::{Forms, Terms};
 use uniform::Uniform;
 use volume::Volume;
 
@@ -58,11 +58,11 @@ trait Engine {
     /// Finishes what `green` put off of the kept potentials.
     fn complete_potentials(&mut self) {}
 
-    /// A cell's fields, from the potentials that were kept.
-    fn fields(&self, cell: usize, fields: &mut Fields);
+    /// Adds uᵀ A u between the electrodes' kept potentials, for one cell's matrix A at a conductivity of 1.
+    fn add_cell(&self, cell: usize, forms: &mut Forms);
 
-    /// uᵀ A u between the electrodes' kept potentials, for the matrix A of these conductivities, of any sign.
-    fn form(&mut self, conductivity: &[f64]) -> Mat<f64>;
+    /// The same, for the whole matrix of these conductivities, of any sign.
+    fn add_matrix(&mut self, conductivity: &[f64], forms: &mut Forms);
 
     /// For each cell, the sum over all pairs of electrodes of their weight times uᵀ A u, for a conductivity of 1.
     /// Given the `conductivity`, the same products give the forces on the nodes.
@@ -96,11 +96,15 @@ impl<'a> Dc<'a> {
         Ok(Self { ground, engine, readings, pairs, kept: None, cell_order: OnceCell::new() })
     }
 
-    fn rows(&self, rows: Rows) -> &[Combination] {
-        match rows {
+    /// With the terms of these `rows`, and room for their values.
+    fn forms(&self, rows: Rows) -> (Forms, Terms, Vec<f64>) {
+        let rows = match rows {
             Rows::Data(range) => &self.readings[range],
             Rows::Basis => &self.pairs,
-        }
+        };
+        let forms = Forms::new(&self.pairs, self.ground.positions.len());
+        let terms = forms.terms(rows);
+        (forms, terms, vec![0.0; rows.len()])
     }
 
     fn keep_potentials(&mut self, model: &Model) -> Result<()> {
@@ -175,7 +179,7 @@ impl Physics for Dc<'_> {
     ) -> Result<()> {
         self.keep_potentials(model)?;
         time(Phase::Sensitivity, || {
-            let mut column = Column::new(self.rows(rows), self.ground.positions.len());
+            let (mut forms, terms, mut column) = self.forms(rows);
             let cell_order = self.cell_order.get_or_init(|| {
                 let rows = number_nodes(&self.ground.mesh);
                 let mut cells: Vec<usize> = (0..self.ground.mesh.cell_count()).collect();
@@ -183,12 +187,9 @@ impl Physics for Dc<'_> {
                 cells
             });
             for &cell in cell_order.iter().filter(|&&cell| wanted(cell)) {
-                visit(
-                    cell,
-                    column.compute(conductivity_slope(model.log10_resistivity[cell]), |fields| {
-                        self.engine.fields(cell, fields)
-                    }),
-                );
+                self.engine.add_cell(cell, &mut forms);
+                forms.finish(&terms, conductivity_slope(model.log10_resistivity[cell]), &mut column);
+                visit(cell, &column);
             }
         });
         Ok(())
@@ -203,8 +204,10 @@ impl Physics for Dc<'_> {
                 .zip(direction)
                 .map(|(&value, step)| conductivity_slope(value) * step)
                 .collect();
-            let form = self.engine.form(&change);
-            Ok(self.rows(rows).iter().map(|reading| reading.evaluate(form.as_ref())).collect())
+            let (mut forms, terms, mut values) = self.forms(rows);
+            self.engine.add_matrix(&change, &mut forms);
+            forms.finish(&terms, 1.0, &mut values);
+            Ok(values)
         })
     }
 

@@ -1,96 +1,113 @@
 //! Exact sensitivities, by reciprocity.
 //!
 //! The matrix is A = Σ σ_c A_c, and G_sr = e_rᵀ A⁻¹ e_s. So ∂G_sr/∂σ_c = −u_rᵀ A_c u_s, where u are the potentials that
-//! the forward solve has already found.
+//! the forward solve has already found. Electrodes go in *blocks* of eight, one to a lane, and two blocks make a *tile*.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use bytemuck::{cast_slice, cast_slice_mut};
+use pulp::Simd;
 
-use super::combination::{self, Combination};
+use super::combination::Combination;
+use crate::forward::lanes::{LANES, Lanes, Tile, in_registers, with_simd};
+use crate::parallel::Ranks;
 
-/// A matrix product of all pairs beats picking the wanted ones, unless they are fewer than one in this many.
-const DENSE_ENOUGH: usize = 12;
+/// Fields that are multiplied at a time.
+const DEPTH: usize = 32;
 
-/// One cell's form u_rᵀ A_c u_s as Σ weight × field_r × field_s, over a few fields such as the gradient's parts.
-#[derive(Default)]
-pub struct Fields {
-    /// One field after another, with a value for each electrode; and the same times their weights.
-    plain: Vec<f64>,
-    weighted: Vec<f64>,
+/// The forms u_rᵀ A u_s as sums of field_r × current_s, in just the tiles that hold a pair which the survey uses.
+pub struct Forms {
+    /// Their two blocks, in order.
+    tiles: Vec<[u32; 2]>,
+    sums: Vec<Tile>,
+    /// Whether the sums are still those of the last form.
+    is_stale: bool,
+    /// For each block: fields and their currents, of which so many `wait` to be multiplied.
+    fields: Vec<[[Lanes; DEPTH]; 2]>,
+    wait: usize,
 }
 
-impl Fields {
-    pub fn push(&mut self, weight: f64, values: impl Iterator<Item = f64>) {
-        let start = self.plain.len();
-        self.plain.extend(values);
-        self.weighted.extend(self.plain[start..].iter().map(|value| weight * value));
-    }
+/// For each of some readings: its terms' places among the forms, and their weights.
+pub struct Terms(Vec<([u32; 4], [f64; 4])>);
 
-    /// Adds the form between all electrodes to `forms`, and starts afresh.
-    pub fn flush(&mut self, forms: MatMut<f64>) {
-        let count = forms.nrows();
-        let [plain, weighted] = [&self.plain, &self.weighted]
-            .map(|fields| MatRef::from_column_major_slice(fields, count, fields.len() / count));
-        matmul(forms, Accum::Add, plain, weighted.transpose(), 1.0, Par::Seq);
-        self.clear();
-    }
-
-    fn clear(&mut self) {
-        self.plain.clear();
-        self.weighted.clear();
-    }
+/// The blocks of each tile that holds one of these `pairs`, in order.
+pub fn tiles(pairs: impl Iterator<Item = [u32; 2]>) -> Vec<[u32; 2]> {
+    let mut tiles: Vec<[u32; 2]> = pairs.map(|pair| pair.map(|electrode| electrode / LANES as u32)).collect();
+    tiles.sort_unstable();
+    tiles.dedup();
+    tiles
 }
 
-/// Turns one cell's fields into its column of the Jacobian, for some of the readings.
-pub struct Column {
-    electrodes: usize,
-    /// The pairs of electrodes that the readings use, or None for all of them.
-    pairs: Option<Vec<[u32; 2]>>,
-    /// For each reading, its terms' indices into `forms`, and their weights.
-    terms: Vec<[(u32, f64); 4]>,
-    fields: Fields,
-    forms: Vec<f64>,
-    values: Vec<f64>,
-}
+impl Forms {
+    pub fn new(pairs: &[Combination], electrodes: usize) -> Self {
+        let tiles = tiles(pairs.iter().flat_map(Combination::entries).map(|(pair, _)| pair));
+        let fields = vec![[[Lanes::ZERO; DEPTH]; 2]; electrodes.div_ceil(LANES)];
+        Self { sums: vec![[Lanes::ZERO; LANES]; tiles.len()], tiles, is_stale: true, fields, wait: 0 }
+    }
 
-impl Column {
-    pub fn new(readings: &[Combination], electrodes: usize) -> Self {
-        let pairs =
-            Some(combination::pairs(readings)).filter(|pairs| DENSE_ENOUGH * pairs.len() < electrodes * electrodes);
-        let index = |pair: [u32; 2]| match &pairs {
-            Some(pairs) => pairs.partition_point(|other| *other < pair) as u32,
-            None => pair[0] * electrodes as u32 + pair[1],
-        };
+    /// The `readings` use no other pairs than its own.
+    pub fn terms(&self, readings: &[Combination]) -> Terms {
+        const SIDE: u32 = LANES as u32;
         let terms_of = |reading: &Combination| {
-            let mut terms = [(0, 0.0); 4];
-            terms.iter_mut().zip(reading.entries()).for_each(|(term, (pair, weight))| *term = (index(pair), weight));
-            terms
+            let (mut places, mut weights) = ([0; 4], [0.0; 4]);
+            for (term, ([a, b], weight)) in reading.entries().enumerate() {
+                let tile = self.tiles.partition_point(|tile| *tile < [a / SIDE, b / SIDE]) as u32;
+                (places[term], weights[term]) = ((tile * SIDE + a % SIDE) * SIDE + b % SIDE, weight);
+            }
+            (places, weights)
         };
-        let terms = readings.iter().map(terms_of).collect();
-        let forms = vec![0.0; pairs.as_ref().map_or(electrodes * electrodes, Vec::len)];
-        Self { electrodes, pairs, terms, fields: Fields::default(), forms, values: vec![0.0; readings.len()] }
+        Terms(readings.iter().map(terms_of).collect())
     }
 
-    /// Each reading's sum of forms, times `scale`, for the cell whose fields `fill` gives.
-    pub fn compute(&mut self, scale: f64, fill: impl FnOnce(&mut Fields)) -> &[f64] {
-        fill(&mut self.fields);
-        self.forms.fill(0.0);
-        let count = self.electrodes;
-        match &self.pairs {
-            Some(pairs) => {
-                let Fields { plain, weighted } = &self.fields;
-                for (plain, weighted) in plain.chunks_exact(count).zip(weighted.chunks_exact(count)) {
-                    for (form, &[a, b]) in self.forms.iter_mut().zip(pairs) {
-                        *form += plain[a as usize] * weighted[b as usize];
+    /// For each block: room for `N` more fields, and for their currents. All of it must be filled.
+    #[inline(always)]
+    pub fn room<const N: usize>(&mut self, simd: impl Simd) -> impl Iterator<Item = [&mut [Lanes; N]; 2]> {
+        if self.wait + N > DEPTH {
+            self.multiply(simd);
+        }
+        let first = self.wait;
+        self.wait += N;
+        self.fields.iter_mut().map(
+            #[inline(always)]
+            move |[fields, currents]| {
+                [fields, currents].map(|all| all[first..].first_chunk_mut().expect("room was just made"))
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn multiply<S: Simd>(&mut self, simd: S) {
+        let width = in_registers::<S>();
+        for (tile, &[a, b]) in self.sums.iter_mut().zip(&self.tiles) {
+            let (fields, currents) = (&self.fields[a as usize][0][..self.wait], &self.fields[b as usize][1]);
+            for part in 0..LANES / width {
+                let (first, mut sums) = (part * width, [Lanes::ZERO; LANES]);
+                if !self.is_stale {
+                    sums[..width].copy_from_slice(&tile[first..][..width]);
+                }
+                for (field, &current) in fields.iter().zip(currents) {
+                    for row in 0..width {
+                        sums[row] = sums[row].plus_scaled(simd, field.0[first + row], current);
                     }
                 }
-                self.fields.clear();
+                tile[first..][..width].copy_from_slice(&sums[..width]);
             }
-            None => self.fields.flush(MatMut::from_column_major_slice_mut(&mut self.forms, count, count)),
         }
-        for (value, terms) in self.values.iter_mut().zip(&self.terms) {
-            *value = scale * terms.iter().map(|&(index, weight)| weight * self.forms[index as usize]).sum::<f64>();
+        (self.wait, self.is_stale) = (0, false);
+    }
+
+    /// Adds up the parts of the form that the ranks of a `group` hold.
+    pub fn sum_over(&mut self, group: &Ranks) {
+        with_simd!(|simd| self.multiply(simd));
+        group.sum(cast_slice_mut::<_, f64>(&mut self.sums));
+    }
+
+    /// Puts in `values` each reading's sum of forms, times `scale`, and starts afresh.
+    pub fn finish(&mut self, terms: &Terms, scale: f64, values: &mut [f64]) {
+        with_simd!(|simd| self.multiply(simd));
+        let sums: &[f64] = cast_slice(&self.sums);
+        for (value, (places, weights)) in values.iter_mut().zip(&terms.0) {
+            let term = |term: usize| weights[term] * sums[places[term] as usize];
+            *value = scale * ((term(0) + term(1)) + (term(2) + term(3)));
         }
-        &self.values
+        self.is_stale = true;
     }
 }

@@ -1,9 +1,11 @@
 //! Linear finite elements for −∇·(σ∇u), which carries current in DC and water in seepage.
 
+mod neighbours;
 mod stiffness;
 
 use std::f64::consts::LN_10;
 
+pub use neighbours::Neighbours;
 pub use stiffness::{Stiffness, number_nodes, sides};
 
 /// −∂σ/∂log10 ρ.

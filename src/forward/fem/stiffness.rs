@@ -2,10 +2,12 @@
 //!
 //! A constant potential drives no current, so a diagonal entry is minus the sum of its row's links.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 
 use glam::DVec3;
 
+use super::Neighbours;
 use crate::mesh::{Mesh, Region, Simplex};
 use crate::parallel::{Pooled, Ranks};
 
@@ -66,6 +68,7 @@ pub struct Stiffness<'a> {
     /// For each side of one cell after another: its edge, and its link for a conductivity of 1.
     slots: Pooled<u32>,
     weights: Pooled<f64>,
+    neighbours: OnceCell<Neighbours>,
 }
 
 impl<'a> Stiffness<'a> {
@@ -88,7 +91,13 @@ impl<'a> Stiffness<'a> {
         let slots = ends.map(|ends| edges.partition_point(|edge| *edge < ends) as u32).collect();
         let owned = cells.partition_point(|&cell| is_own(&corners(cell)[0]));
         let weights = weights(mesh, &cells, &mesh.nodes);
-        Self { mesh, nodes: mesh.nodes.clone(), edges: edges.into(), cells: cells.into(), owned, slots, weights }
+        let (nodes, neighbours) = (mesh.nodes.clone(), OnceCell::new());
+        Self { mesh, nodes, edges: edges.into(), cells: cells.into(), owned, slots, weights, neighbours }
+    }
+
+    /// They are whole for its own rows.
+    pub fn neighbours(&self) -> &Neighbours {
+        self.neighbours.get_or_init(|| Neighbours::new(self.nodes.len(), &self.edges))
     }
 
     /// Keeps one copy on each node. All `ranks` have the same rows.

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::forward::{Physics, Rows};
 use crate::infer::noise::Energy;
 use crate::model::Model;
-use crate::numeric::{dot, plus_scaled};
+use crate::numeric::{dot, plus_scaled, vectorised};
 use crate::prior::geometry::Moving;
 use crate::prior::{Sensitivities, Whitened};
 use crate::stopwatch::{Phase, time};
@@ -122,8 +122,15 @@ struct Scaled<'a> {
     slopes: &'a [f64],
 }
 
-fn scaled<'a>(values: &'a [f64], slopes: &'a [f64]) -> impl Iterator<Item = f32> + 'a {
-    values.iter().zip(slopes).map(|(value, slope)| (value * slope) as f32)
+fn scale(values: &[f64], slopes: &[f64], scaled: &mut [f32]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((scaled, value), slope) in scaled.iter_mut().zip(values).zip(slopes) {
+                *scaled = (value * slope) as f32;
+            }
+        },
+    );
 }
 
 impl Sensitivities for Scaled<'_> {
@@ -132,15 +139,16 @@ impl Sensitivities for Scaled<'_> {
     }
 
     fn columns(&mut self, wanted: &dyn Fn(usize) -> bool, visit: &mut dyn FnMut(usize, &[f32])) -> Result<()> {
-        let mut single = Vec::new();
+        let mut single = vec![0.0; self.slopes.len()];
         self.physics.sensitivities(self.model, self.rows.clone(), wanted, &mut |cell, column| {
-            single.clear();
-            single.extend(scaled(column, self.slopes));
+            scale(column, self.slopes, &mut single);
             visit(cell, &single);
         })
     }
 
     fn along(&mut self, direction: &[f64]) -> Result<Vec<f32>> {
-        Ok(scaled(&self.physics.derivative(self.model, self.rows.clone(), direction)?, self.slopes).collect())
+        let mut single = vec![0.0; self.slopes.len()];
+        scale(&self.physics.derivative(self.model, self.rows.clone(), direction)?, self.slopes, &mut single);
+        Ok(single)
     }
 }

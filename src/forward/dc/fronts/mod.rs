@@ -41,26 +41,26 @@ pub fn analyse(kernel: &Kernel, order: usize, edges: &[[u32; 2]], terminals: &[u
     let sequence = ordering::nested_dissection(order, edges, terminals);
     let mut drafts = drafts(kernel, &later_neighbours(&sequence, edges), order - terminals.len());
 
-    let (mut cell_order, mut waiting) = (Vec::new(), vec![(drafts.len() - 1, 0)]);
+    let (mut postorder, mut waiting) = (Vec::new(), vec![(drafts.len() - 1, 0)]);
     while let Some((index, depth)) = waiting.pop() {
         waiting.extend(drafts[index].children.iter().map(|&child| (child, depth + 1)));
-        cell_order.push((index, depth));
+        postorder.push((index, depth));
     }
-    cell_order.reverse();
+    postorder.reverse();
     // Pivots that one subtree meets first stand together, so that its remainder lands in long runs.
     let mut first_met = vec![usize::MAX; order];
-    for (turn, &(index, _)) in cell_order[..cell_order.len() - 1].iter().enumerate() {
+    for (turn, &(index, _)) in postorder[..postorder.len() - 1].iter().enumerate() {
         let Draft { pivots, remainder, .. } = &mut drafts[index];
         pivots.sort_by_key(|&step| first_met[step as usize]);
         remainder.iter().for_each(|&step| first_met[step as usize] = first_met[step as usize].min(turn));
     }
     let node = |&step: &u32| sequence[step as usize];
-    let sequence: Vec<u32> = cell_order.iter().flat_map(|&(index, _)| drafts[index].pivots.iter().map(node)).collect();
+    let sequence: Vec<u32> = postorder.iter().flat_map(|&(index, _)| drafts[index].pivots.iter().map(node)).collect();
     let (later, step_of) = (later_neighbours(&sequence, edges), inverse(&sequence));
 
     let (mut fronts, mut rows) = (Vec::<Front>::new(), vec![0; order]);
     let mut waiting: Vec<usize> = Vec::new();
-    for (index, depth) in cell_order {
+    for (index, depth) in postorder {
         let Draft { pivots, remainder, children } = take(&mut drafts[index]);
         let mut nodes: Vec<u32> = pivots.iter().chain(&remainder).map(node).collect();
         nodes[pivots.len()..].sort_unstable_by_key(|&node| step_of[node as usize]);

@@ -12,7 +12,7 @@ use glam::DVec3;
 
 use super::fronts::{Front, analyse};
 use super::ground::Interpolation;
-use super::sensitivity::Fields;
+use super::sensitivity::Forms;
 use super::{Engine, Ground};
 use crate::error::Result;
 use crate::forward::fem::{Stiffness, number_nodes, sides};
@@ -20,6 +20,7 @@ use crate::forward::lanes::{LANES, Lanes};
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
 use factor::{Factor, KERNEL, Matrices};
+use forms::Potentials;
 use wavenumbers::{Batch, scaled_bessel_k};
 
 /// Layers act as sources beyond the electrodes, so the wavenumbers serve this many times the longest distance.
@@ -35,12 +36,12 @@ pub struct Section<'a> {
     /// Among the terminals.
     electrodes: Vec<Interpolation>,
     batches: Vec<Batch>,
-    /// For each batch: the far faces' cells and nodes, and their terms on the diagonal.
+    /// For each batch: the far faces' cells, in order, and nodes, and their terms on the diagonal.
     robin_terms: Vec<Vec<(usize, u32, Lanes)>>,
     /// One for each batch.
     factors: Vec<Factor>,
-    /// For each batch, row and electrode, where they are kept.
-    potentials: Vec<Vec<Lanes>>,
+    /// For each batch, where they are kept.
+    potentials: Vec<Potentials>,
     /// Whether they have been filled in beyond the terminals. Most trial models never need that.
     extended: bool,
 }
@@ -68,7 +69,7 @@ impl<'a> Section<'a> {
             stiffness,
             electrodes,
             robin_terms: batches.iter().map(|batch| robin_terms(ground, batch)).collect(),
-            potentials: vec![Vec::new(); batches.len()],
+            potentials: vec![Potentials::new(ground.locations.len()); batches.len()],
             factors: batches.iter().map(|_| Factor::default()).collect(),
             extended: false,
             batches,
@@ -103,28 +104,23 @@ impl<'a> Section<'a> {
 
     /// Adds one batch's part to `green`.
     fn solve(&mut self, batch: usize, green: &mut Mat<f64>, keep: bool) {
-        let (root, count) = (self.fronts.last().expect("there is a root"), self.electrodes.len());
+        let root = self.fronts.last().expect("there is a root");
         let potentials = &mut self.potentials[batch];
         if keep {
-            potentials.resize(self.ground.mesh.nodes.len() * count, Lanes::ZERO);
+            potentials.tiles.resize(self.row_of.len() * potentials.blocks, [Lanes::ZERO; LANES]);
         }
         let mut values = vec![Lanes::ZERO; root.pivots];
-        for (source, electrodes) in self.electrodes.iter().enumerate() {
+        for (source, currents) in self.electrodes.iter().enumerate() {
             values.fill(Lanes::ZERO);
-            electrodes.iter().for_each(|&(terminal, weight)| values[terminal] = Lanes::splat(weight));
+            currents.iter().for_each(|&(terminal, weight)| values[terminal] = Lanes::splat(weight));
             self.factors[batch].solve_terminals(root, &mut values);
-            for (receiver, electrodes) in self.electrodes.iter().enumerate() {
+            for (receiver, shares) in self.electrodes.iter().enumerate() {
                 let weights = self.batches[batch].weights;
-                green[(receiver, source)] += electrodes
-                    .iter()
-                    .map(|&(terminal, weight)| weight * (values[terminal] * weights).sum())
-                    .sum::<f64>();
+                green[(receiver, source)] +=
+                    shares.iter().map(|&(terminal, weight)| weight * (values[terminal] * weights).sum()).sum::<f64>();
             }
             if keep {
-                root.nodes
-                    .iter()
-                    .zip(&values)
-                    .for_each(|(&node, &value)| potentials[node as usize * count + source] = value);
+                root.nodes.iter().zip(&values).for_each(|(&node, &value)| potentials.set(node as usize, source, value));
             }
         }
     }
@@ -144,7 +140,7 @@ impl Engine for Section<'_> {
     fn complete_potentials(&mut self) {
         if !std::mem::replace(&mut self.extended, true) {
             for (factor, potentials) in self.factors.iter().zip(&mut self.potentials) {
-                time(Phase::Solve, || factor.extend(&self.fronts, potentials, self.electrodes.len()));
+                time(Phase::Solve, || factor.extend(&self.fronts, potentials));
             }
         }
     }
@@ -154,16 +150,13 @@ impl Engine for Section<'_> {
         self.masses.iter_mut().enumerate().for_each(|(cell, mass)| *mass = self.stiffness.simplex(cell).volume() / 3.0);
     }
 
-    fn form(&mut self, conductivity: &[f64]) -> Mat<f64> {
-        let count = self.electrodes.len();
-        let mut form = Mat::zeros(count, count);
+    fn add_matrix(&mut self, conductivity: &[f64], forms: &mut Forms) {
         self.assemble(conductivity, |section, batch, matrices| {
-            let (edges, potentials) = (&section.stiffness.edges, &section.potentials[batch]);
-            let sums = time(Phase::Sensitivity, || forms::quadratic_form(edges, matrices, potentials, count));
-            let entry = |a: usize, b: usize| (sums[a.max(b) * count + a.min(b)] * section.batches[batch].weights).sum();
-            form += Mat::from_fn(count, count, entry);
+            time(Phase::Sensitivity, || {
+                let neighbours = section.stiffness.neighbours();
+                section.potentials[batch].add_matrices(matrices, neighbours, section.batches[batch].weights, forms);
+            });
         });
-        form
     }
 
     fn energies(&self, weights: MatRef<f64>, conductivity: Option<&[f64]>) -> (Vec<f64>, Vec<DVec3>) {
@@ -171,10 +164,10 @@ impl Engine for Section<'_> {
         let (mut products, mut of_masses, mut of_far_faces) =
             (vec![0.0; edges.len()], vec![0.0; self.row_of.len()], Vec::new());
         for ((batch, potentials), robin_terms) in self.batches.iter().zip(&self.potentials).zip(&self.robin_terms) {
-            let (of_rows, of_edges) = forms::products(edges, potentials, weights, self.electrodes.len());
+            let (of_rows, of_edges) = potentials.products(edges, weights, batch.weights);
             let (total, squares) =
                 (|lanes: Lanes| (lanes * batch.weights).sum(), batch.wavenumbers * batch.wavenumbers);
-            products.iter_mut().zip(of_edges).for_each(|(sum, product)| *sum += total(product));
+            products.iter_mut().zip(of_edges).for_each(|(sum, product)| *sum += product);
             of_masses.iter_mut().zip(&of_rows).for_each(|(sum, &product)| *sum += total(product * squares));
             of_far_faces
                 .extend(robin_terms.iter().map(|&(cell, node, robin)| (cell, total(robin * of_rows[self.row(node)]))));
@@ -188,28 +181,23 @@ impl Engine for Section<'_> {
         (energies, forces.unwrap_or_default())
     }
 
-    fn fields(&self, cell: usize, fields: &mut Fields) {
-        let (corners, count) = (self.ground.mesh.cell(cell), self.electrodes.len());
+    fn add_cell(&self, cell: usize, forms: &mut Forms) {
+        let (corners, mut stiffness) = (self.ground.mesh.cell(cell), [[0.0; 3]; 3]);
+        for ([a, b], link) in sides(self.stiffness.simplex(cell)) {
+            (stiffness[a][b], stiffness[b][a]) = (link, link);
+            stiffness[a][a] -= link;
+            stiffness[b][b] -= link;
+        }
         for ((batch, potentials), robin_terms) in self.batches.iter().zip(&self.potentials).zip(&self.robin_terms) {
-            let at = |node: u32| &potentials[self.row(node) * count..][..count];
-            for (side, link) in sides(self.stiffness.simplex(cell)) {
-                let [from, to] = side.map(|corner| at(corners[corner]));
-                (0..LANES).for_each(|lane| {
-                    fields.push(
-                        -link * batch.weights.0[lane],
-                        from.iter().zip(to).map(|(from, to)| to.0[lane] - from.0[lane]),
-                    )
-                });
+            let far = robin_terms[robin_terms.partition_point(|term| term.0 < cell)..].iter();
+            let far = far.take_while(|term| term.0 == cell);
+            let mass = batch.wavenumbers * batch.wavenumbers * Lanes::splat(self.masses[cell]);
+            let mut matrix = stiffness.map(|row| row.map(|entry| Lanes::splat(entry) * batch.weights));
+            for (corner, &node) in corners.iter().enumerate() {
+                let diagonal = far.clone().filter(|term| term.1 == node).fold(mass, |sum, term| sum + term.2);
+                matrix[corner][corner] += diagonal * batch.weights;
             }
-            for &node in corners {
-                let robin_terms =
-                    robin_terms.iter().filter(|robin| (robin.0, robin.1) == (cell, node)).map(|robin| robin.2);
-                let mass = batch.wavenumbers * batch.wavenumbers * Lanes::splat(self.masses[cell]);
-                let diagonal = robin_terms.fold(mass, |sum, robin| sum + robin);
-                (0..LANES).for_each(|lane| {
-                    fields.push((diagonal * batch.weights).0[lane], at(node).iter().map(|potential| potential.0[lane]))
-                });
-            }
+            potentials.add_cell([0, 1, 2].map(|corner| self.row(corners[corner])), &matrix, forms);
         }
     }
 }

@@ -20,8 +20,8 @@ impl Alone {
     pub fn new(ground: &Ground, row_of: &[u32], edges: &[[u32; 2]]) -> Self {
         let (terminals, electrodes) = ground.terminals(row_of);
         let mut sources = Mat::zeros(terminals.len(), electrodes.len());
-        for (electrode, electrodes) in electrodes.iter().enumerate() {
-            electrodes.iter().for_each(|&(terminal, weight)| sources[(terminal, electrode)] = weight);
+        for (electrode, shares) in electrodes.iter().enumerate() {
+            shares.iter().for_each(|&(terminal, weight)| sources[(terminal, electrode)] = weight);
         }
         Self { frontal: Frontal::new(row_of.len(), edges, &terminals), terminals, sources, pending: None }
     }
@@ -39,11 +39,10 @@ impl Alone {
         })
     }
 
-    /// Fills in the `potentials`, for each of so many `rows` and each electrode, if they are not those of the last model.
-    pub fn complete(&mut self, potentials: &mut Vec<f64>, rows: usize) {
+    /// Fills in the `potentials`, for each row and each electrode, if they are not those of the last model.
+    pub fn complete(&mut self, potentials: &mut [f64]) {
         let Some(known) = self.pending.take() else { return };
         let count = known.ncols();
-        potentials.resize(rows * count, 0.0);
         for (&row, values) in self.terminals.iter().zip(known.row_iter()) {
             potentials[row as usize * count..].iter_mut().zip(values.iter()).for_each(|(kept, value)| *kept = *value);
         }

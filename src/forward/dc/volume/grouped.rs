@@ -84,17 +84,18 @@ impl<'a> Grouped<'a> {
         let (sources, solutions) =
             (&mut self.sources[..height * block.len()], &mut self.solutions[..height * block.len()]);
         let entries = || {
-            self.electrodes[block.clone()].iter().enumerate().flat_map(|(column, electrodes)| {
-                electrodes.iter().map(move |&(row, weight)| (column * height + row, weight))
-            })
+            self.electrodes[block.clone()]
+                .iter()
+                .enumerate()
+                .flat_map(|(column, shares)| shares.iter().map(move |&(row, weight)| (column * height + row, weight)))
         };
         entries().for_each(|(index, weight)| sources[index] = weight);
         let solved = self.solver.solve(block.len(), sources, solutions);
         entries().for_each(|(index, _)| sources[index] = 0.0);
         solved?;
         for (column, source) in block.clone().enumerate() {
-            for (potential, electrodes) in green[source * count..].iter_mut().zip(&self.electrodes) {
-                *potential = electrodes.iter().map(|&(row, weight)| weight * solutions[column * height + row]).sum();
+            for (potential, shares) in green[source * count..].iter_mut().zip(&self.electrodes) {
+                *potential = shares.iter().map(|&(row, weight)| weight * solutions[column * height + row]).sum();
             }
         }
         for (row, kept) in potentials.chunks_exact_mut(count).skip(self.rows.start).take(height).enumerate() {

@@ -8,19 +8,17 @@ mod tiles;
 use faer::{Mat, MatRef};
 use glam::DVec3;
 
-use super::sensitivity::Fields;
+use super::sensitivity::Forms;
 use super::{Engine, Ground};
 use crate::error::Result;
 use crate::forward::fem::{Stiffness, number_nodes};
+use crate::forward::lanes::{LANES, Lanes, with_simd};
 use crate::mesh::Face;
 use crate::parallel::Ranks;
 use crate::petsc::{Algorithm, Petsc};
 use crate::stopwatch::{Phase, time};
 use alone::Alone;
 use grouped::Grouped;
-
-/// Cells whose fields are multiplied at a time.
-const BLOCK: usize = 64;
 
 /// Who solves a 3D model, and how.
 #[derive(Clone, Copy)]
@@ -42,7 +40,7 @@ pub struct Volume<'a> {
     /// The far faces' terms on this rank's rows: a row, a cell, and a weight.
     robin_terms: Vec<(usize, usize, f64)>,
     solver: Solver<'a>,
-    /// For each row and electrode, where they are kept.
+    /// For each row and electrode, where they are kept; and then room for one block.
     potentials: Vec<f64>,
 }
 
@@ -71,41 +69,30 @@ impl<'a> Volume<'a> {
         self.ground.locations.len()
     }
 
-    fn push_fields(&self, cell: usize, conductivity: f64, fields: &mut Fields) {
-        let (corners, count) = (self.ground.mesh.cell(cell), self.electrodes());
-        let at = |node: u32| &self.potentials[self.row_of[node as usize] as usize * count..][..count];
-        let simplex = self.stiffness.simplex(cell);
-        let (gradients, volume) = (simplex.gradients(), simplex.volume());
-        let [a, b, c, d] = [0, 1, 2, 3].map(|corner| at(corners[corner]));
-        for axis in 0..3 {
-            let slopes = gradients.map(|gradient| gradient[axis]);
-            let gradient = a
-                .iter()
-                .zip(b)
-                .zip(c)
-                .zip(d)
-                .map(|(((a, b), c), d)| slopes[0] * a + slopes[1] * b + slopes[2] * c + slopes[3] * d);
-            fields.push(conductivity * volume, gradient);
-        }
-        for face in self.ground.boundary.far_faces_of(cell) {
-            face.nodes
-                .iter()
-                .for_each(|&node| fields.push(conductivity * robin(self.ground, face), at(node).iter().copied()));
-        }
+    /// The kept potentials of a `block` of electrodes. Lanes beyond the last electrode mean nothing.
+    #[inline(always)]
+    fn at(&self, row: usize, block: usize) -> Lanes {
+        let values = &self.potentials[row * self.electrodes() + block * LANES..];
+        Lanes(*values.first_chunk().expect("a block's room follows the last row"))
+    }
+
+    fn assemble(&self, conductivity: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (mut diagonal, links) = time(Phase::Assembly, || self.stiffness.assemble(conductivity));
+        self.robin_terms.iter().for_each(|&(row, cell, weight)| diagonal[row] += weight * conductivity[cell]);
+        (diagonal, links)
     }
 }
 
 impl Engine for Volume<'_> {
     fn green(&mut self, conductivity: &[f64], keep: bool) -> Result<Mat<f64>> {
-        let (mut diagonal, links) = time(Phase::Assembly, || self.stiffness.assemble(conductivity));
-        self.robin_terms.iter().for_each(|&(row, cell, weight)| diagonal[row] += weight * conductivity[cell]);
+        let (diagonal, links) = self.assemble(conductivity);
         let kept = if keep { self.row_of.len() * self.electrodes() } else { 0 };
         match &mut self.solver {
             Solver::Alone(solver) => solver.green(&diagonal, &links, keep),
             Solver::Grouped(solver) => {
                 self.potentials.clear();
-                self.potentials.resize(kept, 0.0);
-                solver.green(&diagonal, &links, &mut self.potentials)
+                self.potentials.resize(kept + LANES, 0.0);
+                solver.green(&diagonal, &links, &mut self.potentials[..kept])
             }
         }
     }
@@ -115,8 +102,9 @@ impl Engine for Volume<'_> {
     }
 
     fn complete_potentials(&mut self) {
+        self.potentials.resize(self.row_of.len() * self.electrodes() + LANES, 0.0);
         if let Solver::Alone(solver) = &mut self.solver {
-            solver.complete(&mut self.potentials, self.row_of.len());
+            solver.complete(&mut self.potentials);
         }
     }
 
@@ -124,22 +112,58 @@ impl Engine for Volume<'_> {
         self.stiffness.move_nodes(positions);
     }
 
-    fn fields(&self, cell: usize, fields: &mut Fields) {
-        self.push_fields(cell, 1.0, fields);
+    /// The fields are the gradient's three parts.
+    fn add_cell(&self, cell: usize, forms: &mut Forms) {
+        let (corners, simplex) = (self.ground.mesh.cell(cell), self.stiffness.simplex(cell));
+        let (gradients, volume) = (simplex.gradients(), simplex.volume());
+        let row = |node: u32| self.row_of[node as usize] as usize;
+        let rows = [0, 1, 2, 3].map(|corner| row(corners[corner]));
+        with_simd!(|simd| {
+            for (block, [fields, currents]) in forms.room::<3>(simd).enumerate() {
+                let mut slopes = [Lanes::ZERO; 3];
+                for (&row, gradient) in rows.iter().zip(&gradients) {
+                    for (axis, slope) in slopes.iter_mut().enumerate() {
+                        *slope = slope.plus_scaled(simd, gradient[axis], self.at(row, block));
+                    }
+                }
+                for (axis, slope) in slopes.into_iter().enumerate() {
+                    (fields[axis], currents[axis]) = (slope, Lanes::ZERO.plus_scaled(simd, volume, slope));
+                }
+            }
+            for face in self.ground.boundary.far_faces_of(cell) {
+                let weight = robin(self.ground, face);
+                for &node in &face.nodes {
+                    for (block, [[field], [current]]) in forms.room::<1>(simd).enumerate() {
+                        *field = self.at(row(node), block);
+                        *current = Lanes::ZERO.plus_scaled(simd, weight, *field);
+                    }
+                }
+            }
+        });
     }
 
-    fn form(&mut self, conductivity: &[f64]) -> Mat<f64> {
-        let (mut form, mut fields) = (Mat::zeros(self.electrodes(), self.electrodes()), Fields::default());
-        let cells: Vec<usize> = (0..conductivity.len()).filter(|&cell| conductivity[cell] != 0.0).collect();
-        for block in cells.chunks(BLOCK) {
-            block.iter().for_each(|&cell| self.push_fields(cell, conductivity[cell], &mut fields));
-            fields.flush(form.as_mut());
-        }
-        form
+    fn add_matrix(&mut self, conductivity: &[f64], forms: &mut Forms) {
+        let ((diagonal, links), neighbours) = (self.assemble(conductivity), self.stiffness.neighbours());
+        with_simd!(|simd| for row in self.group.share(self.row_of.len()) {
+            let arcs = neighbours.of(row);
+            if diagonal[row] == 0.0 && arcs.iter().all(|&[_, edge]| links[edge as usize] == 0.0) {
+                continue;
+            }
+            for (block, [[field], [current]]) in forms.room::<1>(simd).enumerate() {
+                *field = self.at(row, block);
+                let mut sum = Lanes::ZERO.plus_scaled(simd, diagonal[row], *field);
+                for &[other, edge] in arcs {
+                    sum = sum.plus_scaled(simd, links[edge as usize], self.at(other as usize, block));
+                }
+                *current = sum;
+            }
+        });
+        forms.sum_over(self.group);
     }
 
     fn energies(&self, weights: MatRef<f64>, conductivity: Option<&[f64]>) -> (Vec<f64>, Vec<DVec3>) {
-        let potentials = MatRef::from_column_major_slice(&self.potentials, self.electrodes(), self.row_of.len());
+        let kept = &self.potentials[..self.potentials.len() - LANES];
+        let potentials = MatRef::from_column_major_slice(kept, self.electrodes(), self.row_of.len());
         let adjoints = (weights + weights.transpose()) * potentials;
         let product = |one: usize, other: usize| 0.5 * (adjoints.col(one).transpose() * potentials.col(other));
         let of_rows: Vec<f64> = (0..self.row_of.len()).map(|row| product(row, row)).collect();
