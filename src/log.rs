@@ -30,14 +30,14 @@ pub struct Progress {
     pub step: String,
     /// The share of this step that is done.
     pub share: f64,
-    /// A guess at the time until the iterations end, or the rounds.
+    /// A guess at the time until the inversion of this survey ends.
     pub time_left: Duration,
 }
 
 impl Progress {
     /// For a step that was `begun` then, the first of `steps` like it.
-    pub fn new(step: &str, share: f64, begun: Instant, steps: usize) -> Self {
-        Self { step: step.into(), share, time_left: begun.elapsed().mul_f64((steps as f64 - share).max(0.0) / share) }
+    pub fn new(step: &str, share: f64, begun: Instant, steps: f64) -> Self {
+        Self { step: step.into(), share, time_left: begun.elapsed().mul_f64((steps - share).max(0.0) / share) }
     }
 }
 

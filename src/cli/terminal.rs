@@ -58,7 +58,7 @@ impl Observer for Terminal {
             ProgressBar::with_draw_target(Some(TICKS), ProgressDrawTarget::stdout_with_hz(5)).with_style(style)
         });
         bar.set_prefix(format!("{step:<13}"));
-        bar.set_message(format!("about {} left in this stage", roughly(time_left)));
+        bar.set_message(format!("about {} left", roughly(time_left)));
         bar.set_position((share * TICKS as f64) as u64);
     }
 }

@@ -166,6 +166,11 @@ pub trait Inversion {
         if self.prior().is_some() { Team::Group } else { Team::World }
     }
 
+    /// A guess at the time of what follows its iterations, in units of one.
+    fn work_after_iterations(&self, _groups: usize) -> f64 {
+        0.0
+    }
+
     /// For a job of so many `ranks`, in so many `groups`.
     fn demand(&self, ranks: usize, groups: usize) -> Demand;
 
@@ -201,6 +206,8 @@ pub struct Trial<'a> {
     pub machine: &'a Machine<'a>,
     pub model: &'a Model,
     pub per_model: Duration,
+    /// Whether they may be tried too. If not, their cost is a guess from that of the model.
+    pub takes_derivatives: bool,
     pub ranks: usize,
     pub groups: usize,
 }

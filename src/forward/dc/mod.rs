@@ -39,6 +39,8 @@ use volume::Volume;
 /// What differs between 2.5D and 3D.
 trait Engine {
     /// Entry (i, j) is the potential at electrode i of one ampere at electrode j. `keep` asks for all nodes' too.
+    ///
+    /// An entry that the survey does not use may be left at 0.
     fn green(&mut self, conductivity: &[f64], keep: bool) -> Result<Mat<f64>>;
 
     /// The far boundary's terms stay as they are.

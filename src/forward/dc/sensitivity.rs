@@ -84,8 +84,8 @@ impl Forms {
                     sums[..width].copy_from_slice(&tile[first..][..width]);
                 }
                 for (field, &current) in fields.iter().zip(currents) {
-                    for row in 0..width {
-                        sums[row] = sums[row].plus_scaled(simd, field.0[first + row], current);
+                    for (row, sum) in sums[..width].iter_mut().enumerate() {
+                        *sum = sum.plus_scaled(simd, field.0[first + row], current);
                     }
                 }
                 tile[first..][..width].copy_from_slice(&sums[..width]);

@@ -35,6 +35,12 @@ fn line_survey() -> Survey {
     Survey { electrodes, readings: dipoles.chain(wenner).chain((2..=13).map(|m| [1, 0, m, 0])).map(Reading).collect() }
 }
 
+/// Sixty electrodes 1 m apart, of which a reading joins only near ones: dipoles that are so many metres `apart`.
+fn roll_along_survey(apart: u32) -> Survey {
+    let electrodes = (0..60).map(|index| DVec3::X * f64::from(index)).collect();
+    Survey { electrodes, readings: (1..60 - apart).map(|a| Reading([a, a + 1, a + apart, a + apart + 1])).collect() }
+}
+
 fn ground(mesh: Mesh, survey: &Survey) -> Ground {
     Ground::new(mesh, &survey.electrodes, &survey.electrodes, Layout::of(&survey.electrodes).core.centre()).unwrap()
 }
@@ -245,16 +251,36 @@ fn a_section_matches_the_closed_form_on_a_ridge() {
 }
 
 #[test]
+fn a_later_survey_of_a_long_slope_may_use_other_pairs() {
+    on_ranks(&[1], |world| {
+        let (petsc, mut surveys) = (Petsc::start().unwrap(), [2, 7].map(roll_along_survey));
+        surveys.iter_mut().flat_map(|survey| &mut survey.electrodes).for_each(|point| point.z = -0.1 * point.x);
+        let slope = Terrain::through([-1e4, 1e4].map(|x: f64| DVec3::new(x, 0.0, -0.1 * x)));
+        let layout = Layout::of(&surveys[0].electrodes);
+        let region = Domain::default().resolve(2, layout.core, [-6.0, 0.0]).unwrap();
+        let ground = ground(build(2, &layout, &slope, region, 0.5).unwrap(), &surveys[0]);
+        for survey in &surveys {
+            let found = Dc::new(direct(&petsc, world), &ground, survey).unwrap().predict(&model(&ground.mesh, |_| 1.0));
+            let half_space = exact(survey, |source: DVec3, at: DVec3| at.distance(source).recip() / TAU);
+            let error = rms_relative_error(&found.unwrap(), &half_space);
+            assert!(error < 0.005, "{error}");
+        }
+    });
+}
+
+#[test]
 fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
     on_ranks(&[1, 2, 3], |world| {
         let (petsc, alone, scattered) = (Petsc::start().unwrap(), world.split(1), scattered_survey());
         let mut panel = scattered.clone();
         panel.electrodes.iter_mut().for_each(|point| point.y = 0.0);
-        // Many electrodes and few readings take the path that picks pairs.
+        // Many electrodes and few readings leave tiles out, and a long line has no electrodes last.
         let mut sparse = scattered.clone();
         sparse.electrodes.extend((1..20).map(|index| DVec3::Y * f64::from(index)));
-        let off_nodes = |mesh: &mut Mesh| mesh.nodes.iter_mut().for_each(|node| node.x += 0.03);
+        let (long, off_nodes) =
+            (roll_along_survey(3), |mesh: &mut Mesh| mesh.nodes.iter_mut().for_each(|node| node.x += 0.03));
         let cases = [
+            (section(&long, 0.3, off_nodes), &long, &alone),
             (section(&panel, 0.5, off_nodes), &panel, &alone),
             (ground(graded_mesh(5), &scattered), &scattered, world),
             (ground(graded_mesh(5), &sparse), &sparse, &alone),

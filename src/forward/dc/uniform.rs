@@ -24,9 +24,13 @@ impl Uniform {
         let is_level =
             || mesh.nodes.iter().zip(&elevations).all(|(node, z)| (node.z - z - ground.centre.z).abs() < 1e-6);
         if mesh.dimension == 2 && (ground.boundary.has_walls || !is_level()) {
+            // A later survey of a series may use pairs that the first did not.
+            let known = ground.uniform.get_or_init(|| extrapolated(ground, survey));
+            let mut pairs = survey.readings.iter().flat_map(|reading| reading.pairs());
+            let is_known = pairs.all(|pair| known[(pair.receiver, pair.source)] != 0.0);
             return Ok(Some(Self {
                 computed: finite(engine.uniform_green(mesh, &mesh.nodes)?)?,
-                exact: finite(ground.uniform.get_or_init(|| extrapolated(ground, survey)).clone())?,
+                exact: finite(if is_known { known.clone() } else { extrapolated(ground, survey) })?,
             }));
         }
 

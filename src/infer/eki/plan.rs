@@ -11,8 +11,8 @@ use crate::infer::refine::{self, FinerMesh, Refinement};
 use crate::infer::series::{Tracker, refuse_alone};
 use crate::infer::stages::Stages;
 use crate::infer::{
-    About, Builder, Cost, Demand, Finished, Given, Goal, Inversion, Kind, Problem, Schedule, Spread, Started, Study,
-    Surveys, Trial,
+    self, About, Builder, Cost, Demand, Finished, Given, Goal, Inversion, Kind, Problem, Schedule, Spread, Started,
+    Study, Surveys, Trial,
 };
 use crate::parallel::Shared;
 use crate::petrophysics::Conversion;
@@ -32,7 +32,7 @@ impl Kind for Settings {
     }
 
     fn schedule(&self) -> Schedule {
-        Schedule::iterations(self.max_iterations, 15)
+        Schedule::iterations(self.max_iterations, if self.refine == Refine::Rml { 9 } else { 15 })
     }
 
     fn validate(&self) -> Result<()> {
@@ -48,11 +48,19 @@ impl Kind for Settings {
             self.mesh_error = MeshError::Ignore;
         }
         self.refined_members = Some(self.refined_members(given.frame.region.axes().len()));
+        self.members = Some(self.members());
         let settings = self.clone();
         Ok(Box::new(move |log, study| {
             let prior = recipe.on(log, study.region, study.forward.as_ref())?;
             Ok(Box::new(Planned { settings: settings.clone(), recipe: recipe.clone(), prior, study }))
         }))
+    }
+
+    fn inherit(&mut self, stored: &infer::Settings) {
+        if let infer::Settings::Eki(stored) = stored {
+            self.members = self.members.or(stored.members);
+            self.reheat_spells = self.reheat_spells.or(stored.reheat_spells);
+        }
     }
 }
 
@@ -88,7 +96,7 @@ impl Planned<'_> {
 
     /// Those of a run that finishes.
     pub fn stored_members(&self) -> usize {
-        if self.settings.refine == Refine::Rml { self.refined_members() } else { self.settings.members }
+        if self.settings.refine == Refine::Rml { self.refined_members() } else { self.settings.members() }
     }
 
     fn refined_members(&self) -> usize {
@@ -106,34 +114,46 @@ impl Inversion for Planned<'_> {
     }
 
     fn members(&self) -> Option<usize> {
-        Some(self.settings.members)
+        Some(self.settings.members())
+    }
+
+    fn work_after_iterations(&self, groups: usize) -> f64 {
+        let [members, refined] = [self.settings.members(), self.refined_members()].map(|count| count.div_ceil(groups));
+        let refines = self.settings.refine == Refine::Rml;
+        f64::from(refines) * refine::usual_solves(&self.settings) * refined as f64 / members as f64
     }
 
     fn demand(&self, ranks: usize, _: usize) -> Demand {
-        let (Settings { members, refine, mesh_error, .. }, size) = (self.settings.clone(), self.study.forward.size());
+        let Settings { refine, mesh_error, .. } = self.settings;
+        let (members, size) = (self.settings.members(), self.study.forward.size());
         let (unknowns, refines) = (self.prior.dimension(), refine == Refine::Rml);
         Demand {
             // Each member's normals, and three sets of data. The update's square matrices are on every rank.
             words: (members.div_ceil(ranks) * (unknowns + 3 * size.readings) + 9 * members * members) as f64,
             takes_derivatives: refines,
-            refinement: refines.then(|| refine::bytes(self.study.mesh(), size, unknowns)),
+            refinement: refines.then(|| refine::bytes(size, unknowns)),
             checks_mesh: refines && mesh_error != MeshError::Ignore,
         }
     }
 
     fn cost(&self, trial: &Trial, problem: &mut Problem) -> Result<Cost> {
         let (settings, members) = (&self.settings, self.refined_members());
-        let cost = trial.ensemble(settings.members, self.prior.as_ref());
+        let cost = trial.ensemble(settings.members(), self.prior.as_ref());
         if settings.refine == Refine::None {
             return Ok(Cost { per_survey: cost.per_step * settings.schedule().usual as u32, ..cost });
         }
-        let (per_member, sample) = problem.world.agree(refine::trial(settings, self.prior.as_ref(), problem))?;
-        if settings.mesh_error != MeshError::Ignore {
-            // For its memory, which may be the run's peak.
-            self.finer_mesh(trial.machine, self.study.forward.as_ref()).errors(&[sample])?;
-        }
+        let per_member = if trial.takes_derivatives {
+            let (per_member, sample) = problem.world.agree(refine::trial(settings, self.prior.as_ref(), problem))?;
+            if settings.mesh_error != MeshError::Ignore {
+                // For its memory, which may be the run's peak.
+                self.finer_mesh(trial.machine, self.study.forward.as_ref()).errors(&[sample])?;
+            }
+            per_member
+        } else {
+            trial.per_model.mul_f64(refine::usual_solves(settings))
+        };
         // Later surveys skip EKI and the reheating.
-        let share = members.div_ceil(trial.groups) as f64 / (1.0 + settings.reheat_spells as f64 / 2.0);
+        let share = members.div_ceil(trial.groups) as f64 / (1.0 + settings.reheat_spells.unwrap_or(0) as f64 / 2.0);
         Ok(Cost { refinement: Some((members, per_member)), per_survey: per_member.mul_f64(share), ..cost })
     }
 

@@ -47,7 +47,7 @@ impl Tracker for Zones<'_> {
             let memory = settings.memory.unwrap_or(MEMORY * (turn.times[1] - turn.times[0]));
             settings = settings.after_baseline(planned.stored_members());
             let correlation = (-turn.interval() / memory).exp();
-            draws = Some(forecast(world, prior.as_ref(), last, settings.members, correlation, problem.seed));
+            draws = Some(forecast(world, prior.as_ref(), last, settings.members(), correlation, problem.seed));
         }
         let mut stages = planned.stages(&settings, draws.as_ref(), (self.machine, turn.forward), problem);
         let Some(status) = (turn.drive)(&mut stages, problem, self.save())? else { return Ok(None) };

@@ -11,8 +11,10 @@ use crate::infer::plan::require_members;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// The size of the ensemble.
-    pub members: usize,
+    /// The size of EKI's ensemble.
+    ///
+    /// Default: 100, or `refined_members` up to 300; 300 without refinement
+    pub members: Option<usize>,
     /// Reaching it gives `converged = false`, and no refinement.
     pub max_iterations: usize,
     /// What follows the iterations.
@@ -22,8 +24,11 @@ pub struct Settings {
     /// Default: 32 in 2.5D, 20 in 3D; at most `members`
     pub refined_members: Option<usize>,
     /// How many short tempered chains move each refined member out of narrow minima; see
-    /// [reheating](refinement.md#reheating). 0 takes under half of the time, and gives narrower intervals.
-    pub reheat_spells: usize,
+    /// [reheating](refinement.md#reheating). They more than double its time. A number that is given holds for every
+    /// member.
+    ///
+    /// Default: 3 for a member whose misfit is above 2, and else 0
+    pub reheat_spells: Option<usize>,
     /// Student's t allows for outliers.
     pub likelihood: Family,
     /// ν, where the likelihood is Student's t; 1 to 1000.
@@ -67,11 +72,11 @@ pub enum MeshError {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            members: 300,
+            members: None,
             max_iterations: 60,
             refine: Refine::Rml,
             refined_members: None,
-            reheat_spells: 3,
+            reheat_spells: None,
             likelihood: Family::Gaussian,
             degrees_of_freedom: 4.0,
             error_scale: ErrorScale::Fixed,
@@ -83,13 +88,9 @@ impl Default for Settings {
 
 impl Settings {
     pub(super) fn require_sound(&self) -> Result<()> {
-        require_members(self.members, "members")?;
+        self.members.map_or(Ok(()), |count| require_members(count, "members"))?;
         self.refined_members.map_or(Ok(()), |count| require_members(count, "refined_members"))?;
-        require(
-            self.reheat_spells <= 1000,
-            "method.reheat_spells",
-            format!("is {}; give 0 to 1000", self.reheat_spells),
-        )?;
+        require(self.reheats() <= 1000, "method.reheat_spells", format!("is {}; give 0 to 1000", self.reheats()))?;
         self.memory.map_or(Ok(()), |memory| require_positive(memory, "method.memory"))?;
         let inferable = self.error_scale == ErrorScale::Fixed || self.refine == Refine::Rml;
         require(inferable, "method.error_scale", "is inferred by the refinement; remove it, or method.refine")?;
@@ -97,17 +98,28 @@ impl Settings {
         require((1.0..=1000.0).contains(&self.degrees_of_freedom), "method.degrees_of_freedom", message)
     }
 
+    /// The refinement takes only its starts from EKI, which then needs fewer.
+    pub fn members(&self) -> usize {
+        let usual = if self.refine == Refine::Rml { self.refined_members.unwrap_or(0).clamp(100, 300) } else { 300 };
+        self.members.unwrap_or(usual)
+    }
+
+    /// Of a member that is reheated.
+    pub fn reheats(&self) -> usize {
+        self.reheat_spells.unwrap_or(3)
+    }
+
     /// For a mesh of this `dimension`.
     pub fn refined_members(&self, dimension: usize) -> usize {
-        self.refined_members.unwrap_or(self.members.min(if dimension == 2 { 32 } else { 20 }))
+        self.refined_members.unwrap_or(self.members().min(if dimension == 2 { 32 } else { 20 }))
     }
 
     /// For the later surveys of a series, which carry on the baseline's stored `members`.
     pub fn after_baseline(&self, members: usize) -> Self {
         Self {
-            members,
+            members: Some(members),
             // Reheating draws towards the prior, and would forget the earlier surveys.
-            reheat_spells: 0,
+            reheat_spells: Some(0),
             mesh_error: if self.mesh_error == MeshError::Warn { MeshError::Ignore } else { self.mesh_error },
             ..self.clone()
         }

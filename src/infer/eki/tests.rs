@@ -6,7 +6,7 @@ use crate::survey::Data;
 use crate::testing::on_ranks;
 
 fn plain(members: usize) -> Settings {
-    Settings { members, refine: Refine::None, ..Settings::default() }
+    Settings { members: Some(members), refine: Refine::None, ..Settings::default() }
 }
 
 /// Runs to convergence, and returns all members and the history.
@@ -21,7 +21,7 @@ fn run(
     let mut problem = problem(world, &group, &mut physics, data);
     let mut eki = Stages::new(Eki::new(settings, &Identity, None, &problem));
     let history = finish(&mut eki, &mut problem)?;
-    assert_eq!(problem.evaluations(), settings.members * history.len());
+    assert_eq!(problem.evaluations(), settings.members() * history.len());
     Ok((world.concatenate(&eki.ensemble(world).coordinates.values), history))
 }
 
@@ -84,9 +84,14 @@ fn outliers_sway_normal_errors_but_not_students_and_lie_outside_the_prior() {
         let mut data = Linear::random(60).data();
         data.observed[..6].iter_mut().for_each(|value| *value += 30.0);
         let offset = |likelihood| {
-            let (members, history) =
-                run(world, 1, &Settings { likelihood, members: 200, ..Settings::default() }, Linear::random(60), &data)
-                    .unwrap();
+            let (members, history) = run(
+                world,
+                1,
+                &Settings { likelihood, members: Some(200), ..Settings::default() },
+                Linear::random(60),
+                &data,
+            )
+            .unwrap();
             assert_eq!(history[0].figures["outside_prior"], 0.1);
             Linear::random(60).whitened(&members).0.iter().fold(0.0, |largest, mean| mean.abs().max(largest))
         };

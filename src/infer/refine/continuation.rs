@@ -2,6 +2,7 @@
 //!
 //! Sharp edges move only a cell at a time, and cannot appear where there are none. Soft ones can.
 
+use crate::infer::noise::FIT;
 use crate::numeric::median;
 
 /// The softest problem's power of the likelihood, and its factor on the prior spread of the zones' resistivities.
@@ -10,8 +11,8 @@ const FIRST_ZONE_STD: f64 = 0.3;
 /// Data are compressed, as logarithms are, up to this sharpness.
 const COMPRESSED: f64 = 0.4;
 /// A step sharpens by this much over the tempered misfit's excess, within these bounds: poor fits go slowly.
-const RATE: f64 = 0.01;
-const STRIDES: [f64; 2] = [1.0 / 24.0, 1.0 / 10.0];
+const RATE: f64 = 0.03;
+const STRIDES: [f64; 2] = [1.0 / 24.0, 1.0 / 8.0];
 /// From this sharpness on, edges are far thinner than a cell.
 const SHARP: f64 = 0.93;
 const MOST_SHARP_STEPS: usize = 10;
@@ -85,6 +86,13 @@ impl Continuation {
     /// Whether a reheat comes next.
     pub fn is_reheating(&self) -> bool {
         self.reheats > 0 && self.sharp_steps >= SHARP_STEPS_BEFORE_HEAT
+    }
+
+    /// Goes without reheating if it fits already.
+    pub fn spare_if_fitted(&mut self) {
+        if self.is_reheating() && self.misfit <= FIT[1] {
+            self.reheats = 0;
+        }
     }
 
     pub fn relaxation(&self) -> Relaxation {

@@ -9,29 +9,33 @@ use crate::error::Result;
 use crate::forward::Size;
 use crate::infer::Problem;
 use crate::infer::eki::Settings;
-use crate::mesh::Mesh;
 use crate::prior::Whitened;
 
-const USUAL_STEPS: u32 = 30;
+const USUAL_STEPS: u32 = 22;
 
-/// At the least, for a prior of so many `unknowns`.
-pub fn bytes(mesh: &Mesh, size: Size, unknowns: usize) -> f64 {
-    // Of eight wavenumbers. A volume's are in its solver's footprint.
-    let potentials = usize::from(mesh.dimension == 2) * 8 * mesh.nodes.len() * size.electrodes;
-    // The Jacobian in single precision; its Gram matrix, a damped copy, and the factor.
-    let rows = size.readings.min(size.quantities);
-    (4 * rows * unknowns + 8 * (3 * rows.min(unknowns).pow(2) + potentials)) as f64
+/// A member's time in that of one model, before any has been measured. Many readings, or a poor fit, take longer.
+pub fn usual_solves(settings: &Settings) -> f64 {
+    200.0 + 130.0 * settings.reheat_spells.unwrap_or(0) as f64
 }
 
-/// Takes one step with a draw from the prior. Returns about how long a whole member takes, and where it got to.
+/// At the least, for a prior of so many `unknowns`.
+pub fn bytes(size: Size, unknowns: usize) -> f64 {
+    // The Jacobian in single precision; its Gram matrix, a damped copy, and the factor.
+    let rows = size.readings.min(size.quantities);
+    (4 * rows * unknowns + 8 * 3 * rows.min(unknowns).pow(2)) as f64
+}
+
+/// Takes two steps with a draw from the prior. Returns about how long a whole member takes, and where it got to.
 pub fn trial(settings: &Settings, prior: &dyn Whitened, problem: &mut Problem) -> Result<(Duration, Sample)> {
     let noise = settings.noise(problem);
     let (mut member, mut posterior) = (Member::drawn(prior, &noise, 0, 0), problem.posterior(prior, &noise));
     posterior.expect_derivatives(true);
+    // The first step also claims the memory, and stands farther from a fit than any other.
+    step::advance(&mut posterior, &mut member)?;
     let begun = Instant::now();
     step::advance(&mut posterior, &mut member)?;
     let step = begun.elapsed();
     posterior.evaluate(&noise, member.normals.clone())?;
     let reheat = step + (begun.elapsed() - step) * (TRAJECTORIES * LEAPFROGS) as u32;
-    Ok((step * USUAL_STEPS + reheat * settings.reheat_spells as u32, (member.normals, member.predicted)))
+    Ok((step * USUAL_STEPS + reheat * settings.reheat_spells.unwrap_or(0) as u32, (member.normals, member.predicted)))
 }

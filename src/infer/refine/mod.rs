@@ -16,7 +16,7 @@ mod step;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
-pub use cost::{bytes, trial};
+pub use cost::{bytes, trial, usual_solves};
 pub use initial::{InitialPoint, initial_points};
 pub use mesh_error::FinerMesh;
 
@@ -110,6 +110,7 @@ impl<'a> Refinement<'a> {
         let waiting: Vec<usize> = (0..all.len()).filter(|&index| !all[index].finished).collect();
         let included = self.mesh_error(world).filter(|_| self.settings.mesh_error == MeshError::Include);
         let noise = self.noise.clone().with_modelling_error(&included.unwrap_or_default());
+        let spares = self.settings.reheat_spells.is_none();
         let (Members { normals, predicted, continuations, anchors, .. }, mut taken) = (&mut self.members, Vec::new());
 
         let outcome = deal([world, group], [normals, predicted, continuations, anchors], &waiting, |dealer| {
@@ -128,6 +129,7 @@ impl<'a> Refinement<'a> {
                     match step::advance(&mut posterior, &mut member) {
                         Err(cause) if member.continuation.attempt == MOST_RESTARTS => return Err(unsolvable(&cause)),
                         Err(_) => member.continuation.abandon(),
+                        Ok(()) if spares => member.continuation.spare_if_fitted(),
                         Ok(()) => {}
                     }
                     in_time = group.max(f64::from(begun.elapsed() >= round)) == 0.0;
@@ -195,7 +197,14 @@ impl<'a> Refinement<'a> {
             figures.push(("stuck", count(&|member| member.misfit > limit)));
             figures.push(("misfit", median(all.iter().map(|member| member.misfit))));
         }
-        let (share, wrms) = (self.share(&all), require_finite(problem.wrms(&self.members.predicted))?);
+        // A soft member is not yet meant to fit.
+        let fits: Vec<f64> = self.members.predicted.rows().map(|member| problem.data.wrms(member)).collect();
+        let mut fits = problem.world.concatenate(&fits).into_iter().zip(&all).collect::<Vec<_>>();
+        if all.iter().any(|member| member.finished) {
+            fits.retain(|(_, member)| member.finished);
+        }
+        let wrms = require_finite(mean(&fits.iter().map(|fit| fit.0).collect::<Vec<_>>()))?;
+        let share = self.share(&all);
         Ok(Status {
             round: Some(before.and_then(|before| before.round).unwrap_or(0) + 1),
             converged,
@@ -212,7 +221,7 @@ fn unsolvable(cause: &dyn Display) -> Error {
 
 /// The reheats on a continuation that begins now. They wait for errors that are about to change.
 fn reheats(settings: &Settings, measured: bool) -> usize {
-    if settings.mesh_error == MeshError::Include && !measured { 0 } else { settings.reheat_spells }
+    if settings.mesh_error == MeshError::Include && !measured { 0 } else { settings.reheats() }
 }
 
 impl Stage for Refinement<'_> {

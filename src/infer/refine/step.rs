@@ -19,6 +19,8 @@ const MOST_TRIALS: usize = 6;
 const MOST_CORRECTIONS: usize = 3;
 /// A trial that gains this share of what the linear problem promised needs no bending.
 const GOOD_GAIN_RATIO: f64 = 0.7;
+/// A trial that raises the objective by this factor is too far off to be bent back.
+const TOO_FAR: f64 = 2.0;
 
 /// The objective around the point that a step starts from.
 struct Linearisation<'a> {
@@ -52,9 +54,10 @@ fn descend(posterior: &mut Posterior<dyn Whitened + '_>, member: &mut Member) ->
     let jacobian = posterior.jacobian((&here.normals, softness, &model), slopes, &objective.prior_std)?;
 
     let (around, mut gain) = (Linearisation { objective, softness, here, jacobian }, 0.0);
-    for _ in 0..MOST_TRIALS {
+    for rejected in 0..MOST_TRIALS {
         let found = search(posterior, &around, member.continuation.damping);
-        member.continuation.damping = next_damping(member.continuation.damping, found.as_ref().map(|found| found.1));
+        let gain_ratio = found.as_ref().map(|found| found.1);
+        member.continuation.damping = next_damping(member.continuation.damping, gain_ratio, rejected > 0);
         if let Some((better, _)) = found {
             gain = around.here.value - better.value;
             (member.normals, member.predicted) = (better.normals, better.predicted);
@@ -84,7 +87,7 @@ fn search(
         let normals = objective.moved(here, &step);
         let predicted = posterior.predict(&posterior.model(&normals, *softness));
         let trial = predicted.ok().map(|predicted| objective.at(normals, predicted));
-        let to_beat = best.as_ref().map_or(f64::INFINITY, |best| best.value);
+        let to_beat = best.as_ref().map_or(TOO_FAR * here.value, |best| best.value);
         let Some(trial) = trial.filter(|trial| trial.value < to_beat) else { break };
         residuals = jacobian.in_rows(&trial.residuals).iter().zip(change).map(|(left, change)| left + change).collect();
         if here.value - best.insert(trial).value > GOOD_GAIN_RATIO * promised {
@@ -121,9 +124,11 @@ fn reheat(posterior: &mut Posterior<dyn Whitened + '_>, member: &mut Member) -> 
 }
 
 /// After a trial that brought this share of its promised gain, or none. Far below 1, λ would have no effect.
-fn next_damping(damping: f64, gain_ratio: Option<f64>) -> f64 {
+fn next_damping(damping: f64, gain_ratio: Option<f64>, was_raised: bool) -> f64 {
     match gain_ratio {
-        Some(GOOD_GAIN_RATIO..) => 0.25 * damping.max(0.2),
+        // A lower one has just failed, and the next problem is sharper still.
+        Some(0.3..) if was_raised => damping,
+        Some(GOOD_GAIN_RATIO..) => 0.4 * damping.max(0.2),
         Some(0.3..) => 0.7 * damping.max(0.2),
         Some(_) => 2.0 * damping.max(0.2),
         None => 5.0 * damping.max(0.5),

@@ -10,7 +10,7 @@ use crate::testing::on_ranks;
 
 /// EKI with four members collapses, so what follows owes it nothing.
 fn settings(refined: usize) -> Settings {
-    Settings { members: 4, refined_members: Some(refined), ..Settings::default() }
+    Settings { members: Some(4), refined_members: Some(refined), reheat_spells: Some(3), ..Settings::default() }
 }
 
 /// Says that the mesh errs by 0.3 in every datum.
@@ -44,7 +44,7 @@ fn a_collapsed_ensemble_becomes_the_exact_posterior() {
         for (readings, reheat_spells) in [(2, 3), (40, 3), (40, 0)] {
             let (members, last) = invert(
                 world,
-                &Settings { reheat_spells, ..settings(1000) },
+                &Settings { reheat_spells: Some(reheat_spells), ..settings(1000) },
                 Linear::random(readings),
                 &Linear::random(readings).data(),
             );
@@ -111,9 +111,24 @@ fn students_t_passes_over_outliers() {
 }
 
 #[test]
+fn by_default_only_members_that_fit_poorly_are_reheated() {
+    on_ranks(&[1], |world| {
+        let (fitting, mut poor) = (Linear::random(40).data(), Linear::random(40).data());
+        poor.observed[..20].iter_mut().for_each(|value| *value += 30.0);
+        for (data, usual, other) in [(fitting, 0, 3), (poor, 3, 0)] {
+            let [default, usual, other] = [None, Some(usual), Some(other)].map(|reheat_spells| {
+                invert(world, &Settings { reheat_spells, ..settings(4) }, Linear::random(40), &data).0
+            });
+            let gap = |members: &[f64]| crate::numeric::squared_distance(&default, members);
+            assert!(gap(&usual) < 1e-3 * gap(&other), "{} and {}", gap(&usual), gap(&other));
+        }
+    });
+}
+
+#[test]
 fn stuck_and_unsolvable_members_go_on_from_sound_ones_places() {
     on_ranks(&[1, 3], |world| {
-        let settings = Settings { reheat_spells: 0, ..settings(6) };
+        let settings = Settings { reheat_spells: Some(0), ..settings(6) };
         let (data, group) = (Linear::random(40).data(), world.split(1));
         let fault =
             |model: &[f64], data| if model[0] > 100.0 { Err(Error::Failed("too far".into())) } else { Ok(data) };
@@ -125,7 +140,7 @@ fn stuck_and_unsolvable_members_go_on_from_sound_ones_places() {
         let mut history = vec![Status { round: Some(0), ..Status::default() }];
         // A linear problem has no local minimum, so damping pins the member.
         refined.members.continuations = Shared::from_rows(world, 6, Continuation::WIDTH, |member| {
-            let mut continuation = Continuation::begin(0, settings.reheat_spells);
+            let mut continuation = Continuation::begin(0, settings.reheats());
             continuation.damping = if member == 4 { 1e30 } else { continuation.damping };
             continuation.to_row()
         });

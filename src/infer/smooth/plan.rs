@@ -29,7 +29,7 @@ impl Kind for Settings {
     }
 
     fn schedule(&self) -> Schedule {
-        Schedule::iterations(self.max_iterations, 8)
+        Schedule::iterations(self.max_iterations, 6)
     }
 
     fn validate(&self) -> Result<()> {
@@ -81,13 +81,22 @@ pub fn words(study: &Study, ranks: usize) -> f64 {
 }
 
 pub fn cost(study: &Study, trial: &Trial, problem: &mut Problem) -> Result<Cost> {
-    /// The linear step takes about as long as the sensitivities.
-    const WITH_LINEAR_STEP: u32 = 2;
+    /// With the solves, the sums at the nodes, and the linear step.
+    const WHOLE_STEP: u32 = 4;
     let (nodes, rows) = (study.mesh().nodes.len(), study.readings().div_ceil(trial.ranks));
     trial.log.line(format!("model: {nodes} unknowns, with up to {rows} readings' sensitivities on a rank"));
-    let (begun, noise) = (Instant::now(), Noise::stated(problem.data));
-    problem.posterior(&Nodal(study.mesh()), &noise).sensitivities(trial.model, 0..rows, &mut |_, _| ())?;
-    Ok(Cost { per_step: begun.elapsed() * WITH_LINEAR_STEP, ..Cost::default() })
+    if !trial.takes_derivatives {
+        // The potentials of one electrode, and what follows from them, take about as long as a factor.
+        return Ok(Cost { per_step: trial.per_model * study.forward.size().electrodes as u32, ..Cost::default() });
+    }
+    let (noise, nodal) = (Noise::stated(problem.data), Nodal(study.mesh()));
+    // The clock starts at the first column, once the memory for the potentials is claimed.
+    let mut begun = None;
+    problem.posterior(&nodal, &noise).sensitivities(trial.model, 0..rows, &mut |_, _| {
+        begun.get_or_insert_with(Instant::now);
+    })?;
+    let columns = begun.map(|begun| begun.elapsed()).unwrap_or_default();
+    Ok(Cost { per_step: (trial.per_model + columns) * WHOLE_STEP, ..Cost::default() })
 }
 
 /// Of how it ended.

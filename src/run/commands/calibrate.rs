@@ -89,7 +89,7 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
             figure(fits[index]),
             roughly(begun.elapsed())
         ));
-        log.progress(Some(Progress::new("truths", (index + 1) as f64 / truths as f64, started, 1)));
+        log.progress(Some(Progress::new("truths", (index + 1) as f64 / truths as f64, started, 1.0)));
         // After every truth, so that a job that is cut short leaves what it found.
         let zones = names.iter().zip(calibration.coverage()).map(|(name, held)| (name, true, held));
         let shape = parameters.iter().map(|(name, held)| (name, false, *held as f64 / fits.len() as f64));

@@ -24,6 +24,9 @@ use crate::run::study::{Electrodes, Inputs, Plan};
 use crate::survey::{Data, ErrorModel, doubts};
 use crate::units::{MEBIBYTE, figure, roughly};
 
+/// A run that needs more bytes than this on a rank gets no trial of its derivatives, to spare a login node.
+const LARGEST_TRIAL: f64 = 1024.0 * MEBIBYTE;
+
 /// Says what an inversion on `ranks` would take, and draws the data and the mesh if there is a folder `out`.
 pub fn check(context: Context, config: Config, ranks: usize, out: Option<&Path>) -> Result<()> {
     let Context { world, log } = context;
@@ -61,21 +64,36 @@ pub fn check(context: Context, config: Config, ranks: usize, out: Option<&Path>)
     // Without a whole group at hand, PETSc on one rank is the most like it.
     let solver = if layout.solver == Solver::Direct { Solver::Petsc } else { layout.solver };
     let here = if world.size().is_multiple_of(size) { layout } else { Layout { ranks_per_solve: 1, solver } };
+    let (footprint, whole) =
+        (Footprint::new(forward, demand), Footprint::new(forward, inversion.demand(ranks, groups)));
+    let refinement = demand.refinement.unwrap_or(0.0);
+    let finer = if demand.checks_mesh { footprint.finer_bytes(layout) } else { 0.0 };
+    let counted = whole.bytes(layout) + refinement + finer;
+    let takes_derivatives = !demand.takes_derivatives || counted <= LARGEST_TRIAL;
+    log.line(format!("estimate: about {:.0} MiB a rank, from the sizes alone", counted / MEBIBYTE));
+    let one_model = Footprint { kept: 0.0, arrays: 0.0, ..footprint }.bytes(here);
+    log.line(match (demand.takes_derivatives, takes_derivatives) {
+        (true, true) => "trial: one model and its derivatives are now solved here".to_owned(),
+        (derivatives, _) => format!(
+            "trial: one model is now solved here, in about {:.0} MiB{}",
+            one_model / MEBIBYTE,
+            if derivatives { "; its derivatives are too large to try, so their time is a guess" } else { "" }
+        ),
+    });
     let machine = &Machine::start(world, here)?;
     let mut physics = machine.physics(forward, Team::Group)?;
     let begun = Instant::now();
     let drawn = |prior: &dyn Prior| prior.realise(&prior.draw(config.seed, Purpose::PriorDraw, 0)).model;
     let model = &inversion.prior().map_or_else(|| Model::unit(study.mesh().cell_count()), drawn);
     world.agree(physics.predict(model))?;
-    let trial = Trial { log, machine, model, per_model: begun.elapsed(), ranks, groups };
+    let trial = Trial { log, machine, model, per_model: begun.elapsed(), takes_derivatives, ranks, groups };
     start::members(world, inputs, inversion.prior())?;
     let cost =
         inversion.cost(&trial, &mut Problem::new(world, &machine.group, physics.as_mut(), &data, config.seed))?;
 
-    let footprint = Footprint::new(forward, demand);
-    let untried =
-        8.0 * inversion.demand(ranks, groups).words + footprint.solver_bytes(layout) - footprint.solver_bytes(here);
-    let bytes = world.max(peak_memory()) + cost.bytes as f64 + untried;
+    let untried = whole.arrays + footprint.solver_bytes(layout) - footprint.solver_bytes(here);
+    let measured = world.max(peak_memory()) + cost.bytes as f64 + untried;
+    let bytes = if takes_derivatives { measured } else { measured.max(counted) };
     log.line(format!("memory: about {:.0} MiB a rank", bytes / MEBIBYTE));
     let allowance = Allowance::new(world, &config.parallel, ranks);
     // The layout has warned already of what it could foresee.

@@ -41,7 +41,7 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let mut physics = machine.physics(forward, Team::Group)?;
     world.on_root(|| folder::create(out))?;
 
-    let progress = |share| log.progress(Some(Progress::new("draws", share, started, 1)));
+    let progress = |share| log.progress(Some(Progress::new("draws", share, started, 1.0)));
     let mut problem = Problem::new(world, &machine.group, physics.as_mut(), &data, config.seed);
     problem.progress = &progress;
     // These are the members that an inversion starts from.

@@ -13,6 +13,8 @@ pub struct Footprint {
     pub nodes: f64,
     /// The electrodes whose potentials are kept at every node, for derivatives.
     pub kept: f64,
+    /// The numbers in one electrode's potentials: a section has them for eight wavenumbers.
+    pub potentials: f64,
     /// The bytes of the method's arrays.
     pub arrays: f64,
 }
@@ -24,13 +26,14 @@ impl Footprint {
             cells: mesh.cell_count() as f64,
             nodes: if mesh.dimension == 3 && electrodes > 0 { mesh.nodes.len() as f64 } else { 0.0 },
             kept: if demand.takes_derivatives { electrodes as f64 } else { 0.0 },
+            potentials: (mesh.nodes.len() * if mesh.dimension == 2 { 8 } else { 1 }) as f64,
             arrays: 8.0 * demand.words,
         }
     }
 
     /// Its factors are fitted to `benches/scaling.rs`, but for those of multigrid and of kept panels, which are rough.
     pub fn bytes(self, layout: Layout) -> f64 {
-        let potentials = 8.0 * self.nodes * self.kept;
+        let potentials = 8.0 * self.potentials * self.kept;
         55.0 * MEBIBYTE + 340.0 * self.cells + potentials + self.arrays + self.solver_bytes(layout)
     }
 

@@ -93,6 +93,7 @@ impl<'a> Driver<'a> {
     /// Steps to the method's last status, unless the wall time runs out. Each checkpoint holds what is to be `kept` too.
     pub fn drive(&mut self, method: &mut dyn Method, problem: &mut Problem, kept: &Saved) -> Result<Option<Status>> {
         let (Job { context, pace, .. }, schedule) = (self.run.job, self.run.config().method.schedule());
+        let afterwards = self.run.inversion.work_after_iterations(problem.world.size() / problem.group.size());
         loop {
             let last = self.journal.history.last();
             match last {
@@ -103,11 +104,13 @@ impl<'a> Driver<'a> {
                 Some(last) if self.stops_after(&name(schedule, last)) => return Ok(None),
                 _ => {}
             }
-            let begun = pace.begin(schedule, last);
+            let begun = pace.begin(schedule, last, afterwards);
             let status = method.step(problem, &self.journal.history)?;
             self.journal.history.push(status.clone());
             self.checkpoint(problem, method.save().with("", kept.clone()))?;
-            context.log.line(describe(&name(schedule, &status), &status, begun.elapsed()));
+            let left = pace.end(schedule, &status, afterwards, begun.elapsed());
+            let left = left.map(|left| format!("  about {} left", roughly(left))).unwrap_or_default();
+            context.log.line(describe(&name(schedule, &status), &status, begun.elapsed()) + &left);
         }
     }
 
@@ -157,7 +160,9 @@ fn take_folder(Job { context, out, existing, found, .. }: Job, journal: &Journal
 
 pub fn describe(step: &str, status: &Status, took: Duration) -> String {
     let figures: String = status.figures.iter().map(|(name, &value)| format!("  {name} {}", figure(value))).collect();
-    format!("{step:<13} WRMS {:<9}{figures}  ({})", figure(status.wrms), roughly(took))
+    // Soft members are not yet meant to fit.
+    let wrms = if status.figure("refined") == Some(0.0) { "pending".to_owned() } else { figure(status.wrms) };
+    format!("{step:<13} WRMS {wrms:<9}{figures}  ({})", roughly(took))
 }
 
 #[cfg(test)]

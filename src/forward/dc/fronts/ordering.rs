@@ -15,6 +15,7 @@ pub fn nested_dissection(order: usize, edges: &[[u32; 2]], terminals: &[u32]) ->
     let inner = edges.iter().filter(|edge| edge.iter().all(is_inner));
     let mut arcs: Vec<[u32; 2]> = inner.flat_map(|&[a, b]| [[a, b], [b, a]]).collect();
     arcs.sort_unstable();
+    arcs.dedup();
     let mut starts: Vec<u32> =
         (0..=order as u32).map(|node| arcs.partition_point(|arc| arc[0] < node) as u32).collect();
     let mut neighbours: Vec<u32> = arcs.into_iter().map(|arc| arc[1]).collect();

@@ -5,22 +5,28 @@
 use pulp::Simd;
 
 use super::forms::Potentials;
-use crate::forward::dc::fronts::{Front, Kernel};
+use crate::forward::dc::fronts::{Front, Kernel, analyse};
 use crate::forward::lanes::{LANES, Lanes, Tile, in_registers, with_simd};
 
-pub const KERNEL: Kernel = Kernel { place: |[row, column], size| start(column, size) + row - column, costs: [3, 100] };
+const KERNEL: Kernel = Kernel { place: |[row, column], size| start(column, size) + row - column, costs: [3, 100] };
 
 /// Where `column` starts, at its diagonal.
 #[inline(always)]
-const fn start(column: usize, size: usize) -> usize {
+pub const fn start(column: usize, size: usize) -> usize {
     column * (2 * size + 1 - column) / 2
 }
 
 impl Front {
     #[inline(always)]
-    fn start(&self, column: usize) -> usize {
+    pub(super) fn start(&self, column: usize) -> usize {
         start(column, self.nodes.len())
     }
+}
+
+/// For a matrix with these `edges`, and with room for the `chosen` entries of its inverse. Some rows may come `last`.
+pub fn fronts_for(order: usize, edges: &[[u32; 2]], chosen: &[[u32; 2]], last: &[u32]) -> Vec<Front> {
+    let joined = chosen.iter().filter(|[a, b]| a != b && last.is_empty());
+    analyse(&KERNEL, order, &edges.iter().chain(joined).copied().collect::<Vec<_>>(), last)
 }
 
 /// The matrices differ only on the diagonal.
@@ -33,21 +39,25 @@ pub struct Matrices {
 pub struct Factor {
     /// The pivot columns of front after front: 1 / d on the diagonal, and d × L below it.
     columns: Vec<Lanes>,
+    /// Of each front's, among those.
+    starts: Vec<usize>,
     /// Work space: the front in hand, and the remainders that wait for their parents.
     block: Vec<Lanes>,
     stack: Vec<Lanes>,
 }
 
 impl Factor {
-    /// Factors the matrices. Only the root's columns are stored, unless `keep` asks for all, as [`Self::extend`] needs.
-    pub fn compute(&mut self, fronts: &[Front], matrices: &Matrices, keep: bool) {
+    /// Factors the matrices. It stores the columns of the fronts that are `kept`, and [`Self::solve`] needs all.
+    pub fn compute(&mut self, fronts: &[Front], matrices: &Matrices, kept: impl Fn(usize) -> bool) {
         self.columns.clear();
+        self.starts.clear();
         with_simd!(|simd| for (index, front) in fronts.iter().enumerate() {
             self.assemble(simd, front, matrices);
             eliminate(simd, front, &mut self.block);
             let (columns, remainder) = self.block.split_at(front.start(front.pivots));
             self.stack.extend_from_slice(remainder);
-            if keep || index + 1 == fronts.len() {
+            self.starts.push(self.columns.len());
+            if kept(index) {
                 self.columns.extend_from_slice(columns);
             }
         });
@@ -61,7 +71,10 @@ impl Factor {
             self.block[front.start(pivot)] = diagonal[node as usize];
         }
         for &(place, edge) in &front.entries {
-            self.block[place as usize] = Lanes::splat(links[edge as usize]);
+            // The edges beyond the mesh's own only make room.
+            if let Some(&link) = links.get(edge as usize) {
+                self.block[place as usize] = Lanes::splat(link);
+            }
         }
         for rows in &front.children {
             let bottom = self.stack.len() - rows.len() * (rows.len() + 1) / 2;
@@ -76,44 +89,55 @@ impl Factor {
         }
     }
 
-    /// Turns sources at the terminals into the potentials there.
-    pub fn solve_terminals(&self, root: &Front, values: &mut [Lanes]) {
-        let columns = &self.columns[self.columns.len() - root.start(root.pivots)..];
-        let column = |pivot: usize| &columns[root.start(pivot)..root.start(pivot + 1)];
-        with_simd!(|simd| {
-            for pivot in values.iter().position(|&value| value != Lanes::ZERO).unwrap_or(0)..root.pivots {
-                let scaled = values[pivot] * column(pivot)[0];
-                for (value, &entry) in values[pivot + 1..].iter_mut().zip(&column(pivot)[1..]) {
-                    *value = value.minus_product(simd, entry, scaled);
-                }
-            }
-            for pivot in (0..root.pivots).rev() {
-                let mut rest = values[pivot];
-                for (&value, &entry) in values[pivot + 1..].iter().zip(&column(pivot)[1..]) {
-                    rest = rest.minus_product(simd, entry, value);
-                }
-                values[pivot] = rest * column(pivot)[0];
-            }
-        });
+    /// The stored columns of a front, and what follows them.
+    #[inline(always)]
+    pub fn columns(&self, front: usize) -> &[Lanes] {
+        &self.columns[self.starts[front]..]
     }
 
-    /// Fills in the `potentials` of the inner nodes, from those of the terminals. Inner nodes have no sources.
-    pub fn extend(&self, fronts: &[Front], potentials: &mut Potentials) {
-        let (root, inner) = fronts.split_last().expect("there is a root");
-        let mut end = self.columns.len() - root.start(root.pivots);
-        with_simd!(|simd| for front in inner.iter().rev() {
-            end -= front.start(front.pivots);
-            // One block of a front's potentials stays in the first cache.
-            for block in 0..potentials.blocks {
-                substitute(simd, front, &self.columns[end..], &mut potentials.tiles[block..], potentials.blocks);
+    /// Turns currents into `potentials`. Only the fronts that are `fed` have any, and the others' need not be zeroed.
+    pub fn solve(&self, fronts: &[Front], fed: &[bool], potentials: &mut Potentials) {
+        let Potentials { blocks, tiles } = potentials;
+        // One block of a front's potentials stays in the first cache.
+        with_simd!(|simd| {
+            for (index, front) in fronts.iter().enumerate().filter(|&(index, _)| fed[index]) {
+                for block in 0..*blocks {
+                    pass_on(simd, front, self.columns(index), &mut tiles[block..], *blocks);
+                }
+            }
+            for (index, front) in fronts.iter().enumerate().rev() {
+                for block in 0..*blocks {
+                    substitute(simd, (front, fed[index]), self.columns(index), &mut tiles[block..], *blocks);
+                }
             }
         });
     }
 }
 
-/// Finds the potentials at a front's pivots from those at its other nodes. A node's tile comes at every `stride`.
+/// Passes the currents at a front's pivots on to its later nodes. A node's tile comes at every `stride`.
 #[inline(always)]
-fn substitute<S: Simd>(simd: S, front: &Front, columns: &[Lanes], tiles: &mut [Tile], stride: usize) {
+fn pass_on(simd: impl Simd, front: &Front, columns: &[Lanes], tiles: &mut [Tile], stride: usize) {
+    for pivot in 0..front.pivots {
+        let column = &columns[front.start(pivot)..front.start(pivot + 1)];
+        let mut currents = tiles[front.nodes[pivot] as usize * stride];
+        if currents == [Lanes::ZERO; LANES] {
+            continue;
+        }
+        for (current, reciprocal) in currents.iter_mut().zip(column[0].0) {
+            *current = Lanes::ZERO.plus_scaled(simd, -reciprocal, *current);
+        }
+        for (&node, entry) in front.nodes[pivot + 1..].iter().zip(&column[1..]) {
+            let later = &mut tiles[node as usize * stride];
+            for lane in 0..LANES {
+                later[lane] = later[lane].plus_scaled(simd, entry.0[lane], currents[lane]);
+            }
+        }
+    }
+}
+
+/// Finds the potentials at a front's pivots, from those at its later nodes, and from their currents if it is fed.
+#[inline(always)]
+fn substitute<S: Simd>(simd: S, (front, is_fed): (&Front, bool), columns: &[Lanes], tiles: &mut [Tile], stride: usize) {
     let width = in_registers::<S>();
     for pivot in (0..front.pivots).rev() {
         let column = &columns[front.start(pivot)..front.start(pivot + 1)];
@@ -128,7 +152,8 @@ fn substitute<S: Simd>(simd: S, front: &Front, columns: &[Lanes], tiles: &mut [T
             }
             let found = &mut tiles[front.nodes[pivot] as usize * stride];
             for lane in 0..width {
-                found[first + lane] = Lanes::ZERO.plus_scaled(simd, -column[0].0[first + lane], sums[lane]);
+                let excess = if is_fed { sums[lane].plus_scaled(simd, -1.0, found[first + lane]) } else { sums[lane] };
+                found[first + lane] = Lanes::ZERO.plus_scaled(simd, -column[0].0[first + lane], excess);
             }
         }
     }
@@ -186,7 +211,7 @@ mod tests {
     use faer::{Mat, Side};
 
     use super::*;
-    use crate::forward::dc::fronts::analyse;
+    use crate::forward::dc::section::inverse::Selection;
     use crate::numeric::normal_cdf;
     use crate::testing::noise;
 
@@ -206,24 +231,34 @@ mod tests {
             }
             let values: Vec<Lanes> = diagonal.iter().copied().chain(links.iter().copied().map(Lanes::splat)).collect();
 
-            let (fronts, mut factor) = (analyse(&KERNEL, order, &edges, &terminals), Factor::default());
-            factor.compute(&fronts, &Matrices { diagonal, links }, true);
-            let source = seed % terminals.len();
-            let mut at_terminals: Vec<Lanes> =
-                (0..terminals.len()).map(|index| Lanes::splat(f64::from(index == source))).collect();
-            factor.solve_terminals(fronts.last().unwrap(), &mut at_terminals);
-            let mut potentials = Potentials { blocks: 2, tiles: vec![[Lanes::ZERO; LANES]; 2 * order] };
-            terminals.iter().zip(at_terminals).for_each(|(&node, value)| potentials.set(node as usize, 11, value));
-            factor.extend(&fronts, &mut potentials);
+            // Each terminal with itself and the next. They are eliminated last, or else among the other nodes.
+            let own = terminals.iter().map(|&terminal| [terminal; 2]);
+            let mut chosen: Vec<[u32; 2]> = own.chain(terminals.windows(2).map(|pair| [pair[0], pair[1]])).collect();
+            chosen.sort_unstable();
+            let fronts = fronts_for(order, &edges, &chosen, if seed % 2 == 0 { &terminals } else { &[] });
+            let (selection, matrices) = (Selection::new(&fronts, &chosen), Matrices { diagonal, links });
+            let (mut factor, fed) = (Factor::default(), &selection.leads_to_terminal);
+            factor.compute(&fronts, &matrices, |front| fed[front]);
+            let entries = selection.invert(&fronts, &factor);
+
+            let source = terminals[seed % terminals.len()] as usize;
+            let mut potentials = Potentials { blocks: 2, tiles: vec![[Lanes::ONE; LANES]; 2 * order] };
+            potentials.clear(&fronts, fed);
+            potentials.set(source, 11, Lanes::ONE);
+            factor.compute(&fronts, &matrices, |_| true);
+            factor.solve(&fronts, fed, &mut potentials);
 
             for lane in 0..LANES {
                 let mut dense = Mat::<f64>::zeros(order, order);
                 let places = (0..order as u32).map(|node| [node, node]).chain(edges.iter().copied());
                 places.zip(&values).for_each(|([a, b], value)| dense[(a as usize, b as usize)] = value.0[lane]);
                 let inverse = dense.llt(Side::Lower).unwrap().inverse();
-                assert!((0..order).all(|node| {
-                    (potentials.at(node)[1][lane].0[3] - inverse[(node, terminals[source] as usize)]).abs() < 1e-13
-                }));
+                assert!(
+                    (0..order).all(|node| (potentials.at(node)[1][lane].0[3] - inverse[(node, source)]).abs() < 1e-13)
+                );
+                for (&[a, b], entry) in chosen.iter().zip(&entries) {
+                    assert!((entry.0[lane] - inverse[(a as usize, b as usize)]).abs() < 1e-13);
+                }
             }
         }
     }

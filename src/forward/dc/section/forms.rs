@@ -4,6 +4,7 @@ use faer::MatRef;
 use pulp::Simd;
 
 use super::factor::Matrices;
+use crate::forward::dc::fronts::Front;
 use crate::forward::dc::sensitivity::{Forms, tiles};
 use crate::forward::fem::Neighbours;
 use crate::forward::lanes::{LANES, Lanes, Tile, in_registers, with_simd};
@@ -23,6 +24,14 @@ impl Potentials {
     #[inline(always)]
     pub fn at(&self, row: usize) -> &[Tile] {
         &self.tiles[row * self.blocks..][..self.blocks]
+    }
+
+    /// Zeroes those at the pivots of the `fronts` that are `fed`.
+    pub fn clear(&mut self, fronts: &[Front], fed: &[bool]) {
+        let fed = fronts.iter().zip(fed).filter(|&(_, &is_fed)| is_fed);
+        for &row in fed.flat_map(|(front, _)| &front.nodes[..front.pivots]) {
+            self.tiles[row as usize * self.blocks..][..self.blocks].fill([Lanes::ZERO; LANES]);
+        }
     }
 
     /// Of one electrode, at each wavenumber.

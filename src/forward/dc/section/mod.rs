@@ -5,12 +5,14 @@
 
 mod factor;
 mod forms;
+mod inverse;
 mod wavenumbers;
 
 use faer::{Mat, MatRef};
 use glam::DVec3;
 
-use super::fronts::{Front, analyse};
+use super::combination;
+use super::fronts::Front;
 use super::ground::Interpolation;
 use super::sensitivity::Forms;
 use super::{Engine, Ground};
@@ -19,12 +21,15 @@ use crate::forward::fem::{Stiffness, number_nodes, sides};
 use crate::forward::lanes::{LANES, Lanes};
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
-use factor::{Factor, KERNEL, Matrices};
+use factor::{Factor, Matrices, fronts_for};
 use forms::Potentials;
+use inverse::Selection;
 use wavenumbers::{Batch, scaled_bessel_k};
 
 /// Layers act as sources beyond the electrodes, so the wavenumbers serve this many times the longest distance.
 const BEYOND: f64 = 3.0;
+/// A survey that uses under one in so many of the pairs of electrodes gets only those, and keeps no electrode for last.
+const SPARSE: usize = 4;
 
 pub struct Section<'a> {
     ground: &'a Ground,
@@ -33,8 +38,10 @@ pub struct Section<'a> {
     /// The mass is lumped: a third of each cell's area goes to each corner.
     masses: Vec<f64>,
     fronts: Vec<Front>,
-    /// Among the terminals.
     electrodes: Vec<Interpolation>,
+    selection: Selection,
+    /// The Green's matrix's parts: two electrodes, an entry of the selection, and its weight.
+    terms: Vec<([usize; 2], usize, f64)>,
     batches: Vec<Batch>,
     /// For each batch: the far faces' cells, in order, and nodes, and their terms on the diagonal.
     robin_terms: Vec<Vec<(usize, u32, Lanes)>>,
@@ -42,8 +49,8 @@ pub struct Section<'a> {
     factors: Vec<Factor>,
     /// For each batch, where they are kept.
     potentials: Vec<Potentials>,
-    /// Whether they have been filled in beyond the terminals. Most trial models never need that.
-    extended: bool,
+    /// Whether they are the last model's. Most trial models never need them.
+    has_potentials: bool,
 }
 
 impl<'a> Section<'a> {
@@ -51,6 +58,28 @@ impl<'a> Section<'a> {
         let (mesh, row_of) = (&ground.mesh, number_nodes(&ground.mesh));
         let (stiffness, (terminals, electrodes)) =
             (Stiffness::new(mesh, &row_of, 0..row_of.len()), ground.terminals(&row_of));
+        let in_rows =
+            |shares: Interpolation| shares.into_iter().map(|(at, share)| (terminals[at] as usize, share)).collect();
+        let electrodes: Vec<Interpolation> = electrodes.into_iter().map(in_rows).collect();
+
+        let (count, used) = (electrodes.len() as u32, combination::pairs(&combination::plain(survey)));
+        let is_sparse = 2 * SPARSE * used.len() < (count as usize).pow(2);
+        let pairs = if is_sparse { used } else { (0..count).flat_map(|a| (a..count).map(move |b| [a, b])).collect() };
+        let mut terms = Vec::new();
+        for pair @ [a, b] in pairs.into_iter().map(|pair| pair.map(|electrode| electrode as usize)) {
+            for &(one, share) in &electrodes[a] {
+                let term = |&(other, part): &(usize, f64)| {
+                    (pair, [one.min(other) as u32, one.max(other) as u32], share * part)
+                };
+                terms.extend(electrodes[b].iter().map(term));
+            }
+        }
+        let mut chosen: Vec<[u32; 2]> =
+            terms.iter().map(|term| term.1).chain(terminals.iter().map(|&row| [row; 2])).collect();
+        chosen.sort_unstable();
+        chosen.dedup();
+        let fronts = fronts_for(row_of.len(), &stiffness.edges, &chosen, if is_sparse { &[] } else { &terminals });
+        let entry = |rows: [u32; 2]| chosen.partition_point(|other| *other < rows);
 
         let pairs = survey.readings.iter().flat_map(|reading| reading.pairs());
         let distances =
@@ -64,14 +93,16 @@ impl<'a> Section<'a> {
         Self {
             ground,
             masses: mesh.cells().map(|cell| mesh.simplex(cell).volume() / 3.0).collect(),
-            fronts: analyse(&KERNEL, row_of.len(), &stiffness.edges, &terminals),
+            selection: Selection::new(&fronts, &chosen),
+            terms: terms.into_iter().map(|(pair, rows, weight)| (pair, entry(rows), weight)).collect(),
+            fronts,
             row_of,
             stiffness,
             electrodes,
             robin_terms: batches.iter().map(|batch| robin_terms(ground, batch)).collect(),
             potentials: vec![Potentials::new(ground.locations.len()); batches.len()],
             factors: batches.iter().map(|_| Factor::default()).collect(),
-            extended: false,
+            has_potentials: false,
             batches,
         }
     }
@@ -101,47 +132,41 @@ impl<'a> Section<'a> {
             }
         });
     }
-
-    /// Adds one batch's part to `green`.
-    fn solve(&mut self, batch: usize, green: &mut Mat<f64>, keep: bool) {
-        let root = self.fronts.last().expect("there is a root");
-        let potentials = &mut self.potentials[batch];
-        if keep {
-            potentials.tiles.resize(self.row_of.len() * potentials.blocks, [Lanes::ZERO; LANES]);
-        }
-        let mut values = vec![Lanes::ZERO; root.pivots];
-        for (source, currents) in self.electrodes.iter().enumerate() {
-            values.fill(Lanes::ZERO);
-            currents.iter().for_each(|&(terminal, weight)| values[terminal] = Lanes::splat(weight));
-            self.factors[batch].solve_terminals(root, &mut values);
-            for (receiver, shares) in self.electrodes.iter().enumerate() {
-                let weights = self.batches[batch].weights;
-                green[(receiver, source)] +=
-                    shares.iter().map(|&(terminal, weight)| weight * (values[terminal] * weights).sum()).sum::<f64>();
-            }
-            if keep {
-                root.nodes.iter().zip(&values).for_each(|(&node, &value)| potentials.set(node as usize, source, value));
-            }
-        }
-    }
 }
 
 impl Engine for Section<'_> {
     fn green(&mut self, conductivity: &[f64], keep: bool) -> Result<Mat<f64>> {
         let mut green = Mat::zeros(self.electrodes.len(), self.electrodes.len());
         self.assemble(conductivity, |section, batch, matrices| {
-            time(Phase::Factorisation, || section.factors[batch].compute(&section.fronts, matrices, keep));
-            time(Phase::Solve, || section.solve(batch, &mut green, keep));
+            let Self { fronts, selection, factors, batches, terms, .. } = section;
+            let kept = |front: usize| keep || selection.leads_to_terminal[front];
+            time(Phase::Factorisation, || factors[batch].compute(fronts, matrices, kept));
+            time(Phase::Solve, || {
+                let entries = selection.invert(fronts, &factors[batch]);
+                for &([a, b], entry, weight) in &*terms {
+                    green[(a, b)] += weight * (entries[entry] * batches[batch].weights).sum();
+                    green[(b, a)] = green[(a, b)];
+                }
+            });
         });
-        self.extended = false;
+        self.has_potentials = false;
         Ok(green)
     }
 
     fn complete_potentials(&mut self) {
-        if !std::mem::replace(&mut self.extended, true) {
-            for (factor, potentials) in self.factors.iter().zip(&mut self.potentials) {
-                time(Phase::Solve, || factor.extend(&self.fronts, potentials));
-            }
+        if std::mem::replace(&mut self.has_potentials, true) {
+            return;
+        }
+        let fed = &self.selection.leads_to_terminal;
+        for (factor, potentials) in self.factors.iter().zip(&mut self.potentials) {
+            time(Phase::Solve, || {
+                potentials.tiles.resize(self.row_of.len() * potentials.blocks, [Lanes::ZERO; LANES]);
+                potentials.clear(&self.fronts, fed);
+                for (electrode, shares) in self.electrodes.iter().enumerate() {
+                    shares.iter().for_each(|&(row, share)| potentials.set(row, electrode, Lanes::splat(share)));
+                }
+                factor.solve(&self.fronts, fed, potentials);
+            });
         }
     }
 
