@@ -25,8 +25,6 @@ use crate::stopwatch::{Phase, time};
 
 /// When more of the members than this fail in one iteration, redrawing would reshape the ensemble, not mend it.
 const TOLERATED_FAILURES: f64 = 0.2;
-/// The refinement begins at a tenth of this power of the likelihood, so it has no use for more.
-const ENOUGH_TO_REFINE: f64 = 0.1;
 
 pub struct Eki<'a> {
     settings: &'a Settings,
@@ -151,12 +149,10 @@ impl Stage for Eki<'_> {
         // Where the errors are too small, θ takes as many steps as the misfit is large, and gains nothing by them.
         // And a forecast is as good a start for the refinement as EKI would give.
         let misfits: Vec<f64> = history.iter().filter_map(|status| status.figure("misfit")).chain([misfit]).collect();
-        let refines = self.settings.refine == Refine::Rml;
-        let goal = if refines { ENOUGH_TO_REFINE } else { 1.0 };
-        let ends_early = refines && (self.is_carried || update::has_levelled_off(&misfits));
+        let ends_early = self.settings.refine == Refine::Rml && (self.is_carried || update::has_levelled_off(&misfits));
         Ok(Status {
-            converged: self.tempering >= goal || ends_early,
-            steps_left: update::steps_left(self.tempering, goal, misfit),
+            converged: self.tempering == 1.0 || ends_early,
+            steps_left: update::steps_left(self.tempering, misfit),
             ..Status::new(iteration, wrms, figures)
         })
     }

@@ -32,7 +32,7 @@ impl Kind for Settings {
     }
 
     fn schedule(&self) -> Schedule {
-        Schedule::iterations(self.max_iterations, if self.refine == Refine::Rml { 9 } else { 15 })
+        Schedule::iterations(self.max_iterations, 15)
     }
 
     fn validate(&self) -> Result<()> {

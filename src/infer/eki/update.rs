@@ -28,10 +28,10 @@ pub fn next_tempering(tempering: f64, wrms: f64) -> f64 {
     (tempering + wrms.recip()).min(1.0)
 }
 
-/// A guess at the updates until θ reaches its `goal`, if the misfit goes on falling by a quarter each time and levels off near 2.
-pub fn steps_left(mut tempering: f64, goal: f64, mut wrms: f64) -> usize {
+/// A guess at the updates until θ = 1, if the misfit goes on falling by a quarter each time and levels off near 2.
+pub fn steps_left(mut tempering: f64, mut wrms: f64) -> usize {
     let mut steps = 0;
-    while tempering < goal {
+    while tempering < 1.0 {
         tempering = next_tempering(tempering, wrms);
         wrms = wrms.min(2.0).max(0.75 * wrms);
         steps += 1;
@@ -105,6 +105,6 @@ mod tests {
     fn tempering_ends_at_exactly_one() {
         assert_eq!(next_tempering(0.25, 4.0), 0.5);
         assert_eq!(next_tempering(0.9, 1.3), 1.0);
-        assert_eq!((steps_left(1.0, 1.0, 5.0), steps_left(0.9, 1.0, 1.3)), (0, 1));
+        assert_eq!((steps_left(1.0, 5.0), steps_left(0.9, 1.3)), (0, 1));
     }
 }

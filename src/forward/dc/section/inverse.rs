@@ -1,4 +1,4 @@
-//! Chosen entries of the inverse, from the factor alone (Takahashi, Fagan and Chen 1973).
+//! Chosen entries of the inverse, from the factor alone: selected inversion.
 //!
 //! The inverse within a front follows from that within its parent. So only the fronts on the way from the root to a
 //! terminal are visited, and along a line whose readings join near electrodes, their cost grows as its length.
