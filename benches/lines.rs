@@ -29,28 +29,39 @@ fn survey(folder: &Path, electrodes: usize) -> Result<String> {
     Ok(config)
 }
 
+/// The seconds of a run's arithmetic, the models that it solved, its MiB, its cells and its iterations.
+fn measure(config: &str, method: &str) -> Result<[f64; 5]> {
+    let summary = invert(&[config.into(), format!("--set=method={{{method}}}")])?;
+    let phases = ["prior", "assembly", "factorisation", "solve", "sensitivity", "update"];
+    let seconds = phases.iter().map(|&phase| number(&summary["seconds_by_phase"][phase])).sum();
+    let [models, bytes, cells, iterations] =
+        ["model_evaluations", "peak_memory_bytes", "cells", "iterations"].map(|key| number(&summary[key]));
+    Ok([seconds, models, bytes / f64::from(1 << 20), cells, iterations])
+}
+
 fn main() -> Result<()> {
-    let methods = [
-        ("a model", "{members=100,max_iterations=1,refine='none'}"),
-        ("a smooth iteration", "{kind='smooth',max_iterations=1}"),
-    ];
-    let mut shortest = Vec::new();
-    for electrodes in [48, 160, 480] {
+    let mut all = Vec::new();
+    for electrodes in [48, 144, 480, 1440] {
         let folder = tempfile::tempdir()?;
         let config = survey(folder.path(), electrodes)?;
-        for (index, (name, method)) in methods.into_iter().enumerate() {
-            let summary = invert(&[config.clone(), format!("--set=method={method}")])?;
-            let phases = ["prior", "assembly", "factorisation", "solve", "sensitivity", "update"];
-            let seconds: f64 = phases.iter().map(|&phase| number(&summary["seconds_by_phase"][phase])).sum();
-            let count = if index == 0 { number(&summary["model_evaluations"]) } else { 1.0 };
-            let costs = [1e3 * seconds / count, number(&summary["peak_memory_bytes"]) / f64::from(1 << 20)];
-            shortest.extend((shortest.len() == index).then_some(costs));
-            let [time, memory] =
-                [0, 1].map(|cost| format!("{:>8.1} ({:>5.1} times)", costs[cost], costs[cost] / shortest[index][cost]));
-            println!(
-                "{electrodes:>3} electrodes {:>6} cells, {name:<18} {time} ms {memory} MiB",
-                number(&summary["cells"])
-            );
+        let eki = measure(&config, "members=40,max_iterations=1,refine='none'")?;
+        let smooth = measure(&config, "kind='smooth',max_iterations=1")?;
+        let refined = measure(&config, "members=40,refined_members=2,reheat_spells=0,mesh_error='ignore'")?;
+        let (per_model, of_eki) = (eki[0] / eki[1], 40.0 * refined[4]);
+        let costs = [
+            ("a model", [per_model, eki[2]]),
+            ("a smooth iteration", [smooth[0], smooth[2]]),
+            ("a refinement's solve", [(refined[0] - of_eki * per_model) / (refined[1] - of_eki), refined[2]]),
+        ];
+        all.push(costs);
+        // Against the line that is a tenth as long.
+        let shorter = all.len().checked_sub(3).map(|index| all[index]);
+        for (index, (name, [seconds, memory])) in costs.into_iter().enumerate() {
+            let ratios = shorter.map(|shorter| shorter[index].1).map(|[before, held]| {
+                format!("; {:.1} and {:.1} times those of a tenth", seconds / before, memory / held)
+            });
+            let (cells, ms, ratios) = (eki[3], 1e3 * seconds, ratios.unwrap_or_default());
+            println!("{electrodes:>4} electrodes {cells:>6} cells, {name:<20} {ms:>7.1} ms {memory:>5.0} MiB{ratios}");
         }
     }
     Ok(())

@@ -5,7 +5,7 @@ use faer::ColMut;
 use crate::numeric::{add_scaled, vectorised};
 
 pub struct Columns {
-    pub readings: usize,
+    readings: usize,
     /// For each point: its column, or an empty one.
     columns: Vec<Vec<f32>>,
 }
@@ -28,7 +28,11 @@ impl Columns {
         );
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = (usize, &[f32])> {
+    pub(super) fn of(&self, point: usize) -> Option<&[f32]> {
+        Some(self.columns[point].as_slice()).filter(|column| !column.is_empty())
+    }
+
+    fn iter(&self) -> impl Iterator<Item = (usize, &[f32])> {
         self.columns.iter().map(Vec::as_slice).enumerate().filter(|(_, column)| !column.is_empty())
     }
 

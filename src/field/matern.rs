@@ -12,7 +12,6 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 use glam::DVec3;
 use statrs::function::beta::beta_reg;
 
-use super::Columns;
 use super::series::{Series, lerp};
 use crate::mesh::Region;
 use crate::numeric::dot;
@@ -25,6 +24,23 @@ const MOST_MODES: f64 = 150_000.0;
 const POINTS_PER_HALF_WAVE: f64 = 3.0;
 /// Sensitivities are pulled back in blocks of readings whose work space has at most this many numbers.
 const WORK_SPACE: usize = 1 << 24;
+
+#[derive(Clone, Copy)]
+pub struct Spectrum {
+    /// ν.
+    pub smoothness: f64,
+    /// The shortest and the longest that are likely.
+    pub lengths: [DVec3; 2],
+    /// The series goes on to half waves this short. They hold little variance, but data can demand them.
+    pub resolution: f64,
+}
+
+impl Spectrum {
+    /// With no more modes than its variance needs.
+    pub fn plain(smoothness: f64, lengths: [DVec3; 2]) -> Self {
+        Self { smoothness, lengths, resolution: f64::INFINITY }
+    }
+}
 
 pub struct Matern {
     /// Along each axis.
@@ -42,17 +58,9 @@ pub struct Matern {
 }
 
 impl Matern {
-    /// A field at `points`, for lengths between `shortest` and `longest`. Beyond `region` it continues outward.
-    ///
-    /// It is constant along an axis on which the region has no extent. Its series goes on to half waves as short as
-    /// `resolution`: they hold little variance, but data can demand them.
-    pub fn new(
-        region: Region,
-        smoothness: f64,
-        [shortest, longest]: [DVec3; 2],
-        resolution: f64,
-        points: &[DVec3],
-    ) -> Self {
+    /// A field at `points`. Beyond `region` it continues outward, and it is constant along an axis that this lacks.
+    pub fn new(region: Region, spectrum: Spectrum, points: &[DVec3]) -> Self {
+        let Spectrum { smoothness, lengths: [shortest, longest], resolution } = spectrum;
         let spans = region.size().cmpgt(DVec3::ZERO);
         let dimension = f64::from(spans.bitmask().count_ones());
         let half_dimension = dimension / 2.0;
@@ -113,24 +121,18 @@ impl Matern {
         dot(&one, &other) / (dot(&one, &one) * dot(&other, &other)).sqrt()
     }
 
-    /// Adds to `target` the product of `columns`, each times its point's `weight`, and ∂ field / ∂ noise.
+    /// Adds to `target` the product of `columns`, each with its point and a weight, and ∂ field / ∂ noise.
     ///
     /// Two matrix products do it: from the points beside each plane of the grid to the horizontal modes, and then
     /// from the planes to the vertical ones.
-    pub(super) fn pull_back(
-        &self,
-        lengths: DVec3,
-        columns: &Columns,
-        weight: impl Fn(usize) -> f64,
-        mut target: MatMut<f32>,
-    ) {
+    pub(super) fn pull_back(&self, lengths: DVec3, columns: &[(usize, &[f32], f64)], mut target: MatMut<f32>) {
         let deviations = self.deviations(lengths);
         let variances = self.variances(&deviations);
         let [x, y, z] = self.cosines.bases.each_ref().map(Mat::as_ref);
         let mut planes = vec![Vec::new(); z.nrows()];
-        for (point, column) in columns.iter() {
+        for &(point, column, weight) in columns {
             let (first, beyond) = self.cosines.points[point];
-            let scale = weight(point) / variances[point].sqrt();
+            let scale = weight / variances[point].sqrt();
             let plane = first / (x.nrows() * y.nrows());
             planes[plane].push((point, column, scale * (1.0 - beyond.z)));
             planes[plane + 1].push((point, column, scale * beyond.z));
@@ -142,8 +144,8 @@ impl Matern {
         let modes_along_y: Vec<usize> = stacks.chunk_by(|a, b| a[0][0] == b[0][0]).map(<[_]>::len).collect();
         let (mut gathered, mut basis, mut along_y) = (Vec::new(), Vec::new(), Vec::new());
 
-        for start in (0..columns.readings).step_by(block) {
-            let height = block.min(columns.readings - start);
+        for start in (0..target.nrows()).step_by(block) {
+            let height = block.min(target.nrows() - start);
             // Column `stack × planes + plane`.
             let mut partial = vec![0.0_f32; height * stacks.len() * planes.len()];
             for (index, (_, points)) in planes.iter().enumerate() {
@@ -234,7 +236,7 @@ mod tests {
         let section = Region { low: region.low.with_y(15.0), high: region.high.with_y(15.0) };
         for (smoothness, region) in [(1.5, region), (2.5, region), (1.5, section)] {
             let lags = lags.map(|lag| lag * region.size().min(DVec3::ONE));
-            let matern = Matern::new(region, smoothness, [lengths, 1.2 * lengths], f64::INFINITY, &points);
+            let matern = Matern::new(region, Spectrum::plain(smoothness, [lengths, 1.2 * lengths]), &points);
             // The field is linear in the noise, so unit vectors give its covariance exactly.
             let mut covariance = Mat::<f64>::zeros(points.len(), points.len());
             for mode in 0..matern.dimension() {
@@ -257,7 +259,7 @@ mod tests {
             let shares = |index: i32| (f64::from(index) * DVec3::new(0.13, 0.29, 0.47)).fract() * 1.2 - 0.1;
             let points: Vec<DVec3> = (0..200).map(|index| shares(index) * size).collect();
             let region = Region { low: DVec3::ZERO, high: size };
-            let matern = Matern::new(region, 1.5, [DVec3::ONE; 2], f64::INFINITY, &points);
+            let matern = Matern::new(region, Spectrum::plain(1.5, [DVec3::ONE; 2]), &points);
             let squared = |basis: &Mat<f64>| Mat::from_fn(basis.nrows(), basis.ncols(), |i, j| basis[(i, j)].powi(2));
             let whole =
                 Series { bases: matern.cosines.bases.each_ref().map(squared), points: matern.cosines.points.clone() };

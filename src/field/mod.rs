@@ -4,6 +4,7 @@ mod columns;
 pub mod expansion;
 mod matern;
 mod operator;
+mod pieces;
 mod series;
 mod varying;
 
@@ -12,14 +13,16 @@ use faer::reborrow::ReborrowMut;
 use glam::DVec3;
 
 pub use columns::Columns;
-pub use matern::Matern;
+pub use matern::{Matern, Spectrum};
 #[cfg(test)]
 pub use operator::tests::dense as dense_covariance;
 pub use operator::{Kernel, Operator};
+pub use pieces::most_pieces;
 
 use crate::error::{Result, require};
 use crate::mesh::Region;
 use crate::numeric::{central_difference, like_uniform};
+use pieces::Pieces;
 use varying::Varying;
 
 /// Checks a standard deviation of log10 resistivity.
@@ -30,12 +33,15 @@ pub fn require_spread(spread: f64, key: impl std::fmt::Display) -> Result<()> {
 
 /// A Matérn field whose length scales are drawn too. Its normals are those of the lengths, and then the noise.
 pub struct Field {
-    matern: Matern,
+    matern: Pieces,
     axes: Vec<usize>,
     /// The shortest and the longest.
     lengths: [DVec3; 2],
     varying: Option<Varying>,
 }
+
+/// Adds to its second argument, readings × normals, the product of the first and ∂ values / ∂ normals.
+pub type PullBack<'a> = Box<dyn Fn(&Columns, MatMut<f32>) + 'a>;
 
 pub struct Draw {
     /// At each point.
@@ -45,17 +51,11 @@ pub struct Draw {
 }
 
 impl Field {
-    pub fn new(
-        region: Region,
-        smoothness: f64,
-        lengths: [DVec3; 2],
-        resolution: f64,
-        varying: bool,
-        points: &[DVec3],
-    ) -> Self {
-        let matern = Matern::new(region, smoothness, lengths, resolution, points);
+    /// In so many `pieces` along x.
+    pub fn new(region: Region, pieces: usize, spectrum: Spectrum, varying: bool, points: &[DVec3]) -> Self {
+        let (matern, lengths) = (Pieces::new(region, pieces, spectrum, points), spectrum.lengths);
         let axes: Vec<usize> = region.axes().to_vec();
-        let varying = varying.then(|| Varying::new(&matern, region, &axes, lengths, points));
+        let varying = varying.then(|| Varying::new(&matern, (region, pieces), &axes, lengths, points));
         Self { matern, axes, lengths, varying }
     }
 
@@ -66,7 +66,7 @@ impl Field {
 
     /// The share of the variance that the series keeps at the shortest lengths.
     pub fn kept_variance(&self) -> f64 {
-        self.matern.kept_variance
+        self.matern.first().kept_variance
     }
 
     pub fn draw(&self, normals: &[f64]) -> Draw {
@@ -84,18 +84,22 @@ impl Field {
         Draw { values, lengths: self.axes.iter().map(|&axis| lengths[axis]).collect() }
     }
 
-    /// Adds to `target`, readings × normals, the chain rule's product of `columns` and ∂ values / ∂ normals.
-    pub fn pull_back(&self, normals: &[f64], columns: &Columns, target: MatMut<f32>) {
+    pub fn pull_back(&self, normals: &[f64]) -> PullBack<'_> {
         let (of_lengths, noise) = normals.split_at(self.length_normals());
-        let (mut to_lengths, to_noise) = target.split_at_col_mut(of_lengths.len());
         if let Some(varying) = &self.varying {
-            return varying.pull_back(&self.matern, (of_lengths, noise), columns, (to_lengths, to_noise));
+            return varying.pull_back(&self.matern, of_lengths, noise);
         }
-        for normal in 0..of_lengths.len() {
-            let slopes = central_difference(of_lengths, normal, |moved| self.matern.field(self.constant(moved), noise));
-            columns.apply(|point| slopes[point], to_lengths.rb_mut().col_mut(normal));
-        }
-        self.matern.pull_back(self.constant(of_lengths), columns, |_| 1.0, to_noise);
+        let slopes_by =
+            |normal| central_difference(of_lengths, normal, |moved| self.matern.field(self.constant(moved), noise));
+        let (slopes, lengths): (Vec<_>, _) =
+            ((0..of_lengths.len()).map(slopes_by).collect(), self.constant(of_lengths));
+        Box::new(move |columns, target| {
+            let (mut to_lengths, to_noise) = target.split_at_col_mut(slopes.len());
+            for (normal, slopes) in slopes.iter().enumerate() {
+                columns.apply(|point| slopes[point], to_lengths.rb_mut().col_mut(normal));
+            }
+            self.matern.pull_back(lengths, columns, |_| 1.0, to_noise);
+        })
     }
 
     fn length_normals(&self) -> usize {

@@ -3,11 +3,11 @@
 //! One noise gives a stationary field at each corner of the box of lengths. A smooth field for each axis says where in
 //! that box a point lies, and the point blends the corners' fields multilinearly, back to unit variance.
 
+use faer::Mat;
 use faer::reborrow::ReborrowMut;
-use faer::{Mat, MatMut};
 use glam::DVec3;
 
-use super::{Columns, Matern};
+use super::{Pieces, PullBack, Spectrum};
 use crate::mesh::Region;
 use crate::numeric::{mean, normal_cdf, normal_density};
 
@@ -15,7 +15,7 @@ use crate::numeric::{mean, normal_cdf, normal_density};
 const SMOOTHNESS: f64 = 4.0;
 
 pub struct Varying {
-    steering: Matern,
+    steering: Pieces,
     longest: DVec3,
     /// Bit i of a corner's index is set where the i-th axis has its longest length.
     corners: Vec<DVec3>,
@@ -30,7 +30,13 @@ struct Parts {
 }
 
 impl Varying {
-    pub fn new(matern: &Matern, region: Region, axes: &[usize], lengths: [DVec3; 2], points: &[DVec3]) -> Self {
+    pub fn new(
+        matern: &Pieces,
+        (region, count): (Region, usize),
+        axes: &[usize],
+        lengths: [DVec3; 2],
+        points: &[DVec3],
+    ) -> Self {
         let corner = |index: usize| {
             let mut corner = lengths[0];
             axes.iter().enumerate().for_each(|(bit, &axis)| corner[axis] = lengths[index >> bit & 1][axis]);
@@ -38,9 +44,11 @@ impl Varying {
         };
         let corners: Vec<DVec3> = (0..1 << axes.len()).map(corner).collect();
         Self {
-            steering: Matern::new(region, SMOOTHNESS, [lengths[1]; 2], f64::INFINITY, points),
+            steering: Pieces::new(region, count, Spectrum::plain(SMOOTHNESS, [lengths[1]; 2]), points),
             longest: lengths[1],
-            correlations: Mat::from_fn(corners.len(), corners.len(), |a, b| matern.correlation(corners[a], corners[b])),
+            correlations: Mat::from_fn(corners.len(), corners.len(), |a, b| {
+                matern.first().correlation(corners[a], corners[b])
+            }),
             corners,
         }
     }
@@ -51,36 +59,38 @@ impl Varying {
     }
 
     /// The field, and for each axis the points' mean share of the way from the shortest length to the longest.
-    pub fn field(&self, matern: &Matern, of_lengths: &[f64], noise: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    pub fn field(&self, matern: &Pieces, of_lengths: &[f64], noise: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let parts = self.parts(matern, of_lengths, noise);
         let values = (0..parts.corners[0].len()).map(|point| parts.blend(point, &self.weights(&parts, point)));
         let share = |steering: &Vec<f64>| mean(&steering.iter().copied().map(normal_cdf).collect::<Vec<_>>());
         (values.collect(), parts.steering.iter().map(share).collect())
     }
 
-    pub fn pull_back(
-        &self,
-        matern: &Matern,
-        (of_lengths, noise): (&[f64], &[f64]),
-        columns: &Columns,
-        (mut to_lengths, mut to_noise): (MatMut<f32>, MatMut<f32>),
-    ) {
+    pub fn pull_back<'a>(&'a self, matern: &'a Pieces, of_lengths: &[f64], noise: &[f64]) -> PullBack<'a> {
         let (parts, width) = (self.parts(matern, of_lengths, noise), self.steering.dimension());
-        for (corner, &lengths) in self.corners.iter().enumerate() {
-            matern.pull_back(lengths, columns, |point| self.weights(&parts, point)[corner], to_noise.rb_mut());
-        }
-        for axis in 0..parts.steering.len() {
-            let slope = |point: usize| {
-                let (plain, turned) = (parts.multilinear(point, None), parts.multilinear(point, Some(axis)));
-                let variance = self.covariance(&plain, &plain);
-                let rescaling = parts.blend(point, &plain) * self.covariance(&plain, &turned) / variance;
-                (parts.blend(point, &turned) - rescaling) / variance.sqrt()
-            };
-            self.steering.pull_back(self.longest, columns, slope, to_lengths.rb_mut().subcols_mut(axis * width, width));
-        }
+        Box::new(move |columns, target| {
+            let (mut to_lengths, mut to_noise) = target.split_at_col_mut(self.dimension());
+            for (corner, &lengths) in self.corners.iter().enumerate() {
+                matern.pull_back(lengths, columns, |point| self.weights(&parts, point)[corner], to_noise.rb_mut());
+            }
+            for axis in 0..parts.steering.len() {
+                let slope = |point: usize| {
+                    let (plain, turned) = (parts.multilinear(point, None), parts.multilinear(point, Some(axis)));
+                    let variance = self.covariance(&plain, &plain);
+                    let rescaling = parts.blend(point, &plain) * self.covariance(&plain, &turned) / variance;
+                    (parts.blend(point, &turned) - rescaling) / variance.sqrt()
+                };
+                self.steering.pull_back(
+                    self.longest,
+                    columns,
+                    slope,
+                    to_lengths.rb_mut().subcols_mut(axis * width, width),
+                );
+            }
+        })
     }
 
-    fn parts(&self, matern: &Matern, of_lengths: &[f64], noise: &[f64]) -> Parts {
+    fn parts(&self, matern: &Pieces, of_lengths: &[f64], noise: &[f64]) -> Parts {
         let steer = |normals| self.steering.field(self.longest, normals);
         Parts {
             corners: self.corners.iter().map(|&lengths| matern.field(lengths, noise)).collect(),
@@ -125,11 +135,11 @@ mod tests {
         let region = Region { low: DVec3::ZERO, high: DVec3::new(20.0, 0.0, 10.0) };
         let lengths = [DVec3::new(1.0, 0.0, 1.0), DVec3::new(4.0, 0.0, 2.0)];
         let points = [2.0, 2.5, 17.5, 18.0].map(|x| DVec3::new(x, 0.0, 5.0));
-        let matern = Matern::new(region, 2.0, lengths, f64::INFINITY, &points);
-        let varying = Varying::new(&matern, region, &[0, 2], lengths, &points);
+        let matern = Pieces::new(region, 1, Spectrum::plain(2.0, lengths), &points);
+        let varying = Varying::new(&matern, (region, 1), &[0, 2], lengths, &points);
         // The first cosine along x makes the lengths in x long on the left, and short on the right.
         let mut steering = vec![0.0; varying.dimension()];
-        steering[varying.steering.modes.iter().position(|mode| *mode == [1, 0, 0]).unwrap()] = 8.0;
+        steering[varying.steering.first().modes.iter().position(|mode| *mode == [1, 0, 0]).unwrap()] = 8.0;
         let draw =
             |stream| varying.field(&matern, &steering, &noise(stream).take(matern.dimension()).collect::<Vec<_>>());
         let draws: Vec<Vec<f64>> = (0..1500).map(|stream| draw(stream).0).collect();

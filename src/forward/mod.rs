@@ -110,6 +110,8 @@ pub struct Size {
     /// Of its [`Basis`].
     pub quantities: usize,
     pub electrodes: usize,
+    /// The share of the electrodes, and of the cells, that one of its [`Stretch`]es has at the most.
+    pub stretch: f64,
 }
 
 /// The data as sums of quantities, of which there may be far fewer.
@@ -125,9 +127,21 @@ pub enum Rows {
     Data(Range<usize>),
     /// The quantities of [`Physics::basis`].
     Basis,
+    /// The data of one of [`Physics::stretches`], by its own cells alone.
+    Stretch(usize),
+}
+
+/// Data that are near one another on a long line, and the only cells that they feel.
+pub struct Stretch {
+    pub rows: Vec<usize>,
+    pub cells: Vec<usize>,
 }
 
 impl Rows {
+    pub fn stretch(&self) -> Option<usize> {
+        if let Self::Stretch(index) = self { Some(*index) } else { None }
+    }
+
     /// For a physics that has no basis but its `count` data.
     pub fn among(self, count: usize) -> Range<usize> {
         if let Self::Data(rows) = self { rows } else { 0..count }
@@ -151,6 +165,11 @@ pub trait Physics {
 
     fn basis(&self) -> Option<Basis> {
         None
+    }
+
+    /// In order along a line, with each datum in one. None if all data feel all of the ground.
+    fn stretches(&self) -> &[Stretch] {
+        &[]
     }
 
     /// Says whether derivatives will follow each prediction, which then keeps what they need.

@@ -69,7 +69,7 @@ impl Subsurface for Meshed {
 impl Forward for Meshed {
     fn size(&self) -> Size {
         let readings = self.0.sheet.rows() * self.0.sheet.width();
-        Size { readings, quantities: readings, electrodes: 0 }
+        Size { readings, quantities: readings, electrodes: 0, stretch: 1.0 }
     }
 
     fn solver(&self, _: Layout) -> &'static str {

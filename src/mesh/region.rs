@@ -43,7 +43,7 @@ impl Region {
 
 /// The region of interest, where the mesh is fine and the prior varies. Beyond it the model continues outward. By
 /// default it reaches a tenth of the survey's length past the electrodes, and at least a third of that length below the
-/// ground.
+/// ground; under a roll-along line, as far as the longest reading spans.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Domain {
@@ -68,14 +68,16 @@ impl Domain {
 
     /// Fills in the missing axes from the box around the electrodes and the `ground`'s range above them.
     ///
-    /// A survey sees about a tenth of its length to each side, and a third of it down.
-    pub fn resolve(&mut self, dimension: usize, electrodes: Region, ground: [f64; 2]) -> Result<Region> {
+    /// A survey sees about a tenth of its length to each side, and a third of it down. A line sees no deeper than the
+    /// longest `span` of one reading.
+    pub fn resolve(&mut self, dimension: usize, (electrodes, span): (Region, f64), ground: [f64; 2]) -> Result<Region> {
         let across = "has no meaning for a line, which is modelled in 2.5D; remove it, or set mesh.dimension = 3";
         require(dimension == 3 || self.y.is_none(), "domain.y", across)?;
         let length = electrodes.size().max_element();
-        let margin = DVec3::new(1.0, f64::from(dimension == 3), 1.0) * length / 10.0;
+        let seen = if dimension == 2 { length.min(3.0 * span) } else { length };
+        let margin = DVec3::new(length, f64::from(dimension == 3) * length, seen) / 10.0;
         let mut region = Region { low: electrodes.low - margin, high: electrodes.high + margin };
-        region.low.z = region.low.z.min(ground[0] - length / 3.0);
+        region.low.z = region.low.z.min(ground[0] - seen / 3.0);
         region.high.z = ground[1];
         self.fill(region, length)
     }

@@ -60,8 +60,11 @@ pub trait Kind {
         Vec::new()
     }
 
-    /// Takes from the `stored` run what that fitted and the config leaves open.
+    /// Takes from the `stored` run what that fitted or chose, and the config leaves open.
     fn inherit(&mut self, _stored: &Settings) {}
+
+    /// Gives a stored run's config the keys that were added since, with the values that it had in effect.
+    fn migrate(&mut self) {}
 
     /// Refuses settings under which its models could not change from survey to survey.
     fn require_changeable(&self) -> Result<()> {
@@ -165,6 +168,11 @@ pub trait Whitened: Prior {
     /// ∂ data / ∂ normals, from the sensitivities of the data to the softened model.
     fn jacobian(&self, normals: &[f64], softness: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>>;
 
+    /// The same for several sets of data, which may share some of the work.
+    fn chain_rule<'a>(&'a self, normals: &'a [f64], softness: f64) -> ChainRule<'a> {
+        Box::new(move |of_data| self.jacobian(normals, softness, of_data))
+    }
+
     /// The gradient by the normals of a function whose gradient by the sharp model is `by_model`.
     fn gradient(&self, normals: &[f64], by_model: &[f64]) -> Result<Vec<f64>> {
         Ok(self.jacobian(normals, 0.0, &mut Gradient(by_model))?.row(0).iter().copied().map(f64::from).collect())
@@ -180,6 +188,8 @@ pub trait Whitened: Prior {
         Vec::new()
     }
 }
+
+pub type ChainRule<'a> = Box<dyn Fn(&mut dyn Sensitivities) -> Result<Mat<f32>> + 'a>;
 
 /// How some data change with the model. Single precision is enough to steer a step.
 pub trait Sensitivities {

@@ -14,7 +14,7 @@ use crate::infer::chains::Record;
 use crate::infer::series::Extent;
 use crate::infer::statistics::Interval;
 use crate::parallel::{Layout, Traffic};
-use crate::stopwatch::Phase;
+use crate::stopwatch::{Kernel, Phase, Tally};
 
 /// A job, and the [`Fit`] that it reached.
 #[derive(Serialize)]
@@ -30,6 +30,8 @@ pub struct Summary<F> {
     pub peak_memory_bytes: u64,
     pub seconds: f64,
     pub seconds_by_phase: BTreeMap<Phase, f64>,
+    #[serde(default)]
+    pub kernels: BTreeMap<Kernel, Tally>,
     #[serde(flatten)]
     pub fit: F,
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
 use crate::field::expansion::{self, Expansion};
-use crate::field::{Matern, require_spread};
+use crate::field::{Matern, Spectrum, require_spread};
 use crate::mesh::{self, AXES, Mesh, Region, formats};
 use crate::random::{Purpose, normals};
 use crate::survey::ErrorModel;
@@ -136,7 +136,7 @@ impl Settings {
             return points.iter().map(|&point| expansion.at(&draw, point).0).collect();
         }
         let lengths = LENGTH * region.size();
-        let matern = Matern::new(region, SMOOTHNESS, [lengths; 2], f64::INFINITY, points);
+        let matern = Matern::new(region, Spectrum::plain(SMOOTHNESS, [lengths; 2]), points);
         matern.field(lengths, &noise.take(matern.dimension()).collect::<Vec<_>>())
     }
 

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::combination::pair_count;
-use super::{Dc, Ground, Solvers};
+use super::{Dc, Ground, Solvers, stretches};
 use crate::error::Result;
 use crate::forward::table::Tabular;
 use crate::forward::{About, Forward, Kind, Machine, Physics, Size, Team};
@@ -48,7 +48,9 @@ impl Subsurface for Meshed {
 impl Forward for Meshed {
     fn size(&self) -> Size {
         let (readings, electrodes) = (self.survey.readings.len(), self.ground.positions.len());
-        Size { readings, quantities: pair_count(&self.survey), electrodes }
+        let cells = stretches::divide(&self.ground, &self.survey).iter().map(|stretch| stretch.cells.len()).max();
+        let stretch = cells.map_or(1.0, |cells| cells as f64 / self.ground.mesh.cell_count() as f64);
+        Size { readings, quantities: pair_count(&self.survey), electrodes, stretch }
     }
 
     fn solver(&self, layout: Layout) -> &'static str {

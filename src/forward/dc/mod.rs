@@ -10,6 +10,7 @@ mod meshed;
 pub mod resolution;
 mod section;
 mod sensitivity;
+mod stretches;
 mod uniform;
 mod volume;
 
@@ -23,12 +24,13 @@ pub use meshed::{Meshed, Settings};
 pub use volume::Solvers;
 
 use super::fem::{conductivity_slope, number_nodes};
-use super::{Basis, Movable, Physics, Rows, conductivities};
+use super::{Basis, Movable, Physics, Rows, Stretch, conductivities};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::Model;
+use crate::numeric::dot;
 use crate::parallel::Ranks;
-use crate::stopwatch::{Phase, time};
+use crate::stopwatch::{Kernel, Phase, tally, time};
 use crate::survey::Survey;
 use combination::Combination;
 use section::Section;
@@ -57,8 +59,11 @@ trait Engine {
     /// See [`Physics::pool`]. A section is too small to gain by it.
     fn pool(&mut self, _ranks: &Ranks) {}
 
-    /// Finishes what `green` put off of the kept potentials.
-    fn complete_potentials(&mut self) {}
+    /// Adds a stretch of these `electrodes` and `cells`. Only a section has any.
+    fn add_stretch(&mut self, _electrodes: &[usize], _cells: &[usize]) {}
+
+    /// Finishes what `green` put off of the kept potentials. All that follows is of this `stretch`, or of the whole.
+    fn complete_potentials(&mut self, stretch: Option<usize>);
 
     /// Adds uᵀ A u between the electrodes' kept potentials, for one cell's matrix A at a conductivity of 1.
     fn add_cell(&self, cell: usize, forms: &mut Forms);
@@ -77,9 +82,11 @@ pub struct Dc<'a> {
     readings: Vec<Combination>,
     /// The entries of the Green's matrix that the readings use.
     pairs: Vec<Combination>,
+    stretches: Vec<Stretch>,
+    /// For each: how many electrodes it has, and its readings by those.
+    of_stretches: Vec<(usize, Vec<Combination>)>,
     /// While derivatives are expected, each solve keeps its potentials, and this is the model that they belong to.
     kept: Option<Vec<f64>>,
-    /// The cells, with neighbours together: they share potentials, and likely a visitor's memory too.
     cell_order: OnceCell<Vec<usize>>,
 }
 
@@ -95,25 +102,43 @@ impl<'a> Dc<'a> {
             None => combination::plain(survey),
         };
         let pairs = combination::pairs(&readings).into_iter().map(Combination::of_pair).collect();
-        Ok(Self { ground, engine, readings, pairs, kept: None, cell_order: OnceCell::new() })
+        let (stretches, mut of_stretches) = (stretches::divide(ground, survey), Vec::new());
+        for stretch in &stretches {
+            let (electrodes, readings) = stretches::renumbered(stretch, &readings);
+            engine.add_stretch(&electrodes, &stretch.cells);
+            of_stretches.push((electrodes.len(), readings));
+        }
+        Ok(Self { ground, engine, readings, pairs, stretches, of_stretches, kept: None, cell_order: OnceCell::new() })
     }
 
     /// With the terms of these `rows`, and room for their values.
     fn forms(&self, rows: Rows) -> (Forms, Terms, Vec<f64>) {
-        let rows = match rows {
-            Rows::Data(range) => &self.readings[range],
-            Rows::Basis => &self.pairs,
+        let whole = || Forms::new(&self.pairs, self.ground.positions.len());
+        let (forms, rows) = match rows {
+            Rows::Data(range) => (whole(), &self.readings[range]),
+            Rows::Basis => (whole(), &self.pairs[..]),
+            Rows::Stretch(index) => {
+                let (electrodes, readings) = &self.of_stretches[index];
+                (Forms::new(readings, *electrodes), &readings[..])
+            }
         };
-        let forms = Forms::new(&self.pairs, self.ground.positions.len());
         let terms = forms.terms(rows);
         (forms, terms, vec![0.0; rows.len()])
     }
 
-    fn keep_potentials(&mut self, model: &Model) -> Result<()> {
+    /// Those of a `stretch`, or all.
+    fn cells(&self, stretch: Option<usize>) -> &[usize] {
+        stretch.map_or_else(
+            || self.cell_order.get_or_init(|| cell_order(&self.ground.mesh)),
+            |at| &self.stretches[at].cells,
+        )
+    }
+
+    fn keep_potentials(&mut self, model: &Model, stretch: Option<usize>) -> Result<()> {
         if *self.kept.get_or_insert_default() != model.log10_resistivity {
             self.predict(model)?;
         }
-        self.engine.complete_potentials();
+        tally(Kernel::Potentials, || self.engine.complete_potentials(stretch));
         Ok(())
     }
 
@@ -124,13 +149,13 @@ impl<'a> Dc<'a> {
         weights: &[f64],
         conductivity: Option<&[f64]>,
     ) -> Result<(Vec<f64>, Vec<DVec3>)> {
-        self.keep_potentials(model)?;
+        self.keep_potentials(model, None)?;
         time(Phase::Sensitivity, || {
             let mut of_pairs = Mat::zeros(self.ground.positions.len(), self.ground.positions.len());
             for (reading, weight) in self.readings.iter().zip(weights) {
                 reading.entries().for_each(|([a, b], factor)| of_pairs[(a as usize, b as usize)] += weight * factor);
             }
-            let (energies, forces) = self.engine.energies(of_pairs.as_ref(), conductivity);
+            let (energies, forces) = tally(Kernel::Gradient, || self.engine.energies(of_pairs.as_ref(), conductivity));
             Ok((
                 energies
                     .iter()
@@ -147,7 +172,7 @@ impl Physics for Dc<'_> {
     fn predict(&mut self, model: &Model) -> Result<Vec<f64>> {
         let conductivities = time(Phase::Assembly, || conductivities(model))?;
         self.kept.iter_mut().for_each(Vec::clear);
-        let green = finite(self.engine.green(&conductivities, self.kept.is_some())?)?;
+        let green = finite(tally(Kernel::Factor, || self.engine.green(&conductivities, self.kept.is_some()))?)?;
         self.kept.iter_mut().for_each(|kept| kept.extend(&model.log10_resistivity));
         Ok(self.readings.iter().map(|reading| reading.evaluate(green.as_ref())).collect())
     }
@@ -168,6 +193,10 @@ impl Physics for Dc<'_> {
         Some(Basis { quantities: pairs.len(), sums: self.readings.iter().map(sum).collect() })
     }
 
+    fn stretches(&self) -> &[Stretch] {
+        &self.stretches
+    }
+
     fn expect_derivatives(&mut self, expected: bool) {
         self.kept = expected.then(Vec::new);
     }
@@ -179,33 +208,28 @@ impl Physics for Dc<'_> {
         wanted: &dyn Fn(usize) -> bool,
         visit: &mut dyn FnMut(usize, &[f64]),
     ) -> Result<()> {
-        self.keep_potentials(model)?;
+        let stretch = rows.stretch();
+        self.keep_potentials(model, stretch)?;
         time(Phase::Sensitivity, || {
             let (mut forms, terms, mut column) = self.forms(rows);
-            let cell_order = self.cell_order.get_or_init(|| {
-                let rows = number_nodes(&self.ground.mesh);
-                let mut cells: Vec<usize> = (0..self.ground.mesh.cell_count()).collect();
-                cells.sort_by_cached_key(|&cell| rows[self.ground.mesh.cell(cell)[0] as usize]);
-                cells
+            tally(Kernel::Jacobian, || {
+                for &cell in self.cells(stretch).iter().filter(|&&cell| wanted(cell)) {
+                    self.engine.add_cell(cell, &mut forms);
+                    forms.finish(&terms, conductivity_slope(model.log10_resistivity[cell]), &mut column);
+                    visit(cell, &column);
+                }
             });
-            for &cell in cell_order.iter().filter(|&&cell| wanted(cell)) {
-                self.engine.add_cell(cell, &mut forms);
-                forms.finish(&terms, conductivity_slope(model.log10_resistivity[cell]), &mut column);
-                visit(cell, &column);
-            }
         });
         Ok(())
     }
 
     fn derivative(&mut self, model: &Model, rows: Rows, direction: &[f64]) -> Result<Vec<f64>> {
-        self.keep_potentials(model)?;
+        self.keep_potentials(model, rows.stretch())?;
         time(Phase::Sensitivity, || {
-            let change: Vec<f64> = model
-                .log10_resistivity
-                .iter()
-                .zip(direction)
-                .map(|(&value, step)| conductivity_slope(value) * step)
-                .collect();
+            let mut change = vec![0.0; direction.len()];
+            for &cell in self.cells(rows.stretch()) {
+                change[cell] = conductivity_slope(model.log10_resistivity[cell]) * direction[cell];
+            }
             let (mut forms, terms, mut values) = self.forms(rows);
             self.engine.add_matrix(&change, &mut forms);
             forms.finish(&terms, 1.0, &mut values);
@@ -214,7 +238,16 @@ impl Physics for Dc<'_> {
     }
 
     fn gradient(&mut self, model: &Model, weights: &[f64]) -> Result<Vec<f64>> {
-        self.adjoint(model, weights, None).map(|(by_cell, _)| by_cell)
+        if self.stretches.is_empty() {
+            return self.adjoint(model, weights, None).map(|(by_cell, _)| by_cell);
+        }
+        let mut gradient = vec![0.0; model.log10_resistivity.len()];
+        for stretch in 0..self.stretches.len() {
+            let weights: Vec<f64> = self.stretches[stretch].rows.iter().map(|&row| weights[row]).collect();
+            let mut add = |cell: usize, column: &[f64]| gradient[cell] += dot(column, &weights);
+            self.sensitivities(model, Rows::Stretch(stretch), &|_| true, &mut add)?;
+        }
+        Ok(gradient)
     }
 }
 
@@ -232,6 +265,13 @@ impl Movable for Dc<'_> {
         let conductivities = time(Phase::Sensitivity, || conductivities(model))?;
         self.adjoint(model, weights, Some(&conductivities))
     }
+}
+
+/// The cells, with neighbours together: they share potentials, and likely a visitor's memory too.
+fn cell_order(mesh: &Mesh) -> Vec<usize> {
+    let (rows, mut cells) = (number_nodes(mesh), (0..mesh.cell_count()).collect::<Vec<_>>());
+    cells.sort_by_cached_key(|&cell| rows[mesh.cell(cell)[0] as usize]);
+    cells
 }
 
 fn finite(green: Mat<f64>) -> Result<Mat<f64>> {

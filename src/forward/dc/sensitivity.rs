@@ -9,6 +9,7 @@ use pulp::Simd;
 use super::combination::Combination;
 use crate::forward::lanes::{LANES, Lanes, Tile, in_registers, with_simd};
 use crate::parallel::Ranks;
+use crate::stopwatch::count;
 
 /// Fields that are multiplied at a time.
 const DEPTH: usize = 32;
@@ -91,6 +92,7 @@ impl Forms {
                 tile[first..][..width].copy_from_slice(&sums[..width]);
             }
         }
+        count(self.tiles.len() * self.wait * LANES * LANES);
         (self.wait, self.is_stale) = (0, false);
     }
 

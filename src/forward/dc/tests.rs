@@ -51,7 +51,7 @@ fn direct<'a>(petsc: &'a Petsc, ranks: &'a Ranks) -> Solvers<'a> {
 
 fn built_mesh(dimension: usize, positions: &[DVec3], refinement: f64) -> Mesh {
     let layout = Layout::of(positions);
-    let region = Domain::default().resolve(dimension, layout.core, [0.0; 2]).unwrap();
+    let region = Domain::default().resolve(dimension, (layout.core, f64::INFINITY), [0.0; 2]).unwrap();
     build(dimension, &layout, &Terrain::level(0.0), region, refinement).unwrap()
 }
 
@@ -241,7 +241,7 @@ fn a_section_matches_the_closed_form_on_a_ridge() {
         survey.readings.retain(|reading| !reading.0.contains(&0));
         let ridge = Terrain::through([-1e3, 0.0, 1e3].map(|x: f64| DVec3::new(x, 0.0, -x.abs())));
         let layout = Layout::of(&survey.electrodes);
-        let region = Domain::default().resolve(2, layout.core, [-6.0, 0.0]).unwrap();
+        let region = Domain::default().resolve(2, (layout.core, f64::INFINITY), [-6.0, 0.0]).unwrap();
         let ground = ground(build(2, &layout, &ridge, region, 1.0).unwrap(), &survey);
         let images = |source: DVec3, at: DVec3| (at.distance(source).recip() + at.distance(-source).recip()) / TAU;
         let found = Dc::new(direct(&petsc, world), &ground, &survey).unwrap().predict(&model(&ground.mesh, |_| 1.0));
@@ -257,7 +257,7 @@ fn a_later_survey_of_a_long_slope_may_use_other_pairs() {
         surveys.iter_mut().flat_map(|survey| &mut survey.electrodes).for_each(|point| point.z = -0.1 * point.x);
         let slope = Terrain::through([-1e4, 1e4].map(|x: f64| DVec3::new(x, 0.0, -0.1 * x)));
         let layout = Layout::of(&surveys[0].electrodes);
-        let region = Domain::default().resolve(2, layout.core, [-6.0, 0.0]).unwrap();
+        let region = Domain::default().resolve(2, (layout.core, f64::INFINITY), [-6.0, 0.0]).unwrap();
         let ground = ground(build(2, &layout, &slope, region, 0.5).unwrap(), &surveys[0]);
         for survey in &surveys {
             let found = Dc::new(direct(&petsc, world), &ground, survey).unwrap().predict(&model(&ground.mesh, |_| 1.0));
@@ -321,6 +321,48 @@ fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
             assert_close(&[dot(&gradient, &direction)], &[dot(&weights, &differences)], 1e-5);
             // Scaling every resistivity scales every reading.
             assert_close(&world.concatenate(&sums), &here, 1e-8);
+        }
+    });
+}
+
+#[test]
+fn a_long_lines_stretches_give_nearly_the_whole_sensitivities() {
+    on_ranks(&[1], |world| {
+        // Dipole-dipole and pole-dipole, listed level by level.
+        let electrodes = (0..130).map(|index| DVec3::X * f64::from(index)).collect();
+        let dipoles =
+            [2, 6].into_iter().flat_map(|apart| (1..130 - apart).map(move |a| [a, a + 1, a + apart, a + apart + 1]));
+        let readings = dipoles.chain((1..127).map(|a| [a, 0, a + 2, a + 3])).map(Reading).collect();
+        let (petsc, survey) = (Petsc::start().unwrap(), Survey { electrodes, readings });
+        let ground = section(&survey, 0.4, |mesh| mesh.nodes.iter_mut().for_each(|node| node.x += 0.03));
+        let mut dc = Dc::new(direct(&petsc, world), &ground, &survey).unwrap();
+        let model = model(&ground.mesh, |point| if point.z > -1.0 - (point.x / 9.0).sin() { 10.0 } else { 100.0 });
+        let (count, data) = (survey.readings.len(), dc.predict(&model).unwrap());
+        let mut whole = vec![Vec::new(); ground.mesh.cell_count()];
+        dc.sensitivities(&model, Rows::Data(0..count), &|_| true, &mut |cell, column| whole[cell] = column.to_vec())
+            .unwrap();
+
+        let direction: Vec<f64> = noise(0).take(whole.len()).collect();
+        let (mut kept, mut gradient) = (vec![0.0; count], vec![0.0; whole.len()]);
+        assert!(dc.stretches().len() >= 5);
+        for stretch in 0..dc.stretches().len() {
+            let rows = dc.stretches()[stretch].rows.clone();
+            let mut along = vec![0.0; rows.len()];
+            let mut compare = |cell: usize, column: &[f64]| {
+                for ((&row, value), along) in rows.iter().zip(column).zip(&mut along) {
+                    assert!((value - whole[cell][row]).abs() < 1e-9 * data[row].abs());
+                    kept[row] += value.abs();
+                    gradient[cell] += value * data[row];
+                    *along += value * direction[cell];
+                }
+            };
+            dc.sensitivities(&model, Rows::Stretch(stretch), &|_| true, &mut compare).unwrap();
+            assert_close(&dc.derivative(&model, Rows::Stretch(stretch), &direction).unwrap(), &along, 1e-6);
+        }
+        assert_close(&[dot(&dc.gradient(&model, &data).unwrap(), &direction)], &[dot(&gradient, &direction)], 1e-9);
+        for (row, kept) in kept.iter().enumerate() {
+            let share = kept / whole.iter().map(|column| column[row].abs()).sum::<f64>();
+            assert!((0.99..1.0 + 1e-9).contains(&share), "reading {row} keeps {share}");
         }
     });
 }

@@ -119,20 +119,34 @@ impl<'a> Stiffness<'a> {
         Mesh::simplex_at(&self.nodes, self.mesh.cell(cell))
     }
 
-    /// Each cell, with its sides' edges and weights.
-    fn elements(&self) -> impl Iterator<Item = (usize, &[u32], &[f64])> {
+    /// Some cells, by their `turns`, each with its sides' edges and weights.
+    fn elements(&self, turns: Range<usize>) -> impl Iterator<Item = (usize, &[u32], &[f64])> {
         let count = corner_pairs(self.mesh.dimension + 1).len();
-        let sides = self.slots.chunks_exact(count).zip(self.weights.chunks_exact(count));
-        self.cells.iter().zip(sides).map(|(&cell, (slots, weights))| (cell as usize, slots, weights))
+        let first = turns.start * count;
+        let sides = self.slots[first..].chunks_exact(count).zip(self.weights[first..].chunks_exact(count));
+        self.cells[turns].iter().zip(sides).map(|(&cell, (slots, weights))| (cell as usize, slots, weights))
     }
 
     /// The diagonal, by row, and each edge's link. They are whole for its own rows.
     pub fn assemble(&self, conductivity: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        self.assemble_runs(conductivity, &[Range { start: 0, end: self.cells.len() }])
+    }
+
+    /// The runs, in its own order of the cells, of those that are `wanted`.
+    pub fn runs(&self, wanted: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+        let turns: Vec<usize> = (0..self.cells.len()).filter(|&turn| wanted(self.cells[turn] as usize)).collect();
+        turns.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
+    }
+
+    /// The same for some [`Self::runs`] of cells alone.
+    pub fn assemble_runs(&self, conductivity: &[f64], runs: &[Range<usize>]) -> (Vec<f64>, Vec<f64>) {
         let (mut diagonal, mut links) = (vec![0.0; self.nodes.len()], vec![0.0; self.edges.len()]);
-        // Gathered first, the scattered reads overlap.
-        let in_turn: Vec<f64> = self.cells.iter().map(|&cell| conductivity[cell as usize]).collect();
-        for ((_, slots, weights), conductivity) in self.elements().zip(in_turn) {
-            slots.iter().zip(weights).for_each(|(&edge, weight)| links[edge as usize] += conductivity * weight);
+        for run in runs {
+            // Gathered first, the scattered reads overlap.
+            let in_turn: Vec<f64> = self.cells[run.clone()].iter().map(|&cell| conductivity[cell as usize]).collect();
+            for ((_, slots, weights), conductivity) in self.elements(run.clone()).zip(in_turn) {
+                slots.iter().zip(weights).for_each(|(&edge, weight)| links[edge as usize] += conductivity * weight);
+            }
         }
         for (edge, link) in self.edges.iter().zip(&links) {
             edge.iter().for_each(|&row| diagonal[row as usize] -= link);
@@ -143,7 +157,7 @@ impl<'a> Stiffness<'a> {
     /// vᵀ A u of each cell that it owns, for a conductivity of 1, from Δv Δu along each edge.
     pub fn energies(&self, products: &[f64]) -> Vec<f64> {
         let mut energies = vec![0.0; self.mesh.cell_count()];
-        for (cell, slots, weights) in self.elements().take(self.owned) {
+        for (cell, slots, weights) in self.elements(0..self.owned) {
             energies[cell] =
                 -slots.iter().zip(weights).map(|(&edge, weight)| weight * products[edge as usize]).sum::<f64>();
         }
@@ -155,7 +169,7 @@ impl<'a> Stiffness<'a> {
     /// Moving corner a by δ changes V by V ∇φₐ·δ, and any gradient g by −∇φₐ (g·δ).
     pub fn forces(&self, conductivity: &[f64], products: &[f64], mass: impl Fn(usize) -> f64) -> Vec<DVec3> {
         let mut forces = vec![DVec3::ZERO; self.nodes.len()];
-        for (cell, slots, _) in self.elements().take(self.owned) {
+        for (cell, slots, _) in self.elements(0..self.owned) {
             let (simplex, mut partners) = (self.simplex(cell), [DVec3::ZERO; 4]);
             let gradients = simplex.gradients();
             for (&[a, b], &edge) in SIDES.iter().zip(slots) {

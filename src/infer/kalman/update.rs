@@ -117,7 +117,7 @@ impl Filter<'_> {
     /// This rank's rows of Bᵀ = Sᵀ Hᵀ R^−½. Each rank pulls back its own readings, and then they trade.
     fn linearise(&self, posterior: &mut Posterior<Nodal>, here: &Iterate, slopes: &[f64]) -> Result<Shared> {
         let nodes = self.mean.height;
-        let mut own = posterior.jacobian(&here.model, slopes, |value| value)?;
+        let mut own = posterior.jacobian(&here.model, slopes)?;
         let columns = MatMut::from_row_major_slice_mut(&mut own, nodes, self.world.share(slopes.len()).len());
         time(Phase::Prior, || self.operator.pull_back(columns));
         Ok(time(Phase::Update, || Shared::from_columns(self.world, nodes, slopes.len(), own)))

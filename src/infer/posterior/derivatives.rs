@@ -2,6 +2,7 @@
 
 use glam::DVec3;
 
+use super::blocks::{Block, Blocks};
 use super::compression::Compression;
 use super::{Linearised, Posterior};
 use crate::error::Result;
@@ -75,23 +76,29 @@ impl Posterior<'_, dyn Whitened + '_> {
         slopes: Vec<f64>,
         scales: &[f64],
     ) -> Result<Jacobian> {
-        let compression = time(Phase::Update, || Compression::new(self.physics.basis()?, &slopes));
-        let (rows, slopes) = match &compression {
-            Some(compression) => (Rows::Basis, vec![1.0; compression.quantities()]),
-            None => (Rows::Data(0..slopes.len()), slopes),
+        let (chain_rule, stretches) =
+            (time(Phase::Prior, || self.prior.chain_rule(normals, softness)), self.physics.stretches().len());
+        let basis = self.physics.basis().filter(|_| stretches == 0);
+        let compression = time(Phase::Update, || Compression::new(basis?, &slopes));
+        let of = |physics: &mut dyn Physics, rows: Rows, slopes: &[f64]| {
+            time(Phase::Prior, || chain_rule(&mut Scaled { physics, model, rows, slopes }))
         };
-        let mut of_data = Scaled { physics: self.physics, model, rows, slopes: &slopes };
-        let mut jacobian = time(Phase::Prior, || self.prior.jacobian(normals, softness, &mut of_data))?;
-        for (normal, &scale) in scales.iter().enumerate().filter(|&(_, &scale)| scale != 1.0) {
-            jacobian.col_as_slice_mut(normal).iter_mut().for_each(|entry| *entry *= scale as f32);
-        }
-        let linearised = time(Phase::Update, || {
-            Linearised::new(match &compression {
-                Some(compression) => compression.jacobian(&jacobian),
-                None => jacobian,
-            })
-        });
-        Ok(Jacobian { linearised, compression })
+        let mut jacobian: Blocks = if let Some(compression) = &compression {
+            let of_basis = of(self.physics, Rows::Basis, &vec![1.0; compression.quantities()])?;
+            time(Phase::Update, || compression.jacobian(&of_basis)).into()
+        } else if stretches == 0 {
+            of(self.physics, Rows::Data(0..slopes.len()), &slopes)?.into()
+        } else {
+            let block = |stretch: usize| {
+                let rows = self.physics.stretches()[stretch].rows.clone();
+                let slopes: Vec<f64> = rows.iter().map(|&row| slopes[row]).collect();
+                let wide = of(self.physics, Rows::Stretch(stretch), &slopes)?;
+                Ok(time(Phase::Prior, || Block::new(rows, &wide)))
+            };
+            Blocks { blocks: (0..stretches).map(block).collect::<Result<_>>()?, shape: [slopes.len(), normals.len()] }
+        };
+        jacobian.scale_columns(scales);
+        Ok(Jacobian { linearised: time(Phase::Update, || Linearised::new(jacobian)), compression })
     }
 }
 

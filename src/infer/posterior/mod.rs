@@ -3,8 +3,10 @@
 //! What a posterior can do follows from its prior. Any gives the data of its members, a whitened one gives the energy
 //! with its gradient and the Jacobian too, and unknowns at the mesh's nodes give their sensitivities.
 
+mod blocks;
 mod compression;
 mod derivatives;
+mod gram;
 mod linearised;
 mod members;
 mod nodal;
@@ -12,6 +14,7 @@ mod nodal;
 use std::ops::Range;
 use std::time::Instant;
 
+pub use blocks::Blocks;
 pub use derivatives::{Evaluation, Jacobian};
 pub use linearised::{Damped, Linearised};
 pub use members::Failures;

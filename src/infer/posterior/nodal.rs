@@ -2,8 +2,12 @@
 
 use std::ops::AddAssign;
 
+use faer::Mat;
+
 use super::Posterior;
+use super::blocks::{Block, Blocks};
 use crate::error::Result;
+use crate::forward::Rows;
 use crate::mesh::Mesh;
 use crate::model::{Map, Model};
 
@@ -23,35 +27,92 @@ impl Posterior<'_, Nodal<'_>> {
     }
 
     /// For one node after another: ∂ datum / ∂ node times the datum's slope, for this rank's share of the data.
-    pub fn jacobian<T: Copy + Default + AddAssign>(
+    pub fn jacobian(&mut self, model: &Model, slopes: &[f64]) -> Result<Vec<f64>> {
+        let (nodes, rows) = (self.prior.0.nodes.len(), self.world.share(slopes.len()));
+        let mut values = vec![0.0; rows.len() * nodes];
+        let found = self.at_nodes(
+            model,
+            Rows::Data(rows.clone()),
+            &slopes[rows],
+            |value| value,
+            |node, column| {
+                add(&mut values[node * column.len()..], column);
+            },
+        );
+        self.world.agree(found).map(|()| values)
+    }
+
+    /// The same in single precision, and along a long line only near each reading.
+    pub fn blocks(&mut self, model: &Model, slopes: &[f64]) -> Result<Blocks> {
+        let (mesh, parts) = (self.prior.0, self.own_parts());
+        let block = |(part, rows): (Rows, Vec<usize>)| {
+            let mut is_used = vec![part.stretch().is_none(); mesh.nodes.len()];
+            let cells = part.stretch().into_iter().flat_map(|stretch| &self.physics.stretches()[stretch].cells);
+            cells.flat_map(|&cell| mesh.cell(cell)).for_each(|&node| is_used[node as usize] = true);
+            let (columns, mut places): (Vec<usize>, _) =
+                ((0..is_used.len()).filter(|&node| is_used[node]).collect(), vec![0; is_used.len()]);
+            columns.iter().enumerate().for_each(|(place, &node)| places[node] = place);
+            let (mut values, slopes): (_, Vec<f64>) =
+                (Mat::zeros(rows.len(), columns.len()), rows.iter().map(|&row| slopes[row]).collect());
+            self.at_nodes(
+                model,
+                part,
+                &slopes,
+                |value| value as f32,
+                |node, column| {
+                    add(values.col_as_slice_mut(places[node]), column);
+                },
+            )?;
+            Ok(Block { rows, columns, values })
+        };
+        let blocks = parts.into_iter().map(block).collect();
+        Ok(Blocks { shape: [slopes.len(), mesh.nodes.len()], blocks: self.world.agree(blocks)? })
+    }
+
+    /// This rank's share of the data, as one part or as several stretches, each with its rows.
+    fn own_parts(&self) -> Vec<(Rows, Vec<usize>)> {
+        let (stretches, rows) = (self.physics.stretches(), self.world.share(self.noise.readings()));
+        if stretches.is_empty() {
+            return vec![(Rows::Data(rows.clone()), rows.collect())];
+        }
+        self.world.share(stretches.len()).map(|index| (Rows::Stretch(index), stretches[index].rows.clone())).collect()
+    }
+
+    /// Shows `visit` what each cell adds to the column of each of its nodes.
+    fn at_nodes<T>(
         &mut self,
         model: &Model,
+        rows: Rows,
         slopes: &[f64],
         stored: impl Fn(f64) -> T,
-    ) -> Result<Vec<T>> {
-        let (mesh, rows) = (self.prior.0, self.world.share(slopes.len()));
-        let (mut values, mut scaled) = (vec![T::default(); rows.len() * mesh.nodes.len()], Vec::new());
-        let scale: Vec<f64> = slopes[rows.clone()].iter().map(|slope| slope / (mesh.dimension + 1) as f64).collect();
-        self.sensitivities(model, rows.clone(), &mut |cell, column| {
+        mut visit: impl FnMut(usize, &[T]),
+    ) -> Result<()> {
+        let (mesh, mut scaled) = (self.prior.0, Vec::new());
+        let scale: Vec<f64> = slopes.iter().map(|slope| slope / (mesh.dimension + 1) as f64).collect();
+        self.physics.sensitivities(model, rows, &|_| true, &mut |cell, column| {
             scaled.clear();
             scaled.extend(column.iter().zip(&scale).map(|(value, scale)| stored(value * scale)));
-            for &node in mesh.cell(cell) {
-                values[node as usize * rows.len()..].iter_mut().zip(&scaled).for_each(|(sum, &value)| *sum += value);
-            }
-        })?;
-        Ok(values)
+            mesh.cell(cell).iter().for_each(|&node| visit(node as usize, &scaled));
+        })
     }
 
     /// log10 of the sum over readings of |∂ datum / ∂ cell| / σ, per volume, so that the cells' sizes do not show.
     pub fn coverage(&mut self, model: &Model) -> Result<Map> {
-        let (mesh, rows) = (self.prior.0, self.world.share(self.noise.readings()));
-        let (mut sums, sigma) = (vec![0.0; mesh.cell_count()], &self.noise.data().sigma[rows.clone()]);
-        self.sensitivities(model, rows, &mut |cell, column| {
-            sums[cell] = column.iter().zip(sigma).map(|(value, sigma)| value.abs() / sigma).sum();
-        })?;
+        let (mesh, mut sums) = (self.prior.0, vec![0.0; self.prior.0.cell_count()]);
+        let found = self.own_parts().into_iter().try_for_each(|(part, rows)| {
+            let sigma: Vec<f64> = rows.iter().map(|&row| self.noise.data().sigma[row]).collect();
+            self.physics.sensitivities(model, part, &|_| true, &mut |cell, column| {
+                sums[cell] += column.iter().zip(&sigma).map(|(value, sigma)| value.abs() / sigma).sum::<f64>();
+            })
+        });
+        self.world.agree(found)?;
         self.world.sum(&mut sums);
         let per_volume =
             mesh.cells().zip(sums).map(|(cell, sum)| (sum / mesh.simplex(cell).volume()).max(1e-30).log10());
         Ok(Map::new("coverage", "log10(1 / cell size)", per_volume.collect()))
     }
+}
+
+fn add<T: Copy + AddAssign>(sums: &mut [T], values: &[T]) {
+    sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
 }

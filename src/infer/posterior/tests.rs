@@ -56,7 +56,7 @@ fn assert_gradients(world: &Ranks, mesh: &Mesh, region: Region, shape: &str, len
 
         let model = posterior.model(&normals, 0.0);
         let relative: Vec<f64> = data.observed.iter().map(|value| value.abs().recip()).collect();
-        let jacobian = posterior.jacobian((&normals, 0.0, &model), relative.clone(), &[]).unwrap().linearised;
+        let jacobian = posterior.jacobian((&normals, 0.0, &model), relative.clone(), &[]).unwrap().linearised.jacobian;
         for normal in 0..normals.len() {
             let column =
                 jacobian.times(&(0..normals.len()).map(|other| f64::from(other == normal)).collect::<Vec<_>>());

@@ -22,7 +22,8 @@ pub fn usual_solves(settings: &Settings) -> f64 {
 pub fn bytes(size: Size, unknowns: usize) -> f64 {
     // The Jacobian in single precision; its Gram matrix, a damped copy, and the factor.
     let rows = size.readings.min(size.quantities);
-    (4 * rows * unknowns + 8 * 3 * rows.min(unknowns).pow(2)) as f64
+    // A long line has only a band of each, some two stretches wide.
+    (2.0 * size.stretch).min(1.0) * (4 * rows * unknowns + 8 * 3 * rows.min(unknowns).pow(2)) as f64
 }
 
 /// Takes two steps with a draw from the prior. Returns about how long a whole member takes, and where it got to.

@@ -77,26 +77,27 @@ impl Inversion for Planned<'_> {
 /// The sensitivities in single precision; the roughness's factor, and the Lanczos basis.
 pub fn words(study: &Study, ranks: usize) -> f64 {
     let (nodes, readings) = (study.mesh().nodes.len(), study.readings());
-    (nodes * readings.div_ceil(ranks) / 2 + 400 * (nodes + readings)) as f64
+    study.forward.size().stretch * (nodes * readings.div_ceil(ranks) / 2) as f64 + (400 * (nodes + readings)) as f64
 }
 
 pub fn cost(study: &Study, trial: &Trial, problem: &mut Problem) -> Result<Cost> {
-    /// With the solves, the sums at the nodes, and the linear step.
-    const WHOLE_STEP: u32 = 4;
+    /// With the solves and the linear step.
+    const WHOLE_STEP: u32 = 2;
     let (nodes, rows) = (study.mesh().nodes.len(), study.readings().div_ceil(trial.ranks));
     trial.log.line(format!("model: {nodes} unknowns, with up to {rows} readings' sensitivities on a rank"));
     if !trial.takes_derivatives {
         // The potentials of one electrode, and what follows from them, take about as long as a factor.
-        return Ok(Cost { per_step: trial.per_model * study.forward.size().electrodes as u32, ..Cost::default() });
+        let size = study.forward.size();
+        return Ok(Cost {
+            per_step: trial.per_model.mul_f64(size.stretch * size.electrodes as f64),
+            ..Cost::default()
+        });
     }
     let (noise, nodal) = (Noise::stated(problem.data), Nodal(study.mesh()));
-    // The clock starts at the first column, once the memory for the potentials is claimed.
-    let mut begun = None;
-    problem.posterior(&nodal, &noise).sensitivities(trial.model, 0..rows, &mut |_, _| {
-        begun.get_or_insert_with(Instant::now);
-    })?;
-    let columns = begun.map(|begun| begun.elapsed()).unwrap_or_default();
-    Ok(Cost { per_step: (trial.per_model + columns) * WHOLE_STEP, ..Cost::default() })
+    let begun = Instant::now();
+    problem.posterior(&nodal, &noise).blocks(trial.model, &vec![1.0; study.readings()])?;
+    let share = (problem.world.size() as f64 / trial.ranks as f64).min(1.0);
+    Ok(Cost { per_step: (trial.per_model + begun.elapsed().mul_f64(share)) * WHOLE_STEP, ..Cost::default() })
 }
 
 /// Of how it ended.

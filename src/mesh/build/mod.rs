@@ -121,7 +121,7 @@ mod tests {
             let electrodes: Vec<DVec3> =
                 spots.iter().copied().chain((1..4).map(|depth| spots[3] - DVec3::Z * f64::from(depth))).collect();
             let layout = Layout::of(&electrodes);
-            let region = Domain::default().resolve(dimension, layout.core, [898.0, 902.0]).unwrap();
+            let region = Domain::default().resolve(dimension, (layout.core, f64::INFINITY), [898.0, 902.0]).unwrap();
             let mesh = build(dimension, &layout, &Terrain::through(spots.clone()), region, 0.7).unwrap();
 
             assert!(mesh.cells().all(|cell| mesh.simplex(cell).volume() > 0.0));

@@ -3,6 +3,8 @@
 //! A scalar moves all cells, and takes one directional derivative. A field needs the cells' own columns, but the level
 //! set only those of the cells that an interface cuts.
 
+use std::ops::Range;
+
 use faer::{ColRef, Mat};
 
 use super::{Member, Slots, average};
@@ -10,23 +12,32 @@ use crate::error::Result;
 use crate::field::Columns;
 use crate::mesh::simplex::fraction_slopes;
 use crate::numeric::central_difference;
-use crate::prior::{Sensitivities, Whitened};
+use crate::prior::{ChainRule, Sensitivities, Whitened};
 
-pub fn jacobian(member: &Member, normals: &[f64], of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
-    let mut jacobian = Mat::zeros(of_data.readings(), normals.len());
-    for (slot, direction) in scalar_directions(member, normals) {
-        jacobian.col_mut(slot).copy_from(ColRef::from_slice(&of_data.along(&direction)?));
-    }
-    let (prior, (of_level, of_textures)) = (member.prior, nodal_columns(member, of_data)?);
-    let textures = prior
-        .zones
-        .iter()
-        .zip(&of_textures)
-        .filter_map(|((_, slots), columns)| Some((slots.texture.as_ref()?, columns)));
-    for (slots, columns) in textures.chain([(&prior.level_normals, &of_level)]) {
-        prior.field.pull_back(&normals[slots.clone()], columns, jacobian.subcols_mut(slots.start, slots.len()));
-    }
-    Ok(jacobian)
+pub fn chain_rule<'a>(member: Member<'a>, normals: &'a [f64]) -> ChainRule<'a> {
+    let (prior, directions) = (member.prior, scalar_directions(&member, normals));
+    let level_slopes = central_difference(&[0.0], 0, |shift| {
+        let level = |(node, value): (usize, &f64)| prior.level(node, value + shift[0], &member.thresholds);
+        member.field.values.iter().enumerate().map(level).collect()
+    });
+    let of_field = |slots: &'a Range<usize>| (slots, prior.field.pull_back(&normals[slots.clone()]));
+    let (level, textures): (_, Vec<_>) = (
+        of_field(&prior.level_normals),
+        prior.zones.iter().map(|(_, slots)| slots.texture.as_ref().map(of_field)).collect(),
+    );
+    Box::new(move |of_data| {
+        let mut jacobian = Mat::zeros(of_data.readings(), normals.len());
+        for (slot, direction) in &directions {
+            jacobian.col_mut(*slot).copy_from(ColRef::from_slice(&of_data.along(direction)?));
+        }
+        let (of_level, of_textures) = nodal_columns(&member, &level_slopes, of_data)?;
+        let textures =
+            textures.iter().zip(&of_textures).filter_map(|(field, columns)| Some((field.as_ref()?, columns)));
+        for ((slots, pull_back), columns) in textures.chain([(&level, &of_level)]) {
+            pull_back(columns, jacobian.subcols_mut(slots.start, slots.len()));
+        }
+        Ok(jacobian)
+    })
 }
 
 /// ∂ model / ∂ normal, for each of the zones' scalars.
@@ -52,15 +63,14 @@ fn scalar_directions(member: &Member, normals: &[f64]) -> Vec<(usize, Vec<f64>)>
 }
 
 /// The data's sensitivities to the nodal values of the level set's field, and of each zone's.
-fn nodal_columns(member: &Member, of_data: &mut dyn Sensitivities) -> Result<(Columns, Vec<Columns>)> {
+fn nodal_columns(
+    member: &Member,
+    level_slopes: &[f64],
+    of_data: &mut dyn Sensitivities,
+) -> Result<(Columns, Vec<Columns>)> {
     let (prior, mesh) = (member.prior, member.prior.mesh);
     let empty = || Columns::new(of_data.readings(), mesh.nodes.len());
     let (mut of_level, mut of_textures) = (empty(), prior.zones.iter().map(|_| empty()).collect::<Vec<_>>());
-    let level_slopes = central_difference(&[0.0], 0, |shift| {
-        let level = |(node, value): (usize, &f64)| prior.level(node, value + shift[0], &member.thresholds);
-        member.field.values.iter().enumerate().map(level).collect()
-    });
-
     let matters = |index: usize| {
         let zones = member.zones(mesh.cell(index));
         zones.len() > 1 || member.fills[zones.start].texture.is_some()

@@ -13,9 +13,9 @@ use faer::Mat;
 pub use settings::Settings;
 
 use super::zones::Zone;
-use super::{Prior, Realisation, Sensitivities, Whitened};
+use super::{ChainRule, Prior, Realisation, Sensitivities, Whitened};
 use crate::error::Result;
-use crate::field::{Draw, Field};
+use crate::field::{Draw, Field, Spectrum};
 use crate::mesh::simplex::fraction_below;
 use crate::mesh::{AXES, Mesh, Region};
 use crate::model::Model;
@@ -80,7 +80,8 @@ impl<'a> LevelSet<'a> {
     /// `depths` are those of the mesh's nodes below the ground.
     pub fn new(settings: &Settings, region: Region, mesh: &'a Mesh, depths: &[f64]) -> Result<Self> {
         let (lengths, resolution) = (settings.length.bounds(), settings.resolution.unwrap_or(f64::INFINITY));
-        let field = Field::new(region, settings.smoothness, lengths, resolution, settings.length.varying, &mesh.nodes);
+        let spectrum = Spectrum { smoothness: settings.smoothness, lengths, resolution };
+        let field = Field::new(region, settings.pieces.unwrap_or(1), spectrum, settings.length.varying, &mesh.nodes);
         let mut dimension = 0;
         let mut take = |count: usize| {
             dimension += count;
@@ -294,7 +295,11 @@ impl Whitened for LevelSet<'_> {
     }
 
     fn jacobian(&self, normals: &[f64], softness: f64, of_data: &mut dyn Sensitivities) -> Result<Mat<f32>> {
-        jacobian::jacobian(&self.member(normals, softness), normals, of_data)
+        self.chain_rule(normals, softness)(of_data)
+    }
+
+    fn chain_rule<'a>(&'a self, normals: &'a [f64], softness: f64) -> ChainRule<'a> {
+        jacobian::chain_rule(self.member(normals, softness), normals)
     }
 
     fn shape_normals(&self) -> Range<usize> {

@@ -9,11 +9,12 @@ use serde::{Deserialize, Serialize};
 use super::LevelSet;
 use super::boreholes::Seen;
 use crate::error::{Result, require, require_positive};
+use crate::field::most_pieces;
 use crate::log::Log;
 use crate::mesh::{AXES, Region, Subsurface};
 use crate::numeric::normal_quantile;
 use crate::prior::zones::{self, Zone};
-use crate::prior::{Frame, Kind, Recipe, Whitened};
+use crate::prior::{self, Frame, Kind, Recipe, Whitened};
 
 const DEFAULT_AMPLITUDE: f64 = 0.5;
 /// The default, in electrode spacings.
@@ -39,6 +40,11 @@ pub struct Settings {
     ///
     /// Default: 1.5 electrode spacings
     pub resolution: Option<f64>,
+    /// The fields are joined from so many independent, overlapping [pieces](prior.md#long-lines) along a line. They
+    /// keep the refinement's cost in proportion to its length.
+    ///
+    /// Default: One for each six of the longest lengths in x, if that makes three or more; else 1
+    pub pieces: Option<usize>,
     /// Puts the later zones of the list deeper, or shallower if it is negative. For a cover over bedrock, try 1. It is the
     /// rise of the level set's mean from the ground to the domain's bottom.
     pub trend: f64,
@@ -52,11 +58,15 @@ pub struct Settings {
 pub struct Lengths {
     /// `[low, high]`, in metres.
     ///
-    /// Default: 1/15 to 1/5 of the domain
+    /// Default: 1/15 to 1/5 of the domain; along a section that is over 8 times as long as deep, of 4 times its depth
     x: Option<[f64; 2]>,
     /// The same.
+    ///
+    /// Default: 1/15 to 1/5 of the domain
     y: Option<[f64; 2]>,
     /// The same.
+    ///
+    /// Default: 1/15 to 1/5 of the domain
     z: Option<[f64; 2]>,
     /// Lengths vary in space, within their ranges.
     pub varying: bool,
@@ -78,6 +88,7 @@ impl Default for Settings {
             thresholds: None,
             length: Lengths::default(),
             resolution: None,
+            pieces: None,
             trend: 0.0,
             seen: Vec::new(),
         }
@@ -150,19 +161,35 @@ impl Kind for Settings {
                 require(range.is_none(), key, "has no meaning for a line, which is modelled in 2.5D; remove it")?;
                 continue;
             }
-            let [low, high] = *range.get_or_insert([size / 15.0, size / 5.0]);
-            let sound = size / 200.0 <= low && low <= high && high <= 100.0 * size;
+            // Bodies are no longer for lying under a longer line.
+            let is_long = axis == 0 && region.size().y == 0.0 && size > 8.0 * region.size().z;
+            let usual = if is_long { 4.0 * region.size().z } else { size };
+            let [low, high] = *range.get_or_insert([usual / 15.0, usual / 5.0]);
+            let sound = usual / 200.0 <= low && low <= high && high <= 100.0 * size;
             require(
                 sound,
                 key,
                 format!(
                     "is [{low}, {high}]; give [low, high], between {:.3} and {:.0} m for this domain",
-                    size / 200.0,
+                    usual / 200.0,
                     100.0 * size
                 ),
             )?;
         }
-        Ok(())
+        let most = if region.size().y == 0.0 { most_pieces(region, self.length.bounds()[1]) } else { 1 };
+        let pieces = *self.pieces.get_or_insert(if most < 6 { 1 } else { most / 2 });
+        let message = format!("is {pieces}; give 1 to {most} for this domain and these lengths");
+        require((1..=most).contains(&pieces), "prior.pieces", message)
+    }
+
+    fn migrate(&mut self) {
+        self.pieces.get_or_insert(1);
+    }
+
+    fn inherit(&mut self, stored: &prior::Settings) {
+        if let prior::Settings::LevelSet(stored) = stored {
+            (self.pieces, self.length.x) = (self.pieces.or(stored.pieces), self.length.x.or(stored.length.x));
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! A rank's peak memory, foretold from counts alone.
 
-use crate::forward::Forward;
+use crate::forward::{Forward, Size};
 use crate::infer::Demand;
 use crate::parallel::{Layout, Solver};
 use crate::units::MEBIBYTE;
@@ -21,11 +21,11 @@ pub struct Footprint {
 
 impl Footprint {
     pub fn new(forward: &dyn Forward, demand: Demand) -> Self {
-        let (mesh, electrodes) = (forward.mesh(), forward.size().electrodes);
+        let (mesh, Size { electrodes, stretch, .. }) = (forward.mesh(), forward.size());
         Self {
             cells: mesh.cell_count() as f64,
             nodes: if mesh.dimension == 3 && electrodes > 0 { mesh.nodes.len() as f64 } else { 0.0 },
-            kept: if demand.takes_derivatives { electrodes as f64 } else { 0.0 },
+            kept: if demand.takes_derivatives { stretch * electrodes as f64 } else { 0.0 },
             potentials: (mesh.nodes.len() * if mesh.dimension == 2 { 8 } else { 1 }) as f64,
             arrays: 8.0 * demand.words,
         }

@@ -17,11 +17,14 @@ const GROWING: [&str; 2] = ["survey.data", "survey.times"];
 
 /// Reading it anew gives it the defaults of keys that were added since.
 pub fn stored_config(checkpoint: &Path, stored: &Provenance) -> Result<Config> {
-    Origin::new(checkpoint, stored.config.clone(), &[]).config()
+    let mut config = Origin::new(checkpoint, stored.config.clone(), &[]).config()?;
+    config.prior.iter_mut().for_each(|prior| prior.migrate());
+    Ok(config)
 }
 
-/// Chains keep the burn-in and the start that they had, and a variogram its fit, where the config leaves those open.
+/// Where the config leaves them open, a run keeps what it fitted, and the defaults that have changed since it began.
 pub fn inherit(config: &mut Config, stored: &Config) {
+    config.domain.z = config.domain.z.or(stored.domain.z);
     config.method.inherit(&stored.method);
     config.prior.iter_mut().zip(&stored.prior).for_each(|(now, before)| now.inherit(before));
 }

@@ -94,6 +94,7 @@ fn finish(
         peak_memory_bytes: world.max(peak_memory()) as u64,
         seconds: job.started.elapsed().as_secs_f64(),
         seconds_by_phase: stopwatch::take(),
+        kernels: stopwatch::take_tallies(),
         fit,
     };
     world.on_root(|| summary::write(&job.out.join(SUMMARY), &summary))?;

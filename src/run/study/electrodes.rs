@@ -81,7 +81,11 @@ impl Electrodes {
 
         config.mesh.dimension = Some(site.dimension());
         config.parallel.require_dimension(site.dimension())?;
-        let region = config.domain.resolve(site.dimension(), site.layout.core, [ground.low.z, ground.high.z])?;
+        let (survey, core) = (&recording.survey, site.layout.core);
+        let spans = survey.readings.iter().flat_map(|reading| reading.pairs());
+        let span = spans.map(|pair| survey.electrodes[pair.source].distance(survey.electrodes[pair.receiver]));
+        let region =
+            config.domain.resolve(site.dimension(), (core, span.fold(0.0, f64::max)), [ground.low.z, ground.high.z])?;
         config.resolve(region, site.layout.spacing)?;
 
         let (electrodes, readings) = (depths.len(), recording.survey.readings.len());

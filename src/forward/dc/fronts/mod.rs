@@ -20,12 +20,39 @@ pub struct Front {
     pub depth: usize,
 }
 
+impl Front {
+    /// The entries of its pivots' columns.
+    pub fn entries_of_factor(&self) -> usize {
+        self.pivots * (2 * self.nodes.len() + 1 - self.pivots) / 2
+    }
+
+    /// The products that eliminate its pivots.
+    pub fn products(&self) -> usize {
+        let whole = |size: usize| (size.pow(3) - size) / 6;
+        whole(self.nodes.len()) - whole(self.nodes.len() - self.pivots)
+    }
+}
+
 /// What a numeric kernel asks of its fronts.
 pub struct Kernel {
     /// Where a row and a column lie in a block of some size.
     pub place: fn([usize; 2], usize) -> usize,
     /// In multiplications: the cost of passing on one entry of a remainder, and that of any front at all.
     pub costs: [usize; 2],
+}
+
+/// For each front: whether it eliminates a node that is `wanted`, or lies between such a one and the root.
+pub fn leading_to(fronts: &[Front], wanted: impl Fn(u32) -> bool) -> Vec<bool> {
+    let mut waiting: Vec<bool> = Vec::new();
+    let leads = |front: &Front| {
+        let first_child = waiting.len() - front.children.len();
+        let leads =
+            waiting[first_child..].contains(&true) || front.nodes[..front.pivots].iter().any(|&node| wanted(node));
+        waiting.truncate(first_child);
+        waiting.push(leads);
+        leads
+    };
+    fronts.iter().map(leads).collect()
 }
 
 /// A front that may still be joined to its parent. Nodes are known by their steps in the order of elimination.

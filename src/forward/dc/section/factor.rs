@@ -7,6 +7,7 @@ use pulp::Simd;
 use super::forms::Potentials;
 use crate::forward::dc::fronts::{Front, Kernel, analyse};
 use crate::forward::lanes::{LANES, Lanes, Tile, in_registers, with_simd};
+use crate::stopwatch::count;
 
 const KERNEL: Kernel = Kernel { place: |[row, column], size| start(column, size) + row - column, costs: [3, 100] };
 
@@ -54,6 +55,7 @@ impl Factor {
         with_simd!(|simd| for (index, front) in fronts.iter().enumerate() {
             self.assemble(simd, front, matrices);
             eliminate(simd, front, &mut self.block);
+            count(LANES * front.products());
             let (columns, remainder) = self.block.split_at(front.start(front.pivots));
             self.stack.extend_from_slice(remainder);
             self.starts.push(self.columns.len());
@@ -96,7 +98,8 @@ impl Factor {
     }
 
     /// Turns currents into `potentials`. Only the fronts that are `fed` have any, and the others' need not be zeroed.
-    pub fn solve(&self, fronts: &[Front], fed: &[bool], potentials: &mut Potentials) {
+    /// Only those that are `solved` get their potentials.
+    pub fn solve(&self, fronts: &[Front], [fed, solved]: [&[bool]; 2], potentials: &mut Potentials) {
         let Potentials { blocks, tiles } = potentials;
         // One block of a front's potentials stays in the first cache.
         with_simd!(|simd| {
@@ -105,7 +108,8 @@ impl Factor {
                     pass_on(simd, front, self.columns(index), &mut tiles[block..], *blocks);
                 }
             }
-            for (index, front) in fronts.iter().enumerate().rev() {
+            for (index, front) in fronts.iter().enumerate().rev().filter(|&(index, _)| solved[index]) {
+                count((1 + usize::from(fed[index])) * *blocks * LANES * LANES * front.entries_of_factor());
                 for block in 0..*blocks {
                     substitute(simd, (front, fed[index]), self.columns(index), &mut tiles[block..], *blocks);
                 }
@@ -246,7 +250,7 @@ mod tests {
             potentials.clear(&fronts, fed);
             potentials.set(source, 11, Lanes::ONE);
             factor.compute(&fronts, &matrices, |_| true);
-            factor.solve(&fronts, fed, &mut potentials);
+            factor.solve(&fronts, [fed, &vec![true; fronts.len()]], &mut potentials);
 
             for lane in 0..LANES {
                 let mut dense = Mat::<f64>::zeros(order, order);

@@ -8,17 +8,20 @@ use crate::forward::dc::fronts::Front;
 use crate::forward::dc::sensitivity::{Forms, tiles};
 use crate::forward::fem::Neighbours;
 use crate::forward::lanes::{LANES, Lanes, Tile, in_registers, with_simd};
+use crate::stopwatch;
 
 /// For each row and each block of electrodes: their potentials at one wavenumber after another.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Potentials {
     pub blocks: usize,
     pub tiles: Vec<Tile>,
 }
 
 impl Potentials {
-    pub fn new(electrodes: usize) -> Self {
-        Self { blocks: electrodes.div_ceil(LANES), tiles: Vec::new() }
+    /// What it held is then in no order.
+    pub fn make_room(&mut self, rows: usize, electrodes: usize) {
+        self.blocks = electrodes.div_ceil(LANES);
+        self.tiles.resize(self.tiles.len().max(rows * self.blocks), [Lanes::ZERO; LANES]);
     }
 
     #[inline(always)]
@@ -43,6 +46,7 @@ impl Potentials {
     /// Adds to `forms` those of a cell with these `rows`. Its `matrix` has the wavenumbers' weights in it.
     pub fn add_cell(&self, rows: [usize; 3], matrix: &[[Lanes; 3]; 3], forms: &mut Forms) {
         let corners = rows.map(|row| self.at(row));
+        stopwatch::count(9 * LANES * LANES * self.blocks);
         with_simd!(|simd| for (block, [fields, currents]) in forms.room::<{ 3 * LANES }>(simd).enumerate() {
             for lane in 0..LANES {
                 let values = [corners[0][block][lane], corners[1][block][lane], corners[2][block][lane]];
@@ -57,11 +61,17 @@ impl Potentials {
         });
     }
 
-    /// Adds to `forms` Uᵀ A U, with a weight for each wavenumber.
-    pub fn add_matrices(&self, matrices: &Matrices, neighbours: &Neighbours, weights: Lanes, forms: &mut Forms) {
+    /// Adds to `forms` Uᵀ A U, with a weight for each wavenumber. A is zero beyond these `rows`.
+    pub fn add_matrices(
+        &self,
+        matrices: &Matrices,
+        (rows, neighbours): (&[usize], &Neighbours),
+        weights: Lanes,
+        forms: &mut Forms,
+    ) {
         let Matrices { diagonal, links } = matrices;
-        with_simd!(|simd| for (row, own) in diagonal.iter().enumerate() {
-            let arcs = neighbours.of(row);
+        with_simd!(|simd| for &row in rows {
+            let (own, arcs) = (&diagonal[row], neighbours.of(row));
             if *own == Lanes::ZERO && arcs.iter().all(|&[_, edge]| links[edge as usize] == 0.0) {
                 continue;
             }
@@ -97,6 +107,7 @@ impl Potentials {
         let used: Vec<(usize, usize, Tile)> = used.into_iter().map(tile).collect();
 
         let rows = self.tiles.len() / self.blocks;
+        stopwatch::count(LANES * LANES * (rows * (LANES * used.len() + self.blocks) + 2 * edges.len() * self.blocks));
         let mut adjoints = Self { tiles: vec![[Lanes::ZERO; LANES]; self.tiles.len()], ..*self };
         let (mut of_rows, mut of_edges) = (vec![Lanes::ZERO; rows], vec![0.0; edges.len()]);
         with_simd!(|simd| {

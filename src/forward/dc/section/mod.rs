@@ -6,6 +6,7 @@
 mod factor;
 mod forms;
 mod inverse;
+mod scope;
 mod wavenumbers;
 
 use faer::{Mat, MatRef};
@@ -18,12 +19,13 @@ use super::sensitivity::Forms;
 use super::{Engine, Ground};
 use crate::error::Result;
 use crate::forward::fem::{Stiffness, number_nodes, sides};
-use crate::forward::lanes::{LANES, Lanes};
+use crate::forward::lanes::Lanes;
 use crate::stopwatch::{Phase, time};
 use crate::survey::Survey;
 use factor::{Factor, Matrices, fronts_for};
 use forms::Potentials;
 use inverse::Selection;
+use scope::Scope;
 use wavenumbers::{Batch, scaled_bessel_k};
 
 /// Layers act as sources beyond the electrodes, so the wavenumbers serve this many times the longest distance.
@@ -49,8 +51,11 @@ pub struct Section<'a> {
     factors: Vec<Factor>,
     /// For each batch, where they are kept.
     potentials: Vec<Potentials>,
-    /// Whether they are the last model's. Most trial models never need them.
-    has_potentials: bool,
+    /// The whole section, and then its stretches.
+    scopes: Vec<Scope>,
+    /// The scope that they cover, if they are the last model's. Most trial models never need them.
+    covered: Option<usize>,
+    matrices: Matrices,
 }
 
 impl<'a> Section<'a> {
@@ -90,7 +95,7 @@ impl<'a> Section<'a> {
         let deepest = ground.depths.iter().copied().fold(0.0, f64::max);
         let batches = wavenumbers::fit(nearest, BEYOND * farthest.max(deepest));
 
-        Self {
+        let mut section = Self {
             ground,
             masses: mesh.cells().map(|cell| mesh.simplex(cell).volume() / 3.0).collect(),
             selection: Selection::new(&fronts, &chosen),
@@ -100,35 +105,41 @@ impl<'a> Section<'a> {
             stiffness,
             electrodes,
             robin_terms: batches.iter().map(|batch| robin_terms(ground, batch)).collect(),
-            potentials: vec![Potentials::new(ground.locations.len()); batches.len()],
+            potentials: vec![Potentials::default(); batches.len()],
             factors: batches.iter().map(|_| Factor::default()).collect(),
-            has_potentials: false,
+            scopes: Vec::new(),
+            covered: None,
+            matrices: Matrices { diagonal: vec![Lanes::ZERO; mesh.nodes.len()], links: Vec::new() },
             batches,
-        }
+        };
+        section.scopes.push(Scope::new(&section, (0..count as usize).collect(), (0..mesh.cell_count()).collect()));
+        section
     }
 
     fn row(&self, node: u32) -> usize {
         self.row_of[node as usize] as usize
     }
 
-    /// Shows `visit` each batch's matrices in turn.
-    fn assemble(&mut self, conductivity: &[f64], mut visit: impl FnMut(&mut Self, usize, &Matrices)) {
+    /// Assembles each batch's matrices in turn, of the cells and in the rows of a `scope`, and calls `visit`.
+    fn assemble(&mut self, conductivity: &[f64], scope: usize, mut visit: impl FnMut(&mut Self, usize)) {
         time(Phase::Assembly, || {
-            let ((stiffness, links), mut masses) =
-                (self.stiffness.assemble(conductivity), vec![0.0; self.row_of.len()]);
-            for ((corners, mass), conductivity) in self.ground.mesh.cells().zip(&self.masses).zip(conductivity) {
-                corners.iter().for_each(|&node| masses[self.row(node)] += conductivity * mass);
+            let (stiffness, links) = self.stiffness.assemble_runs(conductivity, &self.scopes[scope].runs);
+            self.matrices.links = links;
+            let mut masses = vec![0.0; self.row_of.len()];
+            for &cell in &self.scopes[scope].cells {
+                let mass = conductivity[cell] * self.masses[cell];
+                self.ground.mesh.cell(cell).iter().for_each(|&node| masses[self.row(node)] += mass);
             }
-            let mut matrices = Matrices { diagonal: Vec::new(), links };
             for batch in 0..self.batches.len() {
                 let squares = self.batches[batch].wavenumbers * self.batches[batch].wavenumbers;
-                let entry = |(&stiffness, &mass)| Lanes::splat(stiffness) + squares * Lanes::splat(mass);
-                matrices.diagonal.clear();
-                matrices.diagonal.extend(stiffness.iter().zip(&masses).map(entry));
-                for &(cell, node, robin) in &self.robin_terms[batch] {
-                    matrices.diagonal[self.row(node)] += robin * Lanes::splat(conductivity[cell]);
+                for &row in &self.scopes[scope].rows {
+                    self.matrices.diagonal[row] = Lanes::splat(stiffness[row]) + squares * Lanes::splat(masses[row]);
                 }
-                visit(self, batch, &matrices);
+                for &(cell, node, robin) in &self.robin_terms[batch] {
+                    self.matrices.diagonal[self.row_of[node as usize] as usize] +=
+                        robin * Lanes::splat(conductivity[cell]);
+                }
+                visit(self, batch);
             }
         });
     }
@@ -137,8 +148,8 @@ impl<'a> Section<'a> {
 impl Engine for Section<'_> {
     fn green(&mut self, conductivity: &[f64], keep: bool) -> Result<Mat<f64>> {
         let mut green = Mat::zeros(self.electrodes.len(), self.electrodes.len());
-        self.assemble(conductivity, |section, batch, matrices| {
-            let Self { fronts, selection, factors, batches, terms, .. } = section;
+        self.assemble(conductivity, 0, |section, batch| {
+            let Self { fronts, selection, factors, batches, terms, matrices, .. } = section;
             let kept = |front: usize| keep || selection.leads_to_terminal[front];
             time(Phase::Factorisation, || factors[batch].compute(fronts, matrices, kept));
             time(Phase::Solve, || {
@@ -149,23 +160,29 @@ impl Engine for Section<'_> {
                 }
             });
         });
-        self.has_potentials = false;
+        self.covered = None;
         Ok(green)
     }
 
-    fn complete_potentials(&mut self) {
-        if std::mem::replace(&mut self.has_potentials, true) {
+    fn add_stretch(&mut self, electrodes: &[usize], cells: &[usize]) {
+        self.scopes.push(Scope::new(self, electrodes.to_vec(), cells.to_vec()));
+    }
+
+    fn complete_potentials(&mut self, stretch: Option<usize>) {
+        let scope = stretch.map_or(0, |stretch| stretch + 1);
+        if self.covered.replace(scope) == Some(scope) {
             return;
         }
-        let fed = &self.selection.leads_to_terminal;
+        let Scope { electrodes, fed, solved, .. } = &self.scopes[scope];
         for (factor, potentials) in self.factors.iter().zip(&mut self.potentials) {
             time(Phase::Solve, || {
-                potentials.tiles.resize(self.row_of.len() * potentials.blocks, [Lanes::ZERO; LANES]);
+                potentials.make_room(self.row_of.len(), electrodes.len());
                 potentials.clear(&self.fronts, fed);
-                for (electrode, shares) in self.electrodes.iter().enumerate() {
-                    shares.iter().for_each(|&(row, share)| potentials.set(row, electrode, Lanes::splat(share)));
+                for (lane, &electrode) in electrodes.iter().enumerate() {
+                    let shares = self.electrodes[electrode].iter();
+                    shares.for_each(|&(row, share)| potentials.set(row, lane, Lanes::splat(share)));
                 }
-                factor.solve(&self.fronts, fed, potentials);
+                factor.solve(&self.fronts, [fed, solved], potentials);
             });
         }
     }
@@ -176,10 +193,12 @@ impl Engine for Section<'_> {
     }
 
     fn add_matrix(&mut self, conductivity: &[f64], forms: &mut Forms) {
-        self.assemble(conductivity, |section, batch, matrices| {
+        let scope = self.covered.expect("the potentials were completed");
+        self.assemble(conductivity, scope, |section, batch| {
             time(Phase::Sensitivity, || {
-                let neighbours = section.stiffness.neighbours();
-                section.potentials[batch].add_matrices(matrices, neighbours, section.batches[batch].weights, forms);
+                let Self { potentials, matrices, scopes, stiffness, batches, .. } = section;
+                let rows = (&scopes[scope].rows[..], stiffness.neighbours());
+                potentials[batch].add_matrices(matrices, rows, batches[batch].weights, forms);
             });
         });
     }

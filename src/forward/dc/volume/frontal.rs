@@ -9,6 +9,7 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::tiles::{Column, clear, eliminate, extend_add, length, place, unpack};
 use crate::forward::dc::fronts::{Front, Kernel, analyse};
+use crate::stopwatch;
 
 const KERNEL: Kernel = Kernel { place: |[row, column], _| place(row, column), costs: [20, 10_000] };
 
@@ -62,6 +63,7 @@ impl Frontal {
             // The other columns wait, so that they need not be zeroed.
             add_children(block, 0..width);
             eliminate(block, size, front.pivots)?;
+            stopwatch::count(front.products());
             add_children(block, width..size.max(width));
             waiting.push((start, front.pivots));
             if keep || front.depth == 0 {
@@ -84,7 +86,8 @@ impl Frontal {
         let (root, inner) = self.fronts.split_last().expect("there is a root");
         let (mut end, mut known, mut found) =
             (self.panels.len() - root.pivots * root.pivots, Vec::new(), Mat::zeros(count, 0));
-        for Front { nodes, pivots, .. } in inner.iter().rev() {
+        for front @ Front { nodes, pivots, .. } in inner.iter().rev() {
+            stopwatch::count(count * front.entries_of_factor());
             end -= nodes.len() * pivots;
             let panel =
                 MatRef::from_column_major_slice(&self.panels[end..][..nodes.len() * pivots], nodes.len(), *pivots);

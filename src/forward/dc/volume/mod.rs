@@ -16,7 +16,7 @@ use crate::forward::lanes::{LANES, Lanes, with_simd};
 use crate::mesh::Face;
 use crate::parallel::Ranks;
 use crate::petsc::{Algorithm, Petsc};
-use crate::stopwatch::{Phase, time};
+use crate::stopwatch::{Phase, count, time};
 use alone::Alone;
 use grouped::Grouped;
 
@@ -101,7 +101,7 @@ impl Engine for Volume<'_> {
         self.stiffness.pool(ranks);
     }
 
-    fn complete_potentials(&mut self) {
+    fn complete_potentials(&mut self, _: Option<usize>) {
         self.potentials.resize(self.row_of.len() * self.electrodes() + LANES, 0.0);
         if let Solver::Alone(solver) = &mut self.solver {
             solver.complete(&mut self.potentials);
@@ -118,6 +118,7 @@ impl Engine for Volume<'_> {
         let (gradients, volume) = (simplex.gradients(), simplex.volume());
         let row = |node: u32| self.row_of[node as usize] as usize;
         let rows = [0, 1, 2, 3].map(|corner| row(corners[corner]));
+        count(12 * self.electrodes());
         with_simd!(|simd| {
             for (block, [fields, currents]) in forms.room::<3>(simd).enumerate() {
                 let mut slopes = [Lanes::ZERO; 3];
@@ -165,6 +166,7 @@ impl Engine for Volume<'_> {
         let kept = &self.potentials[..self.potentials.len() - LANES];
         let potentials = MatRef::from_column_major_slice(kept, self.electrodes(), self.row_of.len());
         let adjoints = (weights + weights.transpose()) * potentials;
+        count(self.electrodes() * (self.row_of.len() * (self.electrodes() + 1) + self.stiffness.edges.len()));
         let product = |one: usize, other: usize| 0.5 * (adjoints.col(one).transpose() * potentials.col(other));
         let of_rows: Vec<f64> = (0..self.row_of.len()).map(|row| product(row, row)).collect();
         let along = |edge: &[u32; 2]| {
