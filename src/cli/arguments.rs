@@ -77,7 +77,7 @@ pub enum Work {
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
     },
-    /// Invert truths drawn from the prior, and count how often the intervals hold
+    /// Invert known truths, and count how often the intervals hold
     Calibrate {
         #[command(flatten)]
         settings: Settings,
@@ -87,6 +87,9 @@ pub enum Work {
         /// How many truths; each costs one inversion
         #[arg(long, value_name = "N", default_value_t = 40, value_parser = clap::value_parser!(u32).range(1..))]
         truths: u32,
+        /// Take boxes, round bodies and steps as truths, in place of draws from the prior
+        #[arg(long)]
+        bodies: bool,
     },
     /// Check the input, and estimate an inversion's memory and time
     Check {
@@ -156,7 +159,9 @@ impl Work {
             Self::Forward { settings, out } => (Task::Forward { out }, settings),
             Self::Mesh { settings, out } => (Task::Mesh { out }, settings),
             Self::Prior { settings, out } => (Task::Prior { out }, settings),
-            Self::Calibrate { settings, out, truths } => (Task::Calibrate { out, truths: truths as usize }, settings),
+            Self::Calibrate { settings, out, truths, bodies } => {
+                (Task::Calibrate { out, truths: truths as usize, bodies }, settings)
+            }
             Self::Check { settings, ranks, out } => {
                 (Task::Check { ranks: ranks.map(|ranks| ranks as usize), out }, settings)
             }

@@ -42,13 +42,20 @@ impl Spectrum {
     }
 }
 
+/// What one field draws, beside its noise.
+#[derive(Clone, Copy)]
+pub struct Scales {
+    pub lengths: DVec3,
+    /// ν.
+    pub smoothness: f64,
+}
+
 pub struct Matern {
     /// Along each axis.
     wavenumbers: [Vec<f64>; 3],
     /// The modes that are kept: their indices along each axis, with z the fastest. The noise has one number for each.
     pub(super) modes: Vec<[u16; 3]>,
-    /// ν + d/2.
-    exponent: f64,
+    half_dimension: f64,
     /// The share of the variance that the series keeps at the shortest lengths.
     pub kept_variance: f64,
     /// Each has a mean square of 1.
@@ -94,7 +101,7 @@ impl Matern {
         Self {
             wavenumbers,
             modes: modes.filter(|mode| (DVec3::from(mode.map(f64::from)) / last).length_squared() <= 1.0).collect(),
-            exponent: smoothness + half_dimension,
+            half_dimension,
             // 1 / (1 + |Lk|²) has a beta distribution under the spectrum.
             kept_variance: 1.0 - beta_reg(smoothness, half_dimension, 1.0 / (1.0 + cutoff * cutoff)),
             cosines: Series::new(cosines, places.clone()),
@@ -108,15 +115,43 @@ impl Matern {
     }
 
     /// The field at each point.
-    pub fn field(&self, lengths: DVec3, noise: &[f64]) -> Vec<f64> {
-        let deviations = self.deviations(lengths);
+    pub fn field(&self, scales: Scales, noise: &[f64]) -> Vec<f64> {
+        let deviations = self.deviations(scales);
         let coefficients = deviations.iter().zip(noise).map(|(deviation, noise)| deviation * noise);
         let field = self.cosines.sum(&self.modes, coefficients);
         field.into_iter().zip(self.variances(&deviations)).map(|(value, variance)| value / variance.sqrt()).collect()
     }
 
+    /// The field's derivatives at each point, along some `changes` of the scales' logarithms.
+    pub(super) fn slopes(&self, scales: Scales, noise: &[f64], changes: &[Scales]) -> Vec<Vec<f64>> {
+        let deviations = self.deviations(scales);
+        let coefficients: Vec<f64> = deviations.iter().zip(noise).map(|(deviation, noise)| deviation * noise).collect();
+        let (sums, variances) =
+            (self.cosines.sum(&self.modes, coefficients.iter().copied()), self.variances(&deviations));
+        let exponent = scales.smoothness + self.half_dimension;
+        let along = |change: &Scales| {
+            // Of each deviation's logarithm.
+            let rate = |mode: &[u16; 3]| {
+                let squares = (scales.lengths * self.wavenumber(mode)).map(|part| part * part);
+                let base = 1.0 + squares.element_sum();
+                let by_smoothness = if change.smoothness == 0.0 { 0.0 } else { change.smoothness * base.ln() };
+                -exponent * squares.dot(change.lengths) / base - 0.5 * scales.smoothness * by_smoothness
+            };
+            let rates: Vec<f64> = self.modes.iter().map(rate).collect();
+            let of_sums =
+                self.cosines.sum(&self.modes, rates.iter().zip(&coefficients).map(|(rate, term)| rate * term));
+            let squares = rates.iter().zip(&deviations).map(|(rate, deviation)| rate * deviation * deviation);
+            let of_points =
+                of_sums.into_iter().zip(self.squares.sum(&self.modes, squares)).zip(sums.iter().zip(&variances));
+            of_points
+                .map(|((slope, half), (sum, variance))| (slope - sum * half / variance) / variance.sqrt())
+                .collect()
+        };
+        changes.iter().map(along).collect()
+    }
+
     /// Between the fields that one noise gives for two sets of lengths, away from the walls.
-    pub(super) fn correlation(&self, one: DVec3, other: DVec3) -> f64 {
+    pub(super) fn correlation(&self, one: Scales, other: Scales) -> f64 {
         let (one, other) = (self.deviations(one), self.deviations(other));
         dot(&one, &other) / (dot(&one, &one) * dot(&other, &other)).sqrt()
     }
@@ -125,8 +160,8 @@ impl Matern {
     ///
     /// Two matrix products do it: from the points beside each plane of the grid to the horizontal modes, and then
     /// from the planes to the vertical ones.
-    pub(super) fn pull_back(&self, lengths: DVec3, columns: &[(usize, &[f32], f64)], mut target: MatMut<f32>) {
-        let deviations = self.deviations(lengths);
+    pub(super) fn pull_back(&self, scales: Scales, columns: &[(usize, &[f32], f64)], mut target: MatMut<f32>) {
+        let deviations = self.deviations(scales);
         let variances = self.variances(&deviations);
         let [x, y, z] = self.cosines.bases.each_ref().map(Mat::as_ref);
         let mut planes = vec![Vec::new(); z.nrows()];
@@ -197,16 +232,19 @@ impl Matern {
         }
     }
 
+    fn wavenumber(&self, mode: &[u16; 3]) -> DVec3 {
+        DVec3::from([0, 1, 2].map(|axis| self.wavenumbers[axis][usize::from(mode[axis])]))
+    }
+
     /// Of each mode's coefficient.
-    fn deviations(&self, lengths: DVec3) -> Vec<f64> {
-        let wavenumber =
-            |mode: &[u16; 3]| DVec3::from([0, 1, 2].map(|axis| self.wavenumbers[axis][usize::from(mode[axis])]));
-        // The usual smoothnesses need only roots, which are many times as fast.
-        let quarters = 2.0 * self.exponent;
+    fn deviations(&self, Scales { lengths, smoothness }: Scales) -> Vec<f64> {
+        // Some smoothnesses need only roots, which are many times as fast.
+        let quarters = 2.0 * (smoothness + self.half_dimension);
+        let is_whole = quarters.fract() == 0.0;
         let power = |base: f64| {
-            if quarters.fract() == 0.0 { base.sqrt().sqrt().powi(-quarters as i32) } else { base.powf(-quarters / 4.0) }
+            if is_whole { base.sqrt().sqrt().powi(-quarters as i32) } else { base.powf(-quarters / 4.0) }
         };
-        self.modes.iter().map(|mode| power(1.0 + (lengths * wavenumber(mode)).length_squared())).collect()
+        self.modes.iter().map(|mode| power(1.0 + (lengths * self.wavenumber(mode)).length_squared())).collect()
     }
 
     /// Of the series, at each point.
@@ -240,8 +278,10 @@ mod tests {
             // The field is linear in the noise, so unit vectors give its covariance exactly.
             let mut covariance = Mat::<f64>::zeros(points.len(), points.len());
             for mode in 0..matern.dimension() {
-                let field = matern
-                    .field(lengths, &(0..matern.dimension()).map(|other| f64::from(other == mode)).collect::<Vec<_>>());
+                let field = matern.field(
+                    Scales { lengths, smoothness },
+                    &(0..matern.dimension()).map(|other| f64::from(other == mode)).collect::<Vec<_>>(),
+                );
                 covariance += Mat::from_fn(points.len(), points.len(), |i, j| field[i] * field[j]);
             }
             for (index, lag) in lags.iter().enumerate() {
@@ -263,7 +303,7 @@ mod tests {
             let squared = |basis: &Mat<f64>| Mat::from_fn(basis.nrows(), basis.ncols(), |i, j| basis[(i, j)].powi(2));
             let whole =
                 Series { bases: matern.cosines.bases.each_ref().map(squared), points: matern.cosines.points.clone() };
-            let deviations = matern.deviations(DVec3::ONE);
+            let deviations = matern.deviations(Scales { lengths: DVec3::ONE, smoothness: 1.5 });
             let expected = whole.sum(&matern.modes, deviations.iter().map(|deviation| deviation * deviation));
             assert_close(&matern.variances(&deviations), &expected, 1e-12);
         }

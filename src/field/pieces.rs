@@ -4,13 +4,14 @@
 //! variance. An ordinary domain is one piece.
 
 use std::f64::consts::FRAC_PI_2;
+use std::mem::take;
 use std::ops::Range;
 
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
 use glam::DVec3;
 
-use super::{Columns, Matern, Spectrum};
+use super::{Columns, Matern, Scales, Spectrum};
 use crate::mesh::Region;
 
 /// Two pieces overlap by so many of the longest lengths.
@@ -67,24 +68,35 @@ impl Pieces {
     }
 
     /// The field at each point.
-    pub fn field(&self, lengths: DVec3, noise: &[f64]) -> Vec<f64> {
+    pub fn field(&self, scales: Scales, noise: &[f64]) -> Vec<f64> {
+        self.joined(self.0.iter().map(|piece| piece.matern.field(scales, &noise[piece.normals.clone()])))
+    }
+
+    /// See [`Matern::slopes`].
+    pub fn slopes(&self, scales: Scales, noise: &[f64], changes: &[Scales]) -> Vec<Vec<f64>> {
+        let of_piece = |piece: &Piece| piece.matern.slopes(scales, &noise[piece.normals.clone()], changes);
+        let mut all: Vec<_> = self.0.iter().map(of_piece).collect();
+        (0..changes.len()).map(|change| self.joined(all.iter_mut().map(|slopes| take(&mut slopes[change])))).collect()
+    }
+
+    /// From each piece's values at its own points.
+    fn joined(&self, parts: impl Iterator<Item = Vec<f64>>) -> Vec<f64> {
         let last = self.0.iter().filter_map(|piece| piece.points.last()).map(|&(point, _)| point + 1).max();
-        let mut field = vec![0.0; last.unwrap_or(0)];
-        for Piece { matern, points, normals } in &self.0 {
-            let values = matern.field(lengths, &noise[normals.clone()]);
-            points.iter().zip(values).for_each(|(&(point, weight), value)| field[point] += weight * value);
+        let mut joined = vec![0.0; last.unwrap_or(0)];
+        for (Piece { points, .. }, values) in self.0.iter().zip(parts) {
+            points.iter().zip(values).for_each(|(&(point, weight), value)| joined[point] += weight * value);
         }
-        field
+        joined
     }
 
     /// Adds to `target` the product of `columns`, each times its point's `weight`, and ∂ field / ∂ noise.
-    pub fn pull_back(&self, lengths: DVec3, columns: &Columns, weight: impl Fn(usize) -> f64, mut target: MatMut<f32>) {
+    pub fn pull_back(&self, scales: Scales, columns: &Columns, weight: impl Fn(usize) -> f64, mut target: MatMut<f32>) {
         for Piece { matern, points, normals } in &self.0 {
             let weighted =
                 |(own, &(point, share)): (usize, &(usize, f64))| Some((own, columns.of(point)?, share * weight(point)));
             let columns: Vec<_> = points.iter().enumerate().filter_map(weighted).collect();
             if !columns.is_empty() {
-                matern.pull_back(lengths, &columns, target.rb_mut().subcols_mut(normals.start, normals.len()));
+                matern.pull_back(scales, &columns, target.rb_mut().subcols_mut(normals.start, normals.len()));
             }
         }
     }
@@ -103,8 +115,9 @@ mod tests {
         let points: Vec<DVec3> = (0..=30).map(|index| DVec3::new(2.0 * f64::from(index), 0.0, 2.0)).collect();
         let pieces = Pieces::new(region, 3, spectrum, &points);
         let unit = |normal: usize| (0..pieces.dimension()).map(|other| f64::from(other == normal)).collect::<Vec<_>>();
-        let fields: Vec<Vec<f64>> =
-            (0..pieces.dimension()).map(|normal| pieces.field(lengths, &unit(normal))).collect();
+        let fields: Vec<Vec<f64>> = (0..pieces.dimension())
+            .map(|normal| pieces.field(Scales { lengths, smoothness: 1.5 }, &unit(normal)))
+            .collect();
         let at = |point: usize| fields.iter().map(|field| field[point]).collect::<Vec<_>>();
         for point in 0..30 {
             assert!((dot(&at(point), &at(point)) - 1.0).abs() < 0.03);

@@ -7,7 +7,7 @@ use faer::Mat;
 use faer::reborrow::ReborrowMut;
 use glam::DVec3;
 
-use super::{Pieces, PullBack, Spectrum};
+use super::{Pieces, PullBack, Scales, Spectrum};
 use crate::mesh::Region;
 use crate::numeric::{mean, normal_cdf, normal_density};
 
@@ -16,9 +16,9 @@ const SMOOTHNESS: f64 = 4.0;
 
 pub struct Varying {
     steering: Pieces,
-    longest: DVec3,
+    longest: Scales,
     /// Bit i of a corner's index is set where the i-th axis has its longest length.
-    corners: Vec<DVec3>,
+    corners: Vec<Scales>,
     /// Between the corners' fields, at one point.
     correlations: Mat<f64>,
 }
@@ -34,18 +34,18 @@ impl Varying {
         matern: &Pieces,
         (region, count): (Region, usize),
         axes: &[usize],
-        lengths: [DVec3; 2],
+        Spectrum { smoothness, lengths, .. }: Spectrum,
         points: &[DVec3],
     ) -> Self {
         let corner = |index: usize| {
             let mut corner = lengths[0];
             axes.iter().enumerate().for_each(|(bit, &axis)| corner[axis] = lengths[index >> bit & 1][axis]);
-            corner
+            Scales { lengths: corner, smoothness }
         };
-        let corners: Vec<DVec3> = (0..1 << axes.len()).map(corner).collect();
+        let corners: Vec<Scales> = (0..1 << axes.len()).map(corner).collect();
         Self {
             steering: Pieces::new(region, count, Spectrum::plain(SMOOTHNESS, [lengths[1]; 2]), points),
-            longest: lengths[1],
+            longest: Scales { lengths: lengths[1], smoothness: SMOOTHNESS },
             correlations: Mat::from_fn(corners.len(), corners.len(), |a, b| {
                 matern.first().correlation(corners[a], corners[b])
             }),
@@ -136,7 +136,7 @@ mod tests {
         let lengths = [DVec3::new(1.0, 0.0, 1.0), DVec3::new(4.0, 0.0, 2.0)];
         let points = [2.0, 2.5, 17.5, 18.0].map(|x| DVec3::new(x, 0.0, 5.0));
         let matern = Pieces::new(region, 1, Spectrum::plain(2.0, lengths), &points);
-        let varying = Varying::new(&matern, (region, 1), &[0, 2], lengths, &points);
+        let varying = Varying::new(&matern, (region, 1), &[0, 2], Spectrum::plain(2.0, lengths), &points);
         // The first cosine along x makes the lengths in x long on the left, and short on the right.
         let mut steering = vec![0.0; varying.dimension()];
         steering[varying.steering.first().modes.iter().position(|mode| *mode == [1, 0, 0]).unwrap()] = 8.0;

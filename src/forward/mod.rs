@@ -19,7 +19,7 @@ pub use machine::{Machine, Team};
 
 use crate::error::{Error, Result};
 use crate::kinds::kinds;
-use crate::mesh::{Mesh, Subsurface};
+use crate::mesh::{Mesh, Origin, Subsurface};
 use crate::model::Model;
 use crate::parallel::{Layout, Ranks};
 use conductivity::conductivities;
@@ -100,8 +100,9 @@ pub trait Forward: Subsurface {
     /// For this rank's `team`, and without the other ranks. [`Machine::physics`] is for all of them.
     fn physics<'a>(&'a self, machine: &'a Machine, team: Team) -> Result<Box<dyn Physics + 'a>>;
 
-    /// The same survey on a `mesh` whose cells are parts of its own.
-    fn split_into(&self, mesh: Mesh) -> Box<dyn Forward>;
+    /// The same survey on a `mesh` whose cells are parts of its own. The new nodes' `origins`, where they are known,
+    /// spare much of the set-up.
+    fn split_into(&self, mesh: Mesh, origins: &[Origin]) -> Box<dyn Forward>;
 }
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use glam::DVec3;
 
 use super::{Forward, Machine, Physics, Size, Team};
 use crate::error::{Error, Result};
-use crate::mesh::{AXES, Domain, Mesh, Region, Subsurface, axes};
+use crate::mesh::{AXES, Domain, Mesh, Origin, Region, Subsurface, axes};
 use crate::parallel::Layout;
 use crate::survey::Sheet;
 use crate::survey::sheet::Columns;
@@ -80,7 +80,7 @@ impl Forward for Meshed {
         self.0.physics.physics(&self.0.sheet, self.0.region, &self.1)
     }
 
-    fn split_into(&self, mesh: Mesh) -> Box<dyn Forward> {
+    fn split_into(&self, mesh: Mesh, _: &[Origin]) -> Box<dyn Forward> {
         Box::new(Self(self.0.clone(), mesh))
     }
 }

@@ -38,6 +38,8 @@ pub struct Ensemble<'a> {
     pub prior: &'a dyn Prior,
     pub coordinates: &'a Shared,
     pub predicted: &'a Shared,
+    /// The part of `predicted` that makes up for the mesh's error, if any does.
+    pub corrections: Option<&'a Shared>,
     /// The mesh's error in each datum, where it was measured.
     pub mesh_error: Option<Vec<f64>>,
     /// If the members are their samples.
@@ -50,7 +52,16 @@ pub struct Ensemble<'a> {
 
 impl<'a> Ensemble<'a> {
     pub fn new(prior: &'a dyn Prior, coordinates: &'a Shared, predicted: &'a Shared) -> Self {
-        Self { prior, coordinates, predicted, mesh_error: None, chains: None, search: None, extents: None }
+        Self {
+            prior,
+            coordinates,
+            predicted,
+            corrections: None,
+            mesh_error: None,
+            chains: None,
+            search: None,
+            extents: None,
+        }
     }
 
     /// The mean variance of a whitened prior's normals, which is 1 at first. Data narrow only the few that they see.

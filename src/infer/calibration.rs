@@ -4,16 +4,18 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::statistics::Statistics;
-use crate::prior::Realisation;
+use super::statistics::{Interval, Statistics};
+use crate::numeric::median;
+use crate::prior::{Prior, Realisation};
+use crate::units::figure;
 
 /// Probabilities are compared with frequencies in this many classes of equal width.
 const CLASSES: usize = 5;
+/// With fewer truths, intervals that hold 70% of the time would mostly pass.
+pub const ENOUGH_TRUTHS: usize = 20;
 
 pub struct Calibration {
-    truths: usize,
-    /// For each zone: the truths whose resistivity lay in the 90% interval.
-    held: Vec<usize>,
+    pub scores: Vec<Score>,
     /// For each class, sums over cells, zones and truths of: volume, volume × probability, and volume where it was so.
     sums: [[f64; 3]; CLASSES],
 }
@@ -35,14 +37,24 @@ pub fn largest_gap(classes: &[Class]) -> f64 {
     classes.iter().map(|class| (class.probability - class.frequency).abs()).fold(0.0, f64::max)
 }
 
-/// How often the 90% interval of one quantity held.
+/// Each with the index of its zone, or of its parameter.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Quantity {
+    Resistivity(usize),
+    /// Of the domain.
+    Share(usize),
+    /// Of a shape.
+    Parameter(usize),
+}
+
+/// How often the 90% interval of one quantity held, and how wide it was.
 pub struct Score {
+    /// Of its zone, or its own.
     pub name: String,
-    /// Whether it is a zone's resistivity, or a shape's parameter.
-    pub is_zone: bool,
-    /// As a share of the `truths`.
-    pub held: f64,
-    pub truths: usize,
+    pub quantity: Quantity,
+    held: usize,
+    /// For each truth: p95 / p05 of a resistivity, and else p95 − p05.
+    widths: Vec<f64>,
 }
 
 impl Score {
@@ -51,36 +63,82 @@ impl Score {
         2.0 * (0.9 * 0.1 / truths as f64).sqrt()
     }
 
+    /// The share of the truths that it held.
+    pub fn coverage(&self) -> f64 {
+        self.held as f64 / self.widths.len() as f64
+    }
+
+    pub fn width(&self) -> f64 {
+        median(self.widths.iter().copied())
+    }
+
     pub fn is_narrow(&self) -> bool {
-        self.held < 0.9 - Self::margin(self.truths)
+        self.widths.len() >= ENOUGH_TRUTHS && self.coverage() < 0.9 - Self::margin(self.widths.len())
+    }
+
+    pub fn label(&self) -> String {
+        match self.quantity {
+            Quantity::Resistivity(_) => format!("resistivity of {}", self.name),
+            Quantity::Share(_) => format!("share of {}", self.name),
+            Quantity::Parameter(_) => self.name.clone(),
+        }
     }
 }
 
 impl fmt::Display for Score {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { name, is_zone, held, truths } = self;
-        let verdict = match *held > 0.9 + Self::margin(*truths) {
+        let (held, truths) = (self.held, self.widths.len());
+        let verdict = match self.coverage() > 0.9 + Self::margin(truths) {
+            _ if truths < ENOUGH_TRUTHS => "too few to judge",
             _ if self.is_narrow() => "too narrow",
             true => "too wide",
             false => "within chance of 90%",
         };
-        let (kind, interval) =
-            if *is_zone { ("zone", "the 90% interval of its resistivity") } else { ("shape", "its 90% interval") };
-        write!(out, "{kind} {name}: {interval} held in {:.0}% of the truths: {verdict}", 100.0 * held)
+        let width = match self.quantity {
+            Quantity::Resistivity(_) => format!("a factor of {}", figure(self.width())),
+            Quantity::Share(_) => format!("{}% of the domain", figure(100.0 * self.width())),
+            Quantity::Parameter(_) => figure(self.width()),
+        };
+        write!(out, "{}: the 90% interval spans {width}, and held {held} of {truths} truths: {verdict}", self.label())
     }
 }
 
 impl Calibration {
-    pub fn new(zones: usize) -> Self {
-        Self { truths: 0, held: vec![0; zones], sums: [[0.0; 3]; CLASSES] }
+    pub fn new(prior: &dyn Prior) -> Self {
+        let zones = || prior.zone_names().into_iter().zip(0..);
+        let resistivities = zones().map(|(name, zone)| (name, Quantity::Resistivity(zone)));
+        // The first zone has what the others leave.
+        let shares = zones().skip(1).map(|(name, zone)| (name, Quantity::Share(zone)));
+        let of_shape = prior.parameter_names().into_iter().filter(|_| prior.is_parametric()).zip(0..);
+        Self::of(
+            resistivities.chain(shares).chain(of_shape.map(|((name, _), index)| (name, Quantity::Parameter(index)))),
+        )
     }
 
-    /// Cells count by their `weights`. Returns, for each zone, whether its interval held.
-    pub fn add(&mut self, truth: &Realisation, posterior: &Statistics, weights: &[f64]) -> Vec<bool> {
-        let intervals = posterior.zone_resistivity.iter().zip(&truth.zone_resistivity);
-        let holds: Vec<bool> =
-            intervals.map(|(interval, truth)| (interval.p05..=interval.p95).contains(truth)).collect();
-        self.held.iter_mut().zip(&holds).for_each(|(held, &holds)| *held += usize::from(holds));
+    fn of(quantities: impl IntoIterator<Item = (String, Quantity)>) -> Self {
+        let score = |(name, quantity)| Score { name, quantity, held: 0, widths: Vec::new() };
+        Self { scores: quantities.into_iter().map(score).collect(), sums: [[0.0; 3]; CLASSES] }
+    }
+
+    /// Cells count by their `weights`. Returns the labels of the intervals that missed.
+    pub fn add(&mut self, truth: &Realisation, posterior: &Statistics, weights: &[f64]) -> Vec<String> {
+        let mut missed = Vec::new();
+        for score in &mut self.scores {
+            let (value, Interval { p05, p95, .. }) = match score.quantity {
+                Quantity::Resistivity(zone) => (truth.zone_resistivity[zone], posterior.zone_resistivity[zone]),
+                Quantity::Share(zone) => {
+                    let within = truth.zone.iter().zip(weights).filter(|&(&found, _)| usize::from(found) == zone);
+                    (within.fold(0.0, |sum, (_, weight)| sum + weight), posterior.zone_share[zone])
+                }
+                Quantity::Parameter(index) => (truth.parameters[index], posterior.parameters[index]),
+            };
+            score.widths.push(if matches!(score.quantity, Quantity::Resistivity(_)) { p95 / p05 } else { p95 - p05 });
+            if (p05..=p95).contains(&value) {
+                score.held += 1;
+            } else {
+                missed.push(score.label());
+            }
+        }
         for (zone, map) in posterior.zone_probability.iter().enumerate() {
             for ((&probability, &actual), weight) in map.iter().zip(&truth.zone).zip(weights) {
                 let class = &mut self.sums[((probability * CLASSES as f64) as usize).min(CLASSES - 1)];
@@ -88,13 +146,7 @@ impl Calibration {
                 class.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
             }
         }
-        self.truths += 1;
-        holds
-    }
-
-    /// For each zone, the share of the truths that its interval held.
-    pub fn coverage(&self) -> Vec<f64> {
-        self.held.iter().map(|&held| held as f64 / self.truths as f64).collect()
+        missed
     }
 
     /// The classes that were used.
@@ -114,20 +166,24 @@ impl Calibration {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::infer::statistics::Interval;
 
     #[test]
     fn intervals_count_by_truth_and_probabilities_by_volume() {
         let posterior = Statistics {
             zone_probability: vec![vec![0.75, 0.75], vec![0.25, 0.25]],
             zone_resistivity: vec![Interval { p05: 1.0, median: 2.0, p95: 3.0 }; 2],
+            zone_share: vec![Interval { p05: 2.0, median: 3.0, p95: 3.5 }; 2],
             ..Statistics::default()
         };
-        let mut calibration = Calibration::new(2);
+        let mut calibration = Calibration::of(
+            [Quantity::Resistivity(0), Quantity::Resistivity(1), Quantity::Share(1)].map(|it| ("a".into(), it)),
+        );
         for (zone, zone_resistivity) in [(vec![0, 1], vec![2.5, 4.0]), (vec![0, 0], vec![1.5, 1.5])] {
             calibration.add(&Realisation { zone, zone_resistivity, ..Realisation::default() }, &posterior, &[1.0, 3.0]);
         }
-        assert_eq!(calibration.coverage(), [1.0, 0.5]);
+        let scores: Vec<_> = calibration.scores.iter().map(|score| (score.coverage(), score.width())).collect();
+        assert_eq!(scores, [(1.0, 3.0), (0.5, 3.0), (0.5, 1.5)]);
+        assert!(!calibration.scores[1].is_narrow() && calibration.scores[1].to_string().ends_with("too few to judge"));
         let found: Vec<_> =
             calibration.classes().iter().map(|class| (class.share, class.probability, class.frequency)).collect();
         assert_eq!(found, [(0.5, 0.25, 0.375), (0.5, 0.75, 0.625)]);

@@ -35,6 +35,9 @@ pub trait Kind {
 
     /// Takes from the `stored` run what the config leaves open, and what must not change on resuming.
     fn inherit(&mut self, _stored: &Settings) {}
+
+    /// Gives a stored run's config the keys that were added since, with the values that it had in effect.
+    fn migrate(&mut self) {}
 }
 
 /// A method, for people.
@@ -82,7 +85,7 @@ pub enum Goal {
     Series,
     /// Only draws from the prior.
     Draws,
-    /// Data that are simulated on the inversion's own mesh.
+    /// Many simulated surveys, whose answers are only counted.
     Calibration,
 }
 
@@ -194,9 +197,13 @@ pub struct Demand {
     pub words: f64,
     /// The solver then keeps each electrode's potentials.
     pub takes_derivatives: bool,
+    /// For gradients it keeps those of all stretches of a long line at once.
+    pub takes_gradients: bool,
     /// The bytes that it adds, at the least, while it refines a member. No layout shares those out.
     pub refinement: Option<f64>,
-    /// Whether it solves on a finer mesh too.
+    /// Whether every group solves members on meshes of their own.
+    pub fits_meshes: bool,
+    /// Whether one group of a node solves on a finer mesh too.
     pub checks_mesh: bool,
 }
 

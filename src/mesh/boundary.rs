@@ -24,13 +24,20 @@ pub struct Boundary {
     pub far: Vec<Face>,
     /// Whether there are faces of neither kind: a cavity or a cliff. No current crosses them, nor the ground.
     pub has_walls: bool,
+    /// The nodes of all its faces, in order.
+    pub rim: Vec<u32>,
     /// Faces that look up, by their outline in plan.
     upward: RTree<GeomWithData<Rectangle<[f64; 2]>, Face>>,
 }
 
 impl Boundary {
     pub fn of(mesh: &Mesh) -> Self {
-        let faces = outer_faces(mesh);
+        Self::among(mesh, |_| true)
+    }
+
+    /// It is faster for knowing which nodes `may_lie` on it.
+    pub fn among(mesh: &Mesh, may_lie: impl Fn(u32) -> bool) -> Self {
+        let faces = outer_faces(mesh, may_lie);
         let mut rim: Vec<u32> = faces.iter().flat_map(|face| face.nodes.iter().copied()).collect();
         rim.sort_unstable();
         rim.dedup();
@@ -49,7 +56,7 @@ impl Boundary {
             GeomWithData::new(Rectangle::from_corners(low, high), face)
         };
         let upward = RTree::bulk_load(upward.into_iter().map(outlined).collect());
-        let mut boundary = Self { far: Vec::new(), has_walls: false, upward };
+        let mut boundary = Self { far: Vec::new(), has_walls: false, rim: rim.clone(), upward };
         // The bottom may follow the topography. Unlike a cavity's roof, it has no floor below it.
         let is_bottom = |face: &Face| {
             let centre = face.shape.centre();
@@ -97,15 +104,16 @@ impl Face {
     }
 }
 
-/// Each face once, as the cells that have it: its sorted nodes, the cell, and the corner opposite.
+/// Each face whose nodes are `wanted` once, as the cells that have it: its sorted nodes, the cell, and the corner opposite.
 ///
 /// They are sorted a part at a time, since all together take five times the mesh's memory.
-pub(super) fn for_each_face(mesh: &Mesh, mut visit: impl FnMut(&[([u32; 3], u32, u8)])) {
+pub(super) fn for_each_face(mesh: &Mesh, wanted: impl Fn(u32) -> bool, mut visit: impl FnMut(&[([u32; 3], u32, u8)])) {
     let parts = mesh.corners.len().div_ceil(FACES_AT_ONCE).min(8);
     for part in 0..parts {
         let mut faces = Vec::new();
         for (cell, corners) in mesh.cells().enumerate() {
-            for opposite in 0..corners.len() {
+            let unwanted = corners.iter().filter(|&&node| !wanted(node)).count();
+            for opposite in (0..corners.len()).filter(|&corner| unwanted == usize::from(!wanted(corners[corner]))) {
                 let mut nodes = [u32::MAX; 3];
                 let others = corners.iter().enumerate().filter(|&(corner, _)| corner != opposite);
                 nodes.iter_mut().zip(others).for_each(|(slot, (_, &node))| *slot = node);
@@ -120,14 +128,14 @@ pub(super) fn for_each_face(mesh: &Mesh, mut visit: impl FnMut(&[([u32; 3], u32,
     }
 }
 
-pub(super) fn outer_faces(mesh: &Mesh) -> Vec<Face> {
+pub(super) fn outer_faces(mesh: &Mesh, wanted: impl Fn(u32) -> bool) -> Vec<Face> {
     let face = |&(nodes, cell, opposite): &([u32; 3], u32, u8)| {
         let (nodes, simplex) = (nodes[..mesh.dimension].to_vec(), mesh.simplex(mesh.cell(cell as usize)));
         let area = -simplex.gradients()[usize::from(opposite)] * simplex.volume() * mesh.dimension as f64;
         Face { cell: cell as usize, shape: mesh.simplex(&nodes), nodes, area }
     };
     let mut faces = Vec::new();
-    for_each_face(mesh, |same| faces.extend((same.len() == 1).then(|| face(&same[0]))));
+    for_each_face(mesh, wanted, |same| faces.extend((same.len() == 1).then(|| face(&same[0]))));
     faces
 }
 

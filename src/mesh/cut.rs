@@ -9,7 +9,7 @@ use glam::DVec3;
 use super::Mesh;
 
 /// A crossing this near an edge's end, as a share of its length, is left to that node.
-const SNAP: f64 = 1e-3;
+pub(super) const SNAP: f64 = 1e-3;
 
 impl Mesh {
     /// Puts a node on each edge where `level` changes sign, if `wanted` accepts that point and the edge's length.
@@ -52,8 +52,9 @@ pub(super) fn split(cell: &[u32], splits: &[(u32, [u32; 2])], corners: &mut Vec<
         [] => corners.extend(cell),
         [(node, edge), later @ ..] if edge.iter().all(|end| cell.contains(end)) => {
             for end in edge {
-                let half: Vec<u32> = cell.iter().map(|corner| *if corner == end { node } else { corner }).collect();
-                split(&half, later, corners);
+                let mut half = [0; 4];
+                half.iter_mut().zip(cell).for_each(|(slot, corner)| *slot = *if corner == end { node } else { corner });
+                split(&half[..cell.len()], later, corners);
             }
         }
         [_, later @ ..] => split(cell, later, corners),

@@ -36,11 +36,17 @@ impl Mesh {
 
     /// The location of each point that is inside.
     pub fn find(&self, points: &[DVec3]) -> Vec<Option<Location>> {
+        self.find_among(points, |_| true)
+    }
+
+    /// The same, in the cells whose corners are all `wanted`.
+    pub fn find_among(&self, points: &[DVec3], wanted: impl Fn(u32) -> bool) -> Vec<Option<Location>> {
         let tree = RTree::bulk_load(
             points.iter().enumerate().map(|(index, point)| GeomWithData::new(point.to_array(), index)).collect(),
         );
         let mut best: Vec<(f64, Option<Location>)> = vec![(-SLACK, None); points.len()];
-        for (cell, corners) in self.cells().enumerate() {
+        for (cell, corners) in self.cells().enumerate().filter(|(_, corners)| corners.iter().all(|&node| wanted(node)))
+        {
             let simplex = self.simplex(corners);
             let bounds = Region::around(simplex.corners().iter().copied());
             let margin = SLACK * bounds.size().length();

@@ -13,6 +13,7 @@ mod region;
 pub mod regular;
 mod shift;
 pub mod simplex;
+mod split;
 mod subdivide;
 pub mod surface;
 mod terrain;
@@ -31,6 +32,7 @@ pub use locate::Location;
 pub use motion::Motion;
 pub use region::{AXES, Domain, Region};
 pub use simplex::Simplex;
+pub use split::{Origin, Split};
 pub use terrain::Terrain;
 
 use crate::error::{Error, Result, require, require_positive};

@@ -29,7 +29,7 @@ impl Motion {
     pub fn new(mesh: Mesh, pinned: &[usize], driven: &[usize], drives: &[Vec<DVec3>]) -> Option<Self> {
         let mut is_held = vec![[false; 3]; mesh.nodes.len()];
         pinned.iter().for_each(|&node| is_held[node] = [true; 3]);
-        for face in outer_faces(&mesh) {
+        for face in outer_faces(&mesh, |_| true) {
             let slides = face.area.normalize().z.abs() < 1e-6;
             face.nodes
                 .iter()

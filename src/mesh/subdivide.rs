@@ -2,37 +2,17 @@
 
 use std::collections::HashMap;
 
-use super::Mesh;
-use super::cut::split;
+use super::{Mesh, Split};
 
 impl Mesh {
     /// Each triangle as four like it. Eight to a tetrahedron would cost too much, so those are halved.
     pub fn subdivided(&self) -> Self {
-        if self.dimension == 2 { self.quartered() } else { self.bisected() }
-    }
-
-    /// Splits each cell's longest edge, in every cell that has that edge.
-    fn bisected(&self) -> Self {
-        let length = |[a, b]: [u32; 2]| self.nodes[a as usize].distance(self.nodes[b as usize]);
-        let longer_first = |a: &[u32; 2], b: &[u32; 2]| length(*b).total_cmp(&length(*a)).then(a.cmp(b));
-        let edges = |cell: &[u32]| -> Vec<[u32; 2]> {
-            cell.iter().flat_map(|&a| cell.iter().filter(move |&&b| a < b).map(move |&b| [a, b])).collect()
-        };
-        let mut longest: Vec<[u32; 2]> =
-            self.cells().filter_map(|cell| edges(cell).into_iter().min_by(longer_first)).collect();
-        longest.sort_unstable_by(longer_first);
-        longest.dedup();
-
-        let middles: HashMap<[u32; 2], u32> = longest.iter().copied().zip(self.nodes.len() as u32..).collect();
-        let mut corners = Vec::new();
-        for cell in self.cells() {
-            let mut splits: Vec<_> =
-                edges(cell).into_iter().filter_map(|edge| Some((*middles.get(&edge)?, edge))).collect();
-            splits.sort_unstable();
-            split(cell, &splits, &mut corners);
+        if self.dimension == 2 {
+            return self.quartered();
         }
-        let added = longest.iter().map(|&[a, b]| self.nodes[a as usize].midpoint(self.nodes[b as usize]));
-        Self { dimension: 3, nodes: self.nodes.iter().copied().chain(added).collect(), corners: corners.into() }
+        let mut split = Split::new(self);
+        split.bisect(|_| true);
+        split.mesh
     }
 
     fn quartered(&self) -> Self {

@@ -19,7 +19,7 @@ pub use zones::Zone;
 use crate::error::Result;
 use crate::kinds::kinds;
 use crate::log::{Context, Log};
-use crate::mesh::{Line, Mesh, Region, Subsurface};
+use crate::mesh::{Line, Mesh, Region, Split, Subsurface};
 use crate::model::{Map, Model};
 use crate::parallel::{Ranks, Shared};
 use crate::random::{Purpose, normals};
@@ -95,6 +95,11 @@ pub type MeanModel = (Mesh, Vec<f64>, String);
 pub trait Recipe {
     fn on<'a>(&self, log: &Log, region: Region, ground: &'a dyn Subsurface) -> Result<Box<dyn Whitened + 'a>>;
 
+    /// Whether it can give each member a mesh that follows its interfaces: [`Prior::fitted`].
+    fn has_interfaces(&self) -> bool {
+        false
+    }
+
     /// Whether its normals belong to the cells of one mesh, and mean nothing on another.
     fn is_tied_to_cells(&self) -> bool {
         false
@@ -117,6 +122,11 @@ pub trait Prior {
     }
 
     fn realise(&self, coordinates: &[f64]) -> Realisation;
+
+    /// The model on a mesh that is cut along its interfaces, if its recipe [has any](Recipe::has_interfaces).
+    fn fitted(&self, _coordinates: &[f64]) -> Option<(Split, Model)> {
+        None
+    }
 
     /// The names of its zones, if it has any.
     fn zone_names(&self) -> Vec<String> {
@@ -183,9 +193,19 @@ pub trait Whitened: Prior {
         0..self.dimension()
     }
 
+    /// The normals that set its fields' smoothness, if that is inferred.
+    fn smoothness_normals(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
     /// The normals that set the zones' resistivities.
     fn zone_normals(&self) -> Vec<usize> {
         Vec::new()
+    }
+
+    /// The one among them that belongs to the background.
+    fn host_normal(&self) -> Option<usize> {
+        None
     }
 }
 

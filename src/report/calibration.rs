@@ -8,13 +8,19 @@ use super::chart::{COLOURS, Figure, GREY, dots, line};
 use super::page::{Page, Section, Verdict};
 use super::{Description, verdict};
 use crate::error::Result;
-use crate::infer::calibration::{Class, Score, largest_gap};
+use crate::infer::calibration::{Calibration, ENOUGH_TRUTHS, Score, largest_gap};
 
 pub const PAGE: &str = "calibration.html";
 
-/// `fits` are the WRMS of each truth's inversion.
-pub fn write(scores: &[Score], classes: &[Class], fits: &[f64], description: &Description, path: &Path) -> Result<()> {
-    let bar = |((index, score), colour): ((usize, &Score), &&str)| json!({ "type": "bar", "name": score.name, "x": [index], "y": [100.0 * score.held], "marker": { "color": colour } });
+/// With words for what the `truths` were, and the WRMS of each one's inversion.
+pub fn write(
+    calibration: &Calibration,
+    (truths, fits): (&str, &[f64]),
+    description: &Description,
+    path: &Path,
+) -> Result<()> {
+    let (scores, classes) = (&calibration.scores, &calibration.classes());
+    let bar = |((index, score), colour): ((usize, &Score), &&str)| json!({ "type": "bar", "name": score.label(), "x": [index], "y": [100.0 * score.coverage()], "marker": { "color": colour } });
     let margin = 100.0 * Score::margin(fits.len());
     let held = Figure::new("How often the 90% intervals held", ["", "Share of the truths (%)"])
         .with(scores.iter().enumerate().zip(COLOURS.iter().cycle()).map(bar))
@@ -33,31 +39,34 @@ pub fn write(scores: &[Score], classes: &[Class], fits: &[f64], description: &De
         .with([dots("", COLOURS[0], (1..=fits.len()).map(|truth| truth as f64), fits.to_vec())])
         .set("yaxis.rangemode", "tozero")
         .marked(&[1.0]);
-    let mut section =
-        Section::new("Claims and counts", "Each truth was drawn from the prior, simulated with noise, and inverted.");
+    let mut section = Section::new("Claims and counts", "Each truth was simulated with noise, and inverted.");
     section.add(None, [held, reliability, misfits]);
 
-    let is_sound = scores.iter().all(|score| !score.is_narrow());
+    let (is_judged, is_narrow) = (fits.len() >= ENOUGH_TRUTHS, scores.iter().any(Score::is_narrow));
     let gap = format!("The largest gap between a zone's probability and its frequency is {:.2}.", largest_gap(classes));
     let limit = format!(
-        "With {} truths, a share is known to about {margin:.0} points. The truths come from the prior and the mesh that \
-         invert them, so real ground will do worse.",
+        "With {} truths, a share is known to about {margin:.0} points. They are {truths}. Real ground and real errors \
+         are less tidy, and will do worse.",
         fits.len()
     );
-    let next = match is_sound {
-        true => "Invert the real data with these settings, or raise --truths for a sharper test.",
-        false => {
-            "Raise method.reheat_spells or method.refined_members, or the steps of chains. Until then, quote wider intervals."
-        }
+    let (headline, next) = match (is_judged, is_narrow) {
+        (false, _) => ("There are too few truths for a verdict.", format!("Raise --truths to {ENOUGH_TRUTHS} or more.")),
+        (true, false) => (
+            "No interval was shown to be too narrow.",
+            "Invert the real data with these settings, or raise --truths for a sharper test.".into(),
+        ),
+        (true, true) => (
+            "Some intervals are too narrow.",
+            "Raise mesh.refinement or method.refined_members, or the steps of chains. Until then, quote wider intervals.".into(),
+        ),
     };
     let verdict = Verdict {
-        headline: if is_sound { "No interval was shown to be too narrow." } else { "Some intervals are too narrow." }
-            .into(),
-        is_sound,
+        headline: headline.into(),
+        is_sound: is_judged && !is_narrow,
         points: vec![
             ("Did they hold?", scores.iter().map(|score| verdict::sentence(&score.to_string())).chain([gap]).collect()),
             ("What to distrust", vec![limit]),
-            ("What to try next", vec![next.into()]),
+            ("What to try next", vec![next]),
         ],
     };
     Page { title: "Calibration", description, verdict, sections: vec![section], steps: Vec::new() }.write(path)

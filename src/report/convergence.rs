@@ -22,6 +22,8 @@ pub struct Record {
     pub wrms: Option<f64>,
     pub misfit: Option<f64>,
     pub robust_wrms: Option<f64>,
+    /// Over the data's.
+    pub mesh_error: Option<f64>,
     /// None if the result has no record.
     pub converged: Option<bool>,
     pub stalled: bool,

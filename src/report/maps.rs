@@ -56,8 +56,7 @@ impl<'a> Maps<'a> {
         let mut fields = self.members(survey, cells, &mean, std.as_deref())?;
 
         let mut show = |key: &str, title: &str, caption, values: &[f64], scale: &dyn Fn([f64; 2]) -> Scale| {
-            let (scale, faded) =
-                (scale(range(&grid.by_volume(values), TAIL)), !matches!(key, "std" | "narrowing" | "coverage"));
+            let (scale, faded) = (scale(range(&grid.by_volume(values), TAIL)), key != "coverage");
             self.scene.show(Layer { key: key.into(), title: title.into(), caption, scale, faded });
             fields.fields.insert(key.into(), Field::new(values));
         };
@@ -76,7 +75,8 @@ impl<'a> Maps<'a> {
             });
         }
         if let Some(std) = &std {
-            let caption = "The standard deviation of log10 resistivity: 0.04 is 10%, and 0.3 a factor of two.";
+            let caption = "The standard deviation of log10 resistivity: 0.04 is 10%, and 0.3 a factor of two. \
+                In faded ground it is the prior that makes it small, not the data.";
             show("std", "Spread", caption, std, &|[_, high]| Scale::linear("log10 units", [0.0, high]));
         }
         let probability = |_| Scale::linear("Probability", [0.0, 1.0]);
@@ -169,9 +169,12 @@ const OTHERS: [Other; 7] = [
     ("nuclei_density", "Density of the nuclei", "They gather where the data ask for detail.", |range| {
         Scale::linear("Times the average", range)
     }),
-    ("narrowing", "What the data narrowed", "1 − posterior standard deviation / prior standard deviation.", |_| {
-        Scale::linear("Narrowing", [0.0, 1.0])
-    }),
+    (
+        "narrowing",
+        "What the data narrowed",
+        "1 − posterior standard deviation / prior standard deviation, and 0 where the readings do not see.",
+        |_| Scale::linear("Narrowing", [0.0, 1.0]),
+    ),
     ("coverage", "What the data see", "Their sensitivity to each place, for its size.", |range| {
         Scale::linear("log10 coverage", range)
     }),

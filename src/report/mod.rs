@@ -13,7 +13,7 @@ mod learning;
 mod maps;
 mod page;
 mod pseudosection;
-mod reach;
+pub mod reach;
 mod readings;
 pub mod result;
 mod scene;

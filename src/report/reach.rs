@@ -11,6 +11,7 @@ use glam::DVec3;
 use super::chart::range;
 use super::grid::Grid;
 use super::spaced;
+use crate::mesh::Region;
 use crate::numeric::median;
 use crate::survey::half_space::HalfSpace;
 use crate::survey::{Data, Reading};
@@ -23,36 +24,66 @@ const BLOCKS: f64 = 4000.0;
 /// Of the quadrature across a section.
 const NODES: usize = 6;
 
-/// From 0 to 1, in the grid's cells. The `ground` is in the mesh's coordinates.
-pub fn seen(grid: &Grid, dimension: usize, ground: &HalfSpace, readings: &[Reading], data: &Data) -> Vec<f64> {
-    let sample = spaced(readings.len(), MOST_READINGS);
-    let apparent = |index: usize| (data.observed[index] / ground.resistance(readings[index])).abs();
-    // A reading near a null has a wild one.
-    let [low, high] = range(&sample.clone().map(apparent).collect::<Vec<_>>(), 0.05);
-    let weight = |index: usize| apparent(index).max(low).min(high) / data.sigma[index];
-    let (sampled, weights): (Vec<_>, Vec<_>) = sample.map(|index| (readings[index], weight(index))).unzip();
-    let pairs = sampled.iter().flat_map(|reading| reading.pairs());
-    let usual = median(pairs.map(|pair| ground.electrodes[pair.source].distance(ground.electrodes[pair.receiver])));
+/// A sample of a survey's readings, and their weights.
+pub struct Reach<'a> {
+    /// In the mesh's coordinates.
+    ground: &'a HalfSpace<'a>,
+    readings: Vec<Reading>,
+    weights: Vec<f64>,
+    /// The usual distance between a current and a potential electrode.
+    spread: f64,
+}
 
-    let judge = |point: DVec3| {
-        let distance = ground.electrodes.iter().map(|at| at.distance(point)).fold(f64::INFINITY, f64::min);
-        let changes = sensitivities(ground, &sampled, point, (dimension == 2).then_some(distance));
-        let squares: f64 = changes.iter().zip(&weights).map(|(change, weight)| (change * weight).powi(2)).sum();
-        // The body's resistivity differs by a factor of e. Without a least width, it would vanish beside an electrode.
-        let volume = (distance / 2.0).max(usual / 4.0).powi(dimension as i32);
-        let signal = volume * (squares * readings.len() as f64 / sampled.len() as f64).sqrt();
-        (signal / SIGNAL[0]).log(SIGNAL[1] / SIGNAL[0]).clamp(0.0, 1.0)
-    };
-    let ([_, _, levels], step) = (grid.counts, grid.step());
-    let side = step * (grid.slots.len() as f64 / BLOCKS).powf(1.0 / dimension as f64);
-    let (mut blocks, mut seen) = (HashMap::new(), vec![1.0; grid.cells.len()]);
-    for (index, &slot) in grid.slots.iter().enumerate().filter(|&(_, &slot)| slot > 0) {
-        let (column, level) = (index / levels, index % levels);
-        let point = grid.place(column).extend(grid.region.low.z + (level as f64 + 0.5) * step.z);
-        let block = ((point - grid.region.low) / side).as_ivec3();
-        seen[slot as usize - 1] = *blocks.entry(block).or_insert_with(|| judge(point));
+impl<'a> Reach<'a> {
+    pub fn new(ground: &'a HalfSpace, readings: &[Reading], data: &Data) -> Self {
+        let sample = spaced(readings.len(), MOST_READINGS);
+        let apparent = |index: usize| (data.observed[index] / ground.resistance(readings[index])).abs();
+        // A reading near a null has a wild one.
+        let [low, high] = range(&sample.clone().map(apparent).collect::<Vec<_>>(), 0.05);
+        let gain = (readings.len() as f64 / sample.clone().count() as f64).sqrt();
+        let weight = |index: usize| gain * apparent(index).max(low).min(high) / data.sigma[index];
+        let (readings, weights): (Vec<_>, Vec<_>) = sample.map(|index| (readings[index], weight(index))).unzip();
+        let pairs = readings.iter().flat_map(|reading| reading.pairs());
+        let spread =
+            median(pairs.map(|pair| ground.electrodes[pair.source].distance(ground.electrodes[pair.receiver])));
+        Self { ground, readings, weights, spread }
     }
-    seen
+
+    /// From 0 to 1, at some `points` in or around a `region`.
+    pub fn at(&self, region: Region, points: impl Iterator<Item = DVec3>) -> Vec<f64> {
+        let (dimension, mut blocks) = (region.axes().len(), HashMap::new());
+        let volume: f64 = region.axes().iter().map(|&axis| region.size()[axis]).product();
+        let side = (volume / BLOCKS).powf(1.0 / dimension as f64);
+        let judge = |point: DVec3| {
+            // Blocks grow with their distance from the region.
+            let (inside, steps) =
+                ((point.clamp(region.low, region.high) - region.low) / side, (point - region.low) / side);
+            let block = (inside + 4.0 * ((steps - inside) / 4.0).map(f64::asinh)).floor().as_ivec3();
+            *blocks.entry(block).or_insert_with(|| self.signal(point, dimension))
+        };
+        points.map(judge).map(|signal| (signal / SIGNAL[0]).log(SIGNAL[1] / SIGNAL[0]).clamp(0.0, 1.0)).collect()
+    }
+
+    /// In the grid's cells.
+    pub(super) fn in_grid(&self, grid: &Grid) -> Vec<f64> {
+        let ([_, _, levels], step, mut seen) = (grid.counts, grid.step(), vec![1.0; grid.cells.len()]);
+        let filled = || grid.slots.iter().enumerate().filter(|&(_, &slot)| slot > 0);
+        let point = |index: usize| {
+            grid.place(index / levels).extend(grid.region.low.z + ((index % levels) as f64 + 0.5) * step.z)
+        };
+        let found = self.at(grid.region, filled().map(|(index, _)| point(index)));
+        filled().zip(found).for_each(|((_, &slot), value)| seen[slot as usize - 1] = value);
+        seen
+    }
+
+    /// Of a body whose resistivity differs by a factor of e, in errors.
+    fn signal(&self, point: DVec3, dimension: usize) -> f64 {
+        let distance = self.ground.electrodes.iter().map(|at| at.distance(point)).fold(f64::INFINITY, f64::min);
+        let changes = sensitivities(self.ground, &self.readings, point, (dimension == 2).then_some(distance));
+        let squares: f64 = changes.iter().zip(&self.weights).map(|(change, weight)| (change * weight).powi(2)).sum();
+        // Without a least width, it would vanish beside an electrode.
+        (distance / 2.0).max(self.spread / 4.0).powi(dimension as i32) * squares.sqrt()
+    }
 }
 
 /// Each reading's derivative by ln resistivity at a `point`, per volume: ∇u_AB · ∇u_MN.

@@ -66,7 +66,7 @@ pub fn report(
     let electrodes = placed.as_ref().map(|(_, section)| section.electrodes.clone()).unwrap_or_default();
     let data = root.data()?;
     let seen = placed.as_ref().map(|(survey, Pseudosection { electrodes, depths, .. })| {
-        reach::seen(&grid, mesh.dimension, &HalfSpace { electrodes, depths }, &survey.readings, &data)
+        reach::Reach::new(&HalfSpace { electrodes, depths }, &survey.readings, &data).in_grid(&grid)
     });
     let mut maps = Maps::new(description, &grid, electrodes, seen, shown.clone().count());
     let times: Vec<f64> = surveys.iter().filter_map(|(time, _)| *time).collect();

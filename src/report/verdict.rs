@@ -23,6 +23,7 @@ pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], membe
         (false, Some(false)) => "The result neither fits the data nor has converged.",
         (false, _) => "The result does not fit the data to their stated errors.",
         (true, Some(false)) => "The result fits the data, but has not converged.",
+        (true, _) if is_unsound(method, records) => "The result fits the data, but its intervals cannot be trusted.",
         (true, None) => "The result fits the data.",
         (true, Some(true)) if is_sound => "The result fits the data, and has converged.",
         (true, Some(true)) => "The result fits the data and has converged, with reservations.",
@@ -43,6 +44,13 @@ pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], membe
         ("What to try next", cures),
     ];
     Verdict { headline: headline.into(), is_sound, points }
+}
+
+/// Whether a fault would by itself put the truth far outside the intervals.
+fn is_unsound(method: &Settings, records: &[Record]) -> bool {
+    let is_grave = |error| matches!(method, Settings::Eki(settings) if settings.is_grave(error));
+    let collapsed = |record: &Record| record.diagnostics.iter().any(|found| found.kind == "collapsed");
+    records.iter().any(|record| record.mesh_error.is_some_and(is_grave) || collapsed(record))
 }
 
 /// The log's warnings, but for those that only repeat a survey's diagnostic.
@@ -144,12 +152,19 @@ mod tests {
                 verdict(&Settings::default(), &[record(1.0, true, &[]), middle, record(1.0, true, &[])], &[], 32);
             (verdict.is_sound, verdict.headline)
         };
+        let coarse = |error| {
+            let mut record = record(1.0, true, &["the mesh errs; refine it"]);
+            record.mesh_error = Some(error);
+            record
+        };
         assert!(judge(record(1.2, true, &[])).0);
         for (middle, words) in [
             (record(5.0, true, &[]), "does not fit"),
             (record(1.0, false, &[]), "has not converged"),
             (record(f64::NAN, false, &[]), "neither fits"),
             (record(1.0, true, &["a zone is lost; drop it"]), "with reservations"),
+            (coarse(1.5), "with reservations"),
+            (coarse(11.0), "cannot be trusted"),
         ] {
             let (is_sound, headline) = judge(middle);
             assert!(!is_sound && headline.contains(words), "{headline}");

@@ -40,7 +40,7 @@ pub enum Task {
     Forward { out: PathBuf },
     Mesh { out: PathBuf },
     Prior { out: PathBuf },
-    Calibrate { out: PathBuf, truths: usize },
+    Calibrate { out: PathBuf, truths: usize, bodies: bool },
     Check { ranks: Option<usize>, out: Option<PathBuf> },
 }
 
@@ -111,7 +111,7 @@ fn perform(
             Task::Forward { out } => commands::forward(context, config, out)?,
             Task::Mesh { out } => commands::mesh(context, config, out)?,
             Task::Prior { out } => commands::prior(context, config, out)?,
-            Task::Calibrate { out, truths } => commands::calibrate(context, config, out, *truths)?,
+            Task::Calibrate { out, truths, bodies } => commands::calibrate(context, config, out, *truths, *bodies)?,
             Task::Check { out, .. } => commands::check(context, config, ranks, out.as_deref())?,
         }
         Ok(Ending::Finished)

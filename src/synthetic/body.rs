@@ -25,9 +25,9 @@ pub struct Body {
     /// The same.
     pub(super) z: Option<[f64; 2]>,
     /// `[x, y]` of a cylinder, `[x, z]` of a circle, or `[x, y, z]` of a sphere.
-    centre: Option<Vec<f64>>,
+    pub(super) centre: Option<Vec<f64>>,
     /// In metres.
-    radius: Option<f64>,
+    pub(super) radius: Option<f64>,
     /// Along each axis, in a unit of time. The other keys give its place at time 0.
     pub(super) velocity: Option<Vec<f64>>,
     /// The time at which it appears.
@@ -58,6 +58,12 @@ impl Shape {
 }
 
 impl Body {
+    /// Without any bounds yet.
+    pub(super) fn new(shape: Shape, resistivity: f64) -> Self {
+        let [x, y, z] = [None; 3];
+        Self { shape, resistivity, heterogeneity: 0.0, x, y, z, centre: None, radius: None, velocity: None, from: None }
+    }
+
     pub fn validate(&self, key: &str) -> Result<()> {
         require_positive(self.resistivity, format!("{key}.resistivity"))?;
         require_spread(self.heterogeneity, format!("{key}.heterogeneity"))?;

@@ -2,6 +2,7 @@
 
 mod body;
 mod plume;
+mod simple;
 
 use std::path::{Path, PathBuf};
 
@@ -11,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, require, require_positive};
 use crate::field::expansion::{self, Expansion};
-use crate::field::{Matern, Spectrum, require_spread};
+use crate::field::{Matern, Scales, Spectrum, require_spread};
 use crate::mesh::{self, AXES, Mesh, Region, formats};
 use crate::random::{Purpose, normals};
 use crate::survey::ErrorModel;
@@ -137,7 +138,7 @@ impl Settings {
         }
         let lengths = LENGTH * region.size();
         let matern = Matern::new(region, Spectrum::plain(SMOOTHNESS, [lengths; 2]), points);
-        matern.field(lengths, &noise.take(matern.dimension()).collect::<Vec<_>>())
+        matern.field(Scales { lengths, smoothness: SMOOTHNESS }, &noise.take(matern.dimension()).collect::<Vec<_>>())
     }
 
     fn without_plume(&self, mesh: &Mesh, region: Region, seed: u64, time: f64) -> Result<(Vec<f64>, Vec<usize>)> {

@@ -107,3 +107,36 @@ fn init_asks_for_the_surface_above_boreholes() {
     site.ok(1, "convert holes.ohm --out copy.ohm");
     site.run(1, "convert holes.ohm --out holes.ohm --force").assert_error(2, "is an input");
 }
+
+#[test]
+fn a_roll_along_line_shows_a_body_far_along_it_and_gives_one_answer_on_any_ranks() {
+    let (site, count) = (Site::new(), 100);
+    let mut text = (0..count).fold(format!("{count}\n# x z\n"), |text, index| format!("{text}{} 0\n", 2 * index));
+    let readings = (1..count).flat_map(|a| (a + 2..count.min(a + 6)).map(move |m| (a, m)));
+    writeln!(text, "{}\n# a b m n", readings.clone().count()).unwrap();
+    readings.for_each(|(a, m)| writeln!(text, "{a} {} {m} {}", a + 1, m + 1).unwrap());
+    site.write("plan.ohm", &text);
+    site.write(
+        "site.toml",
+        "survey = { data = 'plan.ohm', error.relative = 0.03 }
+        mesh.refinement = 0.5
+        model = { resistivity = 200, noise.relative = 0.03, bodies = [{ shape = 'box', x = [140, 150], z = [-4, -1.5], resistivity = 40 }] }
+        method = { members = 20, refined_members = 3 }
+        prior.zones = [{ name = 'host', resistivity = [100, 400], background = true }, { name = 'clay', resistivity = [15, 60] }]",
+    );
+    site.ok(1, "forward site.toml --out truth");
+    let invert = |ranks, out: &str, flags: &str| {
+        site.ok(ranks, &format!("invert site.toml --set survey.data=truth/simulated.ohm --out {out} {flags}"));
+        assert!(site.summary(out)["wrms"].as_f64().unwrap() < 1.5, "{}", site.summary(out));
+        let [nodes, cells, mean] = ["mesh/nodes", "mesh/cells", "summary/mean"].map(|name| site.dataset(out, name).0);
+        let at = |x: f64| {
+            let gap = |cell: &[f64]| (nodes[2 * cell[0] as usize] - x).hypot(nodes[2 * cell[0] as usize + 1] + 2.5);
+            10f64.powf(*cells.chunks(3).zip(&mean).min_by(|a, b| gap(a.0).total_cmp(&gap(b.0))).unwrap().1)
+        };
+        assert!(at(145.0) < 90.0 && (160.0..250.0).contains(&at(50.0)), "{out}: {} and {}", at(145.0), at(50.0));
+        mean
+    };
+    assert!(invert(2, "two", "") == invert(3, "three", "") && site.read("two/config.toml").contains("pieces = 4"));
+    let smooth = "--set method={kind='smooth'}";
+    assert!(difference(&invert(1, "alone", smooth), &invert(3, "shared", smooth)) < 1e-3);
+}

@@ -20,7 +20,7 @@ fn findings(site: &Site, out: &str) -> Vec<String> {
 }
 
 #[test]
-fn refined_members_fit_and_lie_near_the_truth_where_eki_collapses() {
+fn refined_members_fit_and_hold_the_truth_where_eki_collapses() {
     let site = line();
     site.ok(1, &format!("invert {SMALL} --out plain --set method.refine=none"));
     assert!(findings(&site, "plain").contains(&"collapsed".into()));
@@ -31,12 +31,10 @@ fn refined_members_fit_and_lie_near_the_truth_where_eki_collapses() {
         summary["converged"] == true && summary["members"] == 20 && summary["wrms"].as_f64().unwrap() < 1.6,
         "{summary}"
     );
-    assert!(findings(&site, "run").iter().all(|kind| kind == "mesh-error"), "{summary}");
+    assert!(findings(&site, "run").is_empty(), "{summary}");
     for (zone, truth) in [(0, 200.0), (1, 30.0)] {
-        let [p05, median, p95] =
-            ["p05", "median", "p95"].map(|key| summary["zones"][zone]["resistivity"][key].as_f64().unwrap());
-        // A sound 90% interval misses now and then, but not by its own width, which is 3.3 standard deviations.
-        assert!((truth / median).ln().abs() < (p95 / p05).ln(), "{summary}");
+        let [p05, p95] = ["p05", "p95"].map(|end| summary["zones"][zone]["resistivity"][end].as_f64().unwrap());
+        assert!(p05 < 1.02 * truth && truth < 1.02 * p95, "{summary}");
     }
 
     // The data narrow the prior under the line, and not far beside it.
@@ -50,9 +48,10 @@ fn refined_members_fit_and_lie_near_the_truth_where_eki_collapses() {
     };
     assert!(near(23.0, 0.0) > 0.75 && near(-3.0, -9.0) < 0.5, "{} {}", near(23.0, 0.0), near(-3.0, -9.0));
 
-    // A stored member is the sharp model that its data belong to.
-    let (models, predicted) =
-        (site.dataset("run", "ensemble/log10_resistivity").0, site.dataset("run", "ensemble/predicted").0);
+    // A stored member is the sharp model that its data belong to, less their correction.
+    let [models, predicted, correction] =
+        ["log10_resistivity", "predicted", "correction"].map(|name| site.dataset("run", &format!("ensemble/{name}")).0);
+    let predicted: Vec<f64> = predicted.iter().zip(correction).map(|(whole, correction)| whole - correction).collect();
     site.write(
         "first.txt",
         &models[..narrowing.len()].iter().map(|value| format!("{}\n", 10f64.powf(*value))).collect::<String>(),
@@ -62,6 +61,34 @@ fn refined_members_fit_and_lie_near_the_truth_where_eki_collapses() {
     site.ok(1, "forward first.toml --out first");
     let exact = column(&site, "first", 4);
     assert!(difference(&exact, &predicted[..exact.len()]) < 1e-5);
+}
+
+/// Nine truths give 27 intervals. Sound ones miss more than six of those once in seventy times.
+#[test]
+fn by_default_intervals_hold_simple_bodies_and_are_not_wide() {
+    let site = line();
+    let log = site.ok(2, "calibrate line.toml --out run --bodies --truths 9 --set method={} --set mesh={}");
+    let report: serde_json::Value = serde_json::from_str(&site.read("run/calibration.json")).unwrap();
+    let [host, clay, share] = [&report["zones"][0], &report["zones"][1], &report["shares"][0]]
+        .map(|score| ["coverage", "width"].map(|key| score[key].as_f64().unwrap()));
+    assert!((9.0 * (host[0] + clay[0] + share[0])).round() >= 21.0, "{log}");
+    // Their priors span a factor of 3.7.
+    assert!(host[1] < 1.1 && clay[1] < 2.5 && log.contains("too few to judge"), "{log}");
+}
+
+#[test]
+fn data_that_the_zones_cannot_fit_are_tried_on_rougher_ground() {
+    let site = line();
+    let run = |out: &str, errors: &str| {
+        site.ok(
+            2,
+            &format!("invert {SMALL} --out {out} --set method.refined_members=6 --set survey.error.relative={errors}"),
+        );
+        let smoothness = site.dataset(out, "ensemble/parameters/smoothness").0;
+        (site.summary(out)["roughened"].is_number(), smoothness.iter().sum::<f64>() / 6.0)
+    };
+    let (fitting, poor) = (run("fitting", "0.03"), run("poor", "0.01"));
+    assert!(!fitting.0 && poor.0 && poor.1 < 2.0 && fitting.1 > 2.0, "{fitting:?} {poor:?}");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use faer::Mat;
 use glam::DVec3;
 
-use crate::mesh::{Boundary, Location, Mesh};
+use crate::mesh::{Boundary, Location, Mesh, Origin};
 use crate::survey::half_space::HalfSpace;
 
 /// The rows of the matrix around an electrode, and their shape functions' values at it.
@@ -24,16 +24,29 @@ pub struct Ground {
     pub centre: DVec3,
     /// The Green's matrix for 1 Ωm, where it had to be computed. Smaller cells do not change it.
     pub(super) uniform: OnceCell<Mat<f64>>,
+    /// The nodes with the topography taken out, if that leaves a half-space.
+    pub(super) flattened: OnceCell<Option<Vec<DVec3>>>,
+    /// When each node is eliminated from a 3D matrix. Of two with the same turn, the later node goes first.
+    pub(super) turns: OnceCell<Vec<u32>>,
 }
 
 impl Ground {
     /// Fails with the index of an electrode outside the mesh.
     pub fn new(mesh: Mesh, electrodes: &[DVec3], positions: &[DVec3], centre: DVec3) -> Result<Self, usize> {
-        let locations = mesh.locate(positions)?;
-        let boundary = Boundary::of(&mesh);
+        let (locations, boundary) = (mesh.locate(positions)?, Boundary::of(&mesh));
+        Ok(Self::located(mesh, boundary, [electrodes, positions], locations, centre))
+    }
+
+    fn located(
+        mesh: Mesh,
+        boundary: Boundary,
+        [electrodes, positions]: [&[DVec3]; 2],
+        locations: Vec<Location>,
+        centre: DVec3,
+    ) -> Self {
         let depths = positions.iter().map(|&position| boundary.depth(position)).collect();
         let centre = centre.with_z(boundary.elevation(centre));
-        Ok(Self {
+        Self {
             mesh,
             boundary,
             electrodes: electrodes.to_vec(),
@@ -42,21 +55,45 @@ impl Ground {
             depths,
             centre,
             uniform: OnceCell::new(),
-        })
+            flattened: OnceCell::new(),
+            turns: OnceCell::new(),
+        }
     }
 
     pub fn subdivided(&self) -> Self {
-        self.split_into(self.mesh.subdivided())
+        self.split_into(self.mesh.subdivided(), &[])
     }
 
-    /// The same ground on a `mesh` whose cells are parts of its own.
-    pub fn split_into(&self, mesh: Mesh) -> Self {
+    /// The same ground on a `mesh` whose cells are parts of its own, with the `origins` of all its new nodes or of none.
+    pub fn split_into(&self, mesh: Mesh, origins: &[Origin]) -> Self {
         // The places where this mesh holds the electrodes lie inside every finer one.
         let place =
             |location: &Location| location.nodes(&self.mesh).map(|(node, weight)| weight * self.mesh.nodes[node]).sum();
         let positions: Vec<DVec3> = self.locations.iter().map(place).collect();
-        let finer = Self::new(mesh, &self.electrodes, &positions, self.centre);
-        Self { uniform: self.uniform.clone(), ..finer.expect("it covers the same ground") }
+        // Whether a node lies between these alone, or may do so.
+        let between = |nodes: &mut dyn Iterator<Item = &u32>| {
+            let mut marks = vec![false; self.mesh.nodes.len()];
+            nodes.for_each(|&node| marks[node as usize] = true);
+            let marks = extended(&marks, origins, |from, to, _| from && to);
+            move |node: u32| marks.get(node as usize).is_none_or(|&mark| mark)
+        };
+        let hosts = between(&mut self.locations.iter().flat_map(|location| self.mesh.cell(location.cell)));
+        let locations = mesh.find_among(&positions, hosts).into_iter().collect::<Option<_>>();
+        let locations = locations.expect("it covers the same ground");
+        let boundary = Boundary::among(&mesh, between(&mut self.boundary.rim.iter()));
+        let mut finer = Self::located(mesh, boundary, [&self.electrodes, &positions], locations, self.centre);
+        finer.uniform = self.uniform.clone();
+        if finer.mesh.nodes.len() == self.mesh.nodes.len() + origins.len() {
+            // Parts that move with their parents cannot turn inside out, however thin they are.
+            if let Some(nodes) = self.flattened.get() {
+                finer.flattened = nodes.as_ref().map(|nodes| extended(nodes, origins, DVec3::lerp)).into();
+            }
+            // A node that goes with the earlier end of its edge joins no two parts of a dissection.
+            if let Some(turns) = self.turns.get() {
+                finer.turns = extended(turns, origins, |from, to, _| from.min(to)).into();
+            }
+        }
+        finer
     }
 
     /// The rows that the electrodes touch, in order. Then each electrode's places among those, with their weights.
@@ -78,4 +115,13 @@ impl Ground {
     pub fn half_space_as_meshed(&self) -> HalfSpace<'_> {
         HalfSpace { electrodes: &self.positions, depths: &self.depths }
     }
+}
+
+/// The `values` at a mesh's nodes, and then those at the new ones.
+fn extended<T: Copy>(values: &[T], origins: &[Origin], between: impl Fn(T, T, f64) -> T) -> Vec<T> {
+    let mut values = values.to_vec();
+    for &([from, to], share) in origins {
+        values.push(between(values[from as usize], values[to as usize], share));
+    }
+    values
 }

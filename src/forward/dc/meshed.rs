@@ -11,7 +11,7 @@ use super::{Dc, Ground, Solvers, stretches};
 use crate::error::Result;
 use crate::forward::table::Tabular;
 use crate::forward::{About, Forward, Kind, Machine, Physics, Size, Team};
-use crate::mesh::{Mesh, Subsurface};
+use crate::mesh::{Mesh, Origin, Subsurface};
 use crate::parallel::Layout;
 use crate::survey::Survey;
 
@@ -67,7 +67,7 @@ impl Forward for Meshed {
         Ok(Box::new(Dc::new(solvers, &self.ground, &self.survey)?))
     }
 
-    fn split_into(&self, mesh: Mesh) -> Box<dyn Forward> {
-        Box::new(Self { ground: Rc::new(self.ground.split_into(mesh)), survey: self.survey.clone() })
+    fn split_into(&self, mesh: Mesh, origins: &[Origin]) -> Box<dyn Forward> {
+        Box::new(Self { ground: Rc::new(self.ground.split_into(mesh, origins)), survey: self.survey.clone() })
     }
 }

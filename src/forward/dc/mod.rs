@@ -28,7 +28,6 @@ use super::{Basis, Movable, Physics, Rows, Stretch, conductivities};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::Model;
-use crate::numeric::dot;
 use crate::parallel::Ranks;
 use crate::stopwatch::{Kernel, Phase, tally, time};
 use crate::survey::Survey;
@@ -238,16 +237,7 @@ impl Physics for Dc<'_> {
     }
 
     fn gradient(&mut self, model: &Model, weights: &[f64]) -> Result<Vec<f64>> {
-        if self.stretches.is_empty() {
-            return self.adjoint(model, weights, None).map(|(by_cell, _)| by_cell);
-        }
-        let mut gradient = vec![0.0; model.log10_resistivity.len()];
-        for stretch in 0..self.stretches.len() {
-            let weights: Vec<f64> = self.stretches[stretch].rows.iter().map(|&row| weights[row]).collect();
-            let mut add = |cell: usize, column: &[f64]| gradient[cell] += dot(column, &weights);
-            self.sensitivities(model, Rows::Stretch(stretch), &|_| true, &mut add)?;
-        }
-        Ok(gradient)
+        self.adjoint(model, weights, None).map(|(by_cell, _)| by_cell)
     }
 }
 

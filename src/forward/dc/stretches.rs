@@ -10,6 +10,8 @@ use crate::survey::{Reading, Survey};
 /// Sensitivities are kept so many of a reading's spans beyond its electrodes, if it has two, three or four of them.
 /// Each further electrode makes them fall faster, by one power of the distance.
 const REACH: [f64; 3] = [30.0, 4.0, 1.5];
+/// Downward they are kept this much farther, since the cells there are few.
+const DEEPER: f64 = 1.5;
 /// A stretch's readings have their centres within so many of the longest span, or else use so many electrodes.
 const SPANS: f64 = 3.0;
 const FEWEST_ELECTRODES: usize = 24;
@@ -64,7 +66,7 @@ pub fn divide(ground: &Ground, survey: &Survey) -> Vec<Stretch> {
     let cells: Vec<_> = super::cell_order(&ground.mesh).into_iter().map(place).collect();
     let stretch = |group: &Vec<&Extent>| {
         let ([low, high], [_, deepest]) = (reached(group), bounds(group.iter().map(|extent| extent.reach)));
-        let near = cells.iter().filter(|(_, [from, to], top)| *from < high && *to > low && *top < deepest);
+        let near = cells.iter().filter(|(_, [from, to], top)| *from < high && *to > low && *top < DEEPER * deepest);
         Stretch { rows: group.iter().map(|extent| extent.reading).collect(), cells: near.map(|near| near.0).collect() }
     };
     groups.iter().map(stretch).collect()

@@ -3,9 +3,9 @@ use std::f64::consts::{LN_10, TAU};
 use glam::DVec3;
 
 use super::*;
-use crate::mesh::build::build;
+use crate::mesh::build::{Fineness, build};
 use crate::mesh::regular::bricks;
-use crate::mesh::{Domain, Layout, Line, Mesh, Terrain};
+use crate::mesh::{Domain, Layout, Line, Mesh, Split, Terrain};
 use crate::numeric::dot;
 use crate::parallel::Ranks;
 use crate::petsc::{Algorithm, Petsc};
@@ -49,10 +49,14 @@ fn direct<'a>(petsc: &'a Petsc, ranks: &'a Ranks) -> Solvers<'a> {
     Solvers { petsc, algorithm: None, group: ranks, team: ranks }
 }
 
+fn plain(refinement: f64) -> Fineness {
+    Fineness { refinement, has_interfaces: false }
+}
+
 fn built_mesh(dimension: usize, positions: &[DVec3], refinement: f64) -> Mesh {
     let layout = Layout::of(positions);
     let region = Domain::default().resolve(dimension, (layout.core, f64::INFINITY), [0.0; 2]).unwrap();
-    build(dimension, &layout, &Terrain::level(0.0), region, refinement).unwrap()
+    build(dimension, &layout, &Terrain::level(0.0), region, plain(refinement)).unwrap()
 }
 
 fn default_mesh(survey: &Survey) -> Mesh {
@@ -132,6 +136,28 @@ fn the_default_mesh_matches_the_series_for_two_layers() {
         let mut dc = Dc::new(direct(&petsc, world), &ground, &survey).unwrap();
         let errors = [[100.0, 10.0], [100.0, 500.0]].map(|layers| two_layer_error(&mut dc, &survey, layers));
         assert!(errors.iter().all(|&error| error < 0.015), "{errors:?}");
+    });
+}
+
+#[test]
+fn a_split_mesh_that_inherits_its_set_up_gives_the_data_of_one_that_does_not() {
+    on_ranks(&[1], |world| {
+        let (petsc, survey) = (Petsc::start().unwrap(), scattered_survey());
+        let mut mesh = graded_mesh(5);
+        mesh.nodes.iter_mut().for_each(|node| node.z += 0.1 * node.x + 0.5);
+        let ground = ground(mesh, &survey);
+        Dc::new(direct(&petsc, world), &ground, &survey).unwrap();
+        let (mut split, mut levels) = (Split::new(&ground.mesh), noise(0).take(ground.mesh.nodes.len()).collect());
+        split.bisect(|cell| cell % 2 == 0);
+        split.interpolate(&mut levels);
+        split.follow(&levels, 1.0);
+        let [inherited, afresh] = [&split.origins[..], &[]].map(|origins| {
+            let finer = ground.split_into(split.mesh.clone(), origins);
+            assert_eq!(finer.turns.get().is_some(), !origins.is_empty());
+            let model = model(&finer.mesh, |point| if point.z > -THICKNESS { 100.0 } else { 10.0 });
+            Dc::new(direct(&petsc, world), &finer, &survey).unwrap().predict(&model).unwrap()
+        });
+        assert_close(&inherited, &afresh, 1e-7);
     });
 }
 
@@ -242,7 +268,7 @@ fn a_section_matches_the_closed_form_on_a_ridge() {
         let ridge = Terrain::through([-1e3, 0.0, 1e3].map(|x: f64| DVec3::new(x, 0.0, -x.abs())));
         let layout = Layout::of(&survey.electrodes);
         let region = Domain::default().resolve(2, (layout.core, f64::INFINITY), [-6.0, 0.0]).unwrap();
-        let ground = ground(build(2, &layout, &ridge, region, 1.0).unwrap(), &survey);
+        let ground = ground(build(2, &layout, &ridge, region, plain(1.0)).unwrap(), &survey);
         let images = |source: DVec3, at: DVec3| (at.distance(source).recip() + at.distance(-source).recip()) / TAU;
         let found = Dc::new(direct(&petsc, world), &ground, &survey).unwrap().predict(&model(&ground.mesh, |_| 1.0));
         let error = rms_relative_error(&found.unwrap(), &exact(&survey, images));
@@ -258,7 +284,7 @@ fn a_later_survey_of_a_long_slope_may_use_other_pairs() {
         let slope = Terrain::through([-1e4, 1e4].map(|x: f64| DVec3::new(x, 0.0, -0.1 * x)));
         let layout = Layout::of(&surveys[0].electrodes);
         let region = Domain::default().resolve(2, (layout.core, f64::INFINITY), [-6.0, 0.0]).unwrap();
-        let ground = ground(build(2, &layout, &slope, region, 0.5).unwrap(), &surveys[0]);
+        let ground = ground(build(2, &layout, &slope, region, plain(0.5)).unwrap(), &surveys[0]);
         for survey in &surveys {
             let found = Dc::new(direct(&petsc, world), &ground, survey).unwrap().predict(&model(&ground.mesh, |_| 1.0));
             let half_space = exact(survey, |source: DVec3, at: DVec3| at.distance(source).recip() / TAU);
@@ -343,7 +369,7 @@ fn a_long_lines_stretches_give_nearly_the_whole_sensitivities() {
             .unwrap();
 
         let direction: Vec<f64> = noise(0).take(whole.len()).collect();
-        let (mut kept, mut gradient) = (vec![0.0; count], vec![0.0; whole.len()]);
+        let mut kept = vec![0.0; count];
         assert!(dc.stretches().len() >= 5);
         for stretch in 0..dc.stretches().len() {
             let rows = dc.stretches()[stretch].rows.clone();
@@ -352,14 +378,12 @@ fn a_long_lines_stretches_give_nearly_the_whole_sensitivities() {
                 for ((&row, value), along) in rows.iter().zip(column).zip(&mut along) {
                     assert!((value - whole[cell][row]).abs() < 1e-9 * data[row].abs());
                     kept[row] += value.abs();
-                    gradient[cell] += value * data[row];
                     *along += value * direction[cell];
                 }
             };
             dc.sensitivities(&model, Rows::Stretch(stretch), &|_| true, &mut compare).unwrap();
             assert_close(&dc.derivative(&model, Rows::Stretch(stretch), &direction).unwrap(), &along, 1e-6);
         }
-        assert_close(&[dot(&dc.gradient(&model, &data).unwrap(), &direction)], &[dot(&gradient, &direction)], 1e-9);
         for (row, kept) in kept.iter().enumerate() {
             let share = kept / whole.iter().map(|column| column[row].abs()).sum::<f64>();
             assert!((0.99..1.0 + 1e-9).contains(&share), "reading {row} keeps {share}");

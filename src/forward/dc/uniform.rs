@@ -20,10 +20,8 @@ impl Uniform {
     /// None for a 3D mesh with a cavity or a cliff, for which nothing exact is at hand.
     pub fn of(ground: &Ground, survey: &Survey, engine: &mut dyn Engine) -> Result<Option<Self>> {
         let mesh = &ground.mesh;
-        let elevations: Vec<f64> = mesh.nodes.iter().map(|&node| -ground.boundary.depth(node)).collect();
-        let is_level =
-            || mesh.nodes.iter().zip(&elevations).all(|(node, z)| (node.z - z - ground.centre.z).abs() < 1e-6);
-        if mesh.dimension == 2 && (ground.boundary.has_walls || !is_level()) {
+        let flattened = ground.flattened.get_or_init(|| flattened(ground));
+        if mesh.dimension == 2 && flattened.is_none() {
             // A later survey of a series may use pairs that the first did not.
             let known = ground.uniform.get_or_init(|| extrapolated(ground, survey));
             let mut pairs = survey.readings.iter().flat_map(|reading| reading.pairs());
@@ -34,11 +32,7 @@ impl Uniform {
             }));
         }
 
-        // Taking the topography out leaves a half-space, and cells of much the same shapes.
-        let on_top: Vec<bool> = elevations.iter().map(|&z| z == 0.0).collect();
-        let Some(nodes) = mesh.shifted(&elevations, &on_top).filter(|_| !ground.boundary.has_walls) else {
-            return Ok(None);
-        };
+        let Some(nodes) = flattened else { return Ok(None) };
         let depth =
             |location: &Location| -location.nodes(mesh).map(|(node, weight)| weight * nodes[node].z).sum::<f64>();
         let depths: Vec<f64> = ground.locations.iter().map(depth).collect();
@@ -46,7 +40,19 @@ impl Uniform {
             ground.positions.iter().zip(&depths).map(|(point, depth)| point.with_z(-depth)).collect();
         let half_space = HalfSpace { electrodes: &electrodes, depths: &depths };
         let exact = Mat::from_fn(depths.len(), depths.len(), |receiver, source| half_space.potential(source, receiver));
-        Ok(Some(Self { computed: finite(engine.uniform_green(mesh, &nodes)?)?, exact }))
+        Ok(Some(Self { computed: finite(engine.uniform_green(mesh, nodes)?)?, exact }))
+    }
+}
+
+/// Taking the topography out leaves a half-space, and cells of much the same shapes. A section has a better way.
+fn flattened(Ground { mesh, boundary, centre, .. }: &Ground) -> Option<Vec<DVec3>> {
+    let elevations: Vec<f64> = mesh.nodes.iter().map(|&node| -boundary.depth(node)).collect();
+    let is_level = || mesh.nodes.iter().zip(&elevations).all(|(node, z)| (node.z - z - centre.z).abs() < 1e-6);
+    match mesh.dimension {
+        _ if boundary.has_walls => None,
+        _ if is_level() => Some(mesh.nodes.iter().map(|node| node.with_z(node.z - centre.z)).collect()),
+        2 => None,
+        _ => mesh.shifted(&elevations, &elevations.iter().map(|&z| z == 0.0).collect::<Vec<_>>()),
     }
 }
 

@@ -55,6 +55,29 @@ fn weights(mesh: &Mesh, cells: &[u32], positions: &[DVec3]) -> Pooled<f64> {
     weights.into()
 }
 
+/// The distinct `pairs` of so many rows, in order. Then each one's place among those.
+fn distinct(rows: usize, pairs: Vec<[u32; 2]>) -> (Vec<[u32; 2]>, Vec<u32>) {
+    let mut partners = vec![Vec::new(); rows];
+    for &[low, high] in &pairs {
+        let known = &mut partners[low as usize];
+        if !known.contains(&high) {
+            known.push(high);
+        }
+    }
+    let (mut edges, mut starts) = (Vec::with_capacity(partners.iter().map(Vec::len).sum()), Vec::with_capacity(rows));
+    for (low, mut known) in (0..).zip(partners) {
+        known.sort_unstable();
+        starts.push(edges.len());
+        edges.extend(known.into_iter().map(|high| [low, high]));
+    }
+    let place = |pair: &[u32; 2]| {
+        let start = starts[pair[0] as usize];
+        (start + edges[start..].iter().take_while(|edge| *edge != pair).count()) as u32
+    };
+    let places = pairs.iter().map(place).collect();
+    (edges, places)
+}
+
 /// The part of the matrix that comes from the cells that touch some rows.
 pub struct Stiffness<'a> {
     mesh: &'a Mesh,
@@ -78,21 +101,17 @@ impl<'a> Stiffness<'a> {
         let mut cells: Vec<u32> =
             (0..mesh.cell_count() as u32).filter(|&cell| corners(cell).iter().any(is_own)).collect();
         cells.sort_by_cached_key(|&cell| (!is_own(&corners(cell)[0]), row_of[corners(cell)[0] as usize]));
-        let ends = cells.iter().flat_map(|&cell| {
-            let rows = corner_pairs(mesh.dimension + 1)
-                .iter()
-                .map(move |pair| pair.map(|corner| row_of[corners(cell)[corner] as usize]));
-            rows.map(|[a, b]| [a.min(b), a.max(b)])
-        });
-        let mut edges: Vec<[u32; 2]> = ends.clone().collect();
-        edges.sort_unstable();
-        edges.dedup();
-        edges.shrink_to_fit();
-        let slots = ends.map(|ends| edges.partition_point(|edge| *edge < ends) as u32).collect();
+        let sides = corner_pairs(mesh.dimension + 1);
+        let mut ends = Vec::with_capacity(cells.len() * sides.len());
+        for corners in cells.iter().map(|&cell| corners(cell)) {
+            let rows = sides.iter().map(|&[a, b]| (row_of[corners[a] as usize], row_of[corners[b] as usize]));
+            ends.extend(rows.map(|(a, b)| [a.min(b), a.max(b)]));
+        }
+        let (edges, slots) = distinct(row_of.len(), ends);
         let owned = cells.partition_point(|&cell| is_own(&corners(cell)[0]));
         let weights = weights(mesh, &cells, &mesh.nodes);
         let (nodes, neighbours) = (mesh.nodes.clone(), OnceCell::new());
-        Self { mesh, nodes, edges: edges.into(), cells: cells.into(), owned, slots, weights, neighbours }
+        Self { mesh, nodes, edges: edges.into(), cells: cells.into(), owned, slots: slots.into(), weights, neighbours }
     }
 
     /// They are whole for its own rows.

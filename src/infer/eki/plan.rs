@@ -7,7 +7,7 @@ use super::{Eki, MeshError, Refine, Settings, diagnostics};
 use crate::diagnostic::Diagnostic;
 use crate::error::{Result, require};
 use crate::forward::{Forward, Machine};
-use crate::infer::refine::{self, FinerMesh, Refinement};
+use crate::infer::refine::{self, Finer, FinerMesh, Refinement};
 use crate::infer::series::{Tracker, refuse_alone};
 use crate::infer::stages::Stages;
 use crate::infer::{
@@ -47,8 +47,11 @@ impl Kind for Settings {
         if !is_dc || (given.goal == Goal::Calibration && !includes) {
             self.mesh_error = MeshError::Ignore;
         }
+        let can_follow = is_dc && recipe.has_interfaces();
+        let follows = *self.follow_interfaces.get_or_insert(can_follow);
+        require(can_follow || !follows, "method.follow_interfaces", "serves only DC with a level set; remove it")?;
         self.refined_members = Some(self.refined_members(given.frame.region.axes().len()));
-        self.members = Some(self.members());
+        (self.members, self.reheat_spells) = (Some(self.members()), Some(self.reheats()));
         let settings = self.clone();
         Ok(Box::new(move |log, study| {
             let prior = recipe.on(log, study.region, study.forward.as_ref())?;
@@ -60,7 +63,12 @@ impl Kind for Settings {
         if let infer::Settings::Eki(stored) = stored {
             self.members = self.members.or(stored.members);
             self.reheat_spells = self.reheat_spells.or(stored.reheat_spells);
+            self.follow_interfaces = self.follow_interfaces.or(stored.follow_interfaces);
         }
+    }
+
+    fn migrate(&mut self) {
+        self.follow_interfaces.get_or_insert(false);
     }
 }
 
@@ -85,13 +93,13 @@ impl Planned<'_> {
         if settings.refine == Refine::None {
             return eki;
         }
-        let mesh_error = Box::new(move |members: &_| finer.errors(members));
-        eki.then(Refinement::new(settings, self.refined_members(), prior, forecast, mesh_error, problem))
+        eki.then(Refinement::new(settings, self.refined_members(), prior, forecast, Box::new(finer), problem))
     }
 
     fn finer_mesh<'s>(&'s self, machine: &'s Machine, forward: &'s dyn Forward) -> FinerMesh<'s> {
         let (recipe, prior) = (self.recipe.as_ref(), self.prior.as_ref());
-        FinerMesh { machine, forward, region: self.study.region, recipe, prior }
+        let follows = self.settings.follows_interfaces();
+        FinerMesh { machine, forward, region: self.study.region, recipe, prior, follows }
     }
 
     /// Those of a run that finishes.
@@ -131,7 +139,9 @@ impl Inversion for Planned<'_> {
             // Each member's normals, and three sets of data. The update's square matrices are on every rank.
             words: (members.div_ceil(ranks) * (unknowns + 3 * size.readings) + 9 * members * members) as f64,
             takes_derivatives: refines,
+            takes_gradients: self.settings.reheats() > 0,
             refinement: refines.then(|| refine::bytes(size, unknowns)),
+            fits_meshes: self.settings.follows_interfaces(),
             checks_mesh: refines && mesh_error != MeshError::Ignore,
         }
     }
@@ -143,17 +153,19 @@ impl Inversion for Planned<'_> {
             return Ok(Cost { per_survey: cost.per_step * settings.schedule().usual as u32, ..cost });
         }
         let per_member = if trial.takes_derivatives {
-            let (per_member, sample) = problem.world.agree(refine::trial(settings, self.prior.as_ref(), problem))?;
+            let finer = self.finer_mesh(trial.machine, self.study.forward.as_ref());
+            let (per_member, sample) =
+                problem.world.agree(refine::trial(settings, self.prior.as_ref(), &finer, problem))?;
             if settings.mesh_error != MeshError::Ignore {
                 // For its memory, which may be the run's peak.
-                self.finer_mesh(trial.machine, self.study.forward.as_ref()).errors(&[sample])?;
+                finer.errors(&[sample])?;
             }
             per_member
         } else {
             trial.per_model.mul_f64(refine::usual_solves(settings))
         };
         // Later surveys skip EKI and the reheating.
-        let share = members.div_ceil(trial.groups) as f64 / (1.0 + settings.reheat_spells.unwrap_or(0) as f64 / 2.0);
+        let share = members.div_ceil(trial.groups) as f64 / (1.0 + settings.reheats() as f64 / 2.0);
         Ok(Cost { refinement: Some((members, per_member)), per_survey: per_member.mul_f64(share), ..cost })
     }
 
@@ -162,6 +174,6 @@ impl Inversion for Planned<'_> {
     }
 
     fn tracker<'a>(&'a self, machine: &'a Machine, law: Option<Conversion>) -> Result<Box<dyn Tracker + 'a>> {
-        Ok(Box::new(Zones { planned: self, machine, law, members: None, predicted: None }))
+        Ok(Box::new(Zones { planned: self, machine, law, members: None, predicted: None, corrections: None }))
     }
 }

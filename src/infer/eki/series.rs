@@ -27,6 +27,7 @@ pub struct Zones<'a> {
     pub members: Option<[Shared; 2]>,
     /// At the last survey.
     pub predicted: Option<Shared>,
+    pub corrections: Option<Shared>,
 }
 
 impl Tracker for Zones<'_> {
@@ -52,13 +53,15 @@ impl Tracker for Zones<'_> {
         let mut stages = planned.stages(&settings, draws.as_ref(), (self.machine, turn.forward), problem);
         let Some(status) = (turn.drive)(&mut stages, problem, self.save())? else { return Ok(None) };
 
-        let Ensemble { coordinates, predicted, mesh_error, .. } = stages.ensemble(world);
+        let Ensemble { coordinates, predicted, corrections, mesh_error, .. } = stages.ensemble(world);
+        self.corrections = corrections.cloned();
         let first = self.members.take().map_or_else(|| coordinates.clone(), |[first, _]| first);
         let (members, predicted) =
             (self.members.insert([first, coordinates.clone()]), self.predicted.insert(predicted.clone()));
         let (maps, extents) = time(Phase::Output, || compare(world, planned, self.law, members));
+        let (corrections, extents) = (self.corrections.as_ref(), Some(extents));
         let ensemble =
-            Ensemble { mesh_error, extents: Some(extents), ..Ensemble::new(prior.as_ref(), &members[1], predicted) };
+            Ensemble { corrections, mesh_error, extents, ..Ensemble::new(prior.as_ref(), &members[1], predicted) };
         Ok(Some((status, Answer { estimate: Estimate::Ensemble(ensemble), maps })))
     }
 }

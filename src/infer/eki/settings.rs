@@ -13,7 +13,7 @@ use crate::infer::plan::require_members;
 pub struct Settings {
     /// The size of EKI's ensemble.
     ///
-    /// Default: 100, or `refined_members` up to 300; 300 without refinement
+    /// Default: 64, or `refined_members` up to 300; 300 without refinement
     pub members: Option<usize>,
     /// Reaching it gives `converged = false`, and no refinement.
     pub max_iterations: usize,
@@ -24,10 +24,9 @@ pub struct Settings {
     /// Default: 32 in 2.5D, 20 in 3D; at most `members`
     pub refined_members: Option<usize>,
     /// How many short tempered chains move each refined member out of narrow minima; see
-    /// [reheating](refinement.md#reheating). They more than double its time. A number that is given holds for every
-    /// member.
+    /// [reheating](refinement.md#reheating). Three of them more than double its time.
     ///
-    /// Default: 3 for a member whose misfit is above 2, and else 0
+    /// Default: 0
     pub reheat_spells: Option<usize>,
     /// Student's t allows for outliers.
     pub likelihood: Family,
@@ -35,7 +34,12 @@ pub struct Settings {
     pub degrees_of_freedom: f64,
     /// If inferred, the refinement finds one factor on all errors.
     pub error_scale: ErrorScale,
-    /// What to do about the [mesh's error](refinement.md#the-meshs-error), which the refinement measures.
+    /// Each refined member's data are [corrected](refinement.md#the-meshs-error) on a mesh that is cut along its own
+    /// interfaces.
+    ///
+    /// Default: True for DC with a level set
+    pub follow_interfaces: Option<bool>,
+    /// What to do about the [mesh's error](refinement.md#the-meshs-error) that is left, which the refinement measures.
     pub mesh_error: MeshError,
     /// In a series: the time in which the [zones' shapes](time-lapse.md#zones-that-move) lose all but 1/e of their
     /// correlation.
@@ -49,7 +53,8 @@ pub struct Settings {
 pub enum Refine {
     /// Randomised maximum likelihood.
     Rml,
-    /// The paper's algorithm alone, which leaves `refined_members`, `reheat_spells` and `mesh_error` without effect.
+    /// The paper's algorithm alone, which leaves `refined_members`, `reheat_spells`, `follow_interfaces` and `mesh_error`
+    /// without effect.
     None,
 }
 
@@ -80,6 +85,7 @@ impl Default for Settings {
             likelihood: Family::Gaussian,
             degrees_of_freedom: 4.0,
             error_scale: ErrorScale::Fixed,
+            follow_interfaces: None,
             mesh_error: MeshError::Warn,
             memory: None,
         }
@@ -100,13 +106,21 @@ impl Settings {
 
     /// The refinement takes only its starts from EKI, which then needs fewer.
     pub fn members(&self) -> usize {
-        let usual = if self.refine == Refine::Rml { self.refined_members.unwrap_or(0).clamp(100, 300) } else { 300 };
+        let usual = if self.refine == Refine::Rml { self.refined_members.unwrap_or(0).clamp(64, 300) } else { 300 };
         self.members.unwrap_or(usual)
     }
 
-    /// Of a member that is reheated.
     pub fn reheats(&self) -> usize {
-        self.reheat_spells.unwrap_or(3)
+        self.reheat_spells.unwrap_or(0)
+    }
+
+    /// Whether a mesh's error of so many times the data's would decide the answer.
+    pub fn is_grave(&self, mesh_error: f64) -> bool {
+        mesh_error > 3.0 && self.mesh_error != MeshError::Include
+    }
+
+    pub fn follows_interfaces(&self) -> bool {
+        self.refine == Refine::Rml && self.follow_interfaces == Some(true)
     }
 
     /// For a mesh of this `dimension`.

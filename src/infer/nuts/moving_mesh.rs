@@ -34,7 +34,7 @@ impl<'a> MovingMesh<'a> {
 
     /// Runs `work` with the physics on a `mesh` whose cells are parts of the fixed one's. All ranks call it together.
     pub fn on<T>(&self, mesh: &Mesh, work: impl FnOnce(&mut dyn Physics) -> Result<T>) -> Result<T> {
-        let split = self.forward.split_into(mesh.clone());
+        let split = self.forward.split_into(mesh.clone(), &[]);
         work(self.machine.physics(split.as_ref(), Team::Group)?.as_mut())
     }
 

@@ -95,7 +95,7 @@ impl Inversion for Planned<'_> {
         // Each chain's mass and draws, and their copies for a checkpoint.
         let extra = 3 * self.prior.dimension() * (self.prior.dimension() + self.settings.steps);
         let words = chains::words(&self.settings.ladder(), (self.study, &self.prior), extra, [ranks, groups]);
-        Demand { words, takes_derivatives: true, ..Demand::default() }
+        Demand { words, takes_derivatives: true, takes_gradients: true, ..Demand::default() }
     }
 
     fn cost(&self, trial: &Trial, problem: &mut Problem) -> Result<Cost> {

@@ -74,7 +74,12 @@ impl Inversion for Planned<'_> {
         let (learns, row) = (self.settings.start.is_some(), self.prior.dimension() + self.study.readings());
         let words = chains::words(&self.settings, (self.study, self.prior.as_ref()), 0, [ranks, groups]);
         let directions = usize::from(learns) * 3 * PROBES * row;
-        Demand { words: words + directions as f64, takes_derivatives: learns, ..Demand::default() }
+        Demand {
+            words: words + directions as f64,
+            takes_derivatives: learns,
+            takes_gradients: learns,
+            ..Demand::default()
+        }
     }
 
     fn cost(&self, trial: &Trial, problem: &mut Problem) -> Result<Cost> {

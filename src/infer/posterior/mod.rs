@@ -57,7 +57,18 @@ impl<'a> Problem<'a> {
     pub fn posterior<'p, P: ?Sized>(&'p mut self, prior: &'p P, noise: &'p Noise) -> Posterior<'p, P> {
         let Self { world, group, seed, progress, .. } = *self;
         let (physics, solves) = (&mut *self.physics, &mut self.solves);
-        Posterior { prior, noise, world, group, seed, progress, after_solve: &|| (), physics, solves }
+        Posterior {
+            prior,
+            noise,
+            world,
+            group,
+            seed,
+            progress,
+            after_solve: &|| (),
+            correction: Vec::new(),
+            physics,
+            solves,
+        }
     }
 
     /// Models solved so far, on all ranks together.
@@ -94,13 +105,17 @@ impl<'a> Problem<'a> {
 
     /// The share of the readings that no member comes near.
     pub fn unreached(&self, predicted: &Shared) -> f64 {
-        /// A reading lies outside the members' predictions if it is this many of its errors beyond them all.
-        const OUTSIDE: f64 = 3.0;
+        /// A reading lies outside the members' predictions if it is this many of its errors beyond them all,
+        /// and this share of itself: a few members do not reach the ends of the zones' ranges.
+        const OUTSIDE: [f64; 2] = [3.0, 0.2];
+        let Data { observed, sigma } = self.data;
+        let limits: Vec<f64> =
+            observed.iter().zip(sigma).map(|(value, sigma)| OUTSIDE[0] + OUTSIDE[1] * value.abs() / sigma).collect();
         let mut reached = vec![0_u32; 2 * predicted.width];
         for member in predicted.rows() {
-            for (sides, residual) in reached.chunks_mut(2).zip(self.data.residuals(member)) {
-                sides[0] |= u32::from(residual < OUTSIDE);
-                sides[1] |= u32::from(residual > -OUTSIDE);
+            for ((sides, residual), limit) in reached.chunks_mut(2).zip(self.data.residuals(member)).zip(&limits) {
+                sides[0] |= u32::from(residual < *limit);
+                sides[1] |= u32::from(residual > -limit);
             }
         }
         self.world.sum(&mut reached);
@@ -117,6 +132,8 @@ pub struct Posterior<'a, P: ?Sized> {
     pub seed: u64,
     pub progress: &'a dyn Fn(f64),
     pub after_solve: &'a dyn Fn(),
+    /// Added to every prediction, if there is one: what this mesh gets wrong near one member.
+    pub correction: Vec<f64>,
     physics: &'a mut dyn Physics,
     solves: &'a mut usize,
 }
@@ -134,10 +151,16 @@ impl<'a, P: ?Sized> Posterior<'a, P> {
 
     /// An error condemns this model only.
     pub fn predict(&mut self, model: &Model) -> Result<Vec<f64>> {
-        let predicted = self.physics.predict(model)?;
+        let mut predicted = self.physics.predict(model)?;
+        predicted.iter_mut().zip(&self.correction).for_each(|(value, correction)| *value += correction);
+        self.count();
+        Ok(predicted)
+    }
+
+    /// Notes that this group has solved a model.
+    pub fn count(&mut self) {
         *self.solves += usize::from(self.group.is_root());
         (self.after_solve)();
-        Ok(predicted)
     }
 
     /// Shows `visit` each cell's column of the Jacobian, cut down to this rank's `rows`. All ranks call it.

@@ -132,7 +132,7 @@ fn dc_gradients_are_exact_in_sections_and_in_volumes() {
             let ground = Ground::new(mesh, &survey.electrodes, &survey.electrodes, DVec3::ZERO).unwrap();
             for shape in shapes {
                 assert_gradients(world, &ground.mesh, region(ground.mesh.dimension), shape, &|mesh, work| {
-                    work(&mut Dc::new(solvers, &ground.split_into(mesh.clone()), &survey).unwrap());
+                    work(&mut Dc::new(solvers, &ground.split_into(mesh.clone(), &[]), &survey).unwrap());
                 });
             }
         }

@@ -3,13 +3,13 @@
 //! Sharp edges move only a cell at a time, and cannot appear where there are none. Soft ones can.
 
 use crate::infer::noise::FIT;
-use crate::numeric::median;
+use crate::numeric::{median, quantile};
 
 /// The softest problem's power of the likelihood, and its factor on the prior spread of the zones' resistivities.
 const FIRST_TEMPERING: f64 = 0.01;
 const FIRST_ZONE_STD: f64 = 0.3;
-/// Data are compressed, as logarithms are, up to this sharpness.
-const COMPRESSED: f64 = 0.4;
+/// Data are compressed, as logarithms are, up to this sharpness. The step that ends halfway has them raw.
+const COMPRESSED: f64 = HALFWAY - STRIDES[1];
 /// A step sharpens by this much over the tempered misfit's excess, within these bounds: poor fits go slowly.
 const RATE: f64 = 0.03;
 const STRIDES: [f64; 2] = [1.0 / 24.0, 1.0 / 8.0];
@@ -18,8 +18,10 @@ const SHARP: f64 = 0.93;
 const MOST_SHARP_STEPS: usize = 10;
 /// A member is finished when a step gains less than this share of its objective, or less than 1.
 const SETTLED: f64 = 0.002;
+/// By this sharpness bodies have formed, and the likelihood is still too weak to ask for films and specks.
+const HALFWAY: f64 = 0.5;
 /// The sharpness at which a member goes on from another's place, and from its own with other errors.
-const RESTART: f64 = 0.4;
+const RESTART: f64 = 0.55;
 const REOPENING: f64 = 0.75;
 const FIRST_DAMPING: f64 = 1.0;
 /// Reheating follows this many steps on the true problem.
@@ -29,8 +31,16 @@ const REHEAT_TEMPERING: f64 = 0.02;
 /// The softness of the Jacobian in a reheat's mass. A sharp one knows nothing of where the edges are about to be.
 const REHEAT_SOFTNESS: f64 = 0.3;
 const FIRST_STEP_SIZE: f64 = 0.05;
-/// A member is stuck this factor, and four times the noise's scatter, above the median misfit.
-const STUCK: f64 = 1.3;
+/// A correction is measured again after this many steps.
+const CORRECTION_STEPS: usize = 3;
+/// It is, before so many sharp steps, if it last changed by so many of the data's errors.
+const CORRECTED: [(usize, f64); 2] = [(MOST_SHARP_STEPS, 0.4), (MOST_SHARP_STEPS + 4, 1.5)];
+/// After a correction, λ is at least this for each sharp step so far.
+const REST: f64 = 2.0;
+/// A member is stuck this factor, and so many times the noise's scatter, above the median misfit.
+const STUCK: [f64; 2] = [1.3, 4.0];
+/// Where the best quarter fit the data, one that is so far above those is worth a restart.
+const BEHIND: [f64; 2] = [1.1, 2.0];
 
 /// The problem of one step.
 pub struct Relaxation {
@@ -59,10 +69,14 @@ pub struct Continuation {
     pub reheats: usize,
     /// Of a reheat's leapfrog steps.
     pub step_size: f64,
+    /// The count of sharp steps after which its correction is next measured.
+    pub correction_due: Option<usize>,
+    /// Whether its fields are held at the low end of their smoothness.
+    pub is_rough: bool,
 }
 
 impl Continuation {
-    pub const WIDTH: usize = 8;
+    pub const WIDTH: usize = 10;
 
     pub fn begin(attempt: usize, reheats: usize) -> Self {
         let (sharpness, damping) = (if attempt == 0 { 0.0 } else { RESTART }, FIRST_DAMPING);
@@ -75,24 +89,19 @@ impl Continuation {
             finished: false,
             reheats,
             step_size: FIRST_STEP_SIZE,
+            correction_due: Some(1),
+            is_rough: false,
         }
     }
 
     /// Goes on, after its errors or its anchor have changed.
     pub fn reopened(self, reheats: usize) -> Self {
-        Self { sharpness: REOPENING, ..Self::begin(self.attempt, reheats) }
+        Self { sharpness: REOPENING, is_rough: self.is_rough, ..Self::begin(self.attempt, reheats) }
     }
 
     /// Whether a reheat comes next.
     pub fn is_reheating(&self) -> bool {
         self.reheats > 0 && self.sharp_steps >= SHARP_STEPS_BEFORE_HEAT
-    }
-
-    /// Goes without reheating if it fits already.
-    pub fn spare_if_fitted(&mut self) {
-        if self.is_reheating() && self.misfit <= FIT[1] {
-            self.reheats = 0;
-        }
     }
 
     pub fn relaxation(&self) -> Relaxation {
@@ -130,8 +139,34 @@ impl Continuation {
         } else {
             self.sharp_steps += 1;
             let is_settled = self.sharp_steps >= MOST_SHARP_STEPS || gain < (SETTLED * value).max(1.0);
-            self.finished = is_settled && self.reheats == 0;
+            match &mut self.correction_due {
+                _ if !is_settled || self.reheats > 0 => {}
+                Some(due) => *due = self.sharp_steps,
+                None => self.finished = true,
+            }
         }
+    }
+
+    pub fn is_halfway(&self) -> bool {
+        self.sharpness >= HALFWAY || self.finished
+    }
+
+    /// Whether its bodies are in place. A restarted member takes some steps to leave the other's behind.
+    pub fn has_formed(&self) -> bool {
+        self.sharpness >= if self.attempt == 0 { HALFWAY } else { REOPENING }
+    }
+
+    pub fn owes_correction(&self) -> bool {
+        self.reheats == 0 && self.correction_due == Some(self.sharp_steps)
+    }
+
+    /// Notes a correction that differs from the last one by this `change`, in units of the errors.
+    pub fn record_correction(&mut self, change: f64) {
+        let next = self.sharp_steps + CORRECTION_STEPS;
+        let is_due = CORRECTED.iter().any(|&(steps, tolerance)| next < steps && change > tolerance);
+        self.correction_due = is_due.then_some(next);
+        // A correction holds only near where it was measured, so the member must come to rest.
+        self.damping = self.damping.max(REST * self.sharp_steps as f64);
     }
 
     /// Notes a reheat. The descent from the last one follows.
@@ -156,12 +191,22 @@ impl Continuation {
     }
 
     pub fn to_row(self) -> [f64; Self::WIDTH] {
-        let Self { attempt, sharpness, sharp_steps, damping, misfit, finished, reheats, step_size } = self;
-        [attempt as f64, sharpness, sharp_steps as f64, damping, misfit, finished.into(), reheats as f64, step_size]
+        [
+            self.attempt as f64,
+            self.sharpness,
+            self.sharp_steps as f64,
+            self.damping,
+            self.misfit,
+            self.finished.into(),
+            self.reheats as f64,
+            self.step_size,
+            self.correction_due.map_or(-1.0, |due| due as f64),
+            self.is_rough.into(),
+        ]
     }
 
     pub fn from_row(row: &[f64]) -> Self {
-        let [attempt, sharpness, sharp_steps, damping, misfit, finished, reheats, step_size] =
+        let [attempt, sharpness, sharp_steps, damping, misfit, finished, reheats, step_size, due, is_rough] =
             row.try_into().expect("a row has this width");
         Self {
             attempt: attempt as usize,
@@ -172,12 +217,34 @@ impl Continuation {
             finished: finished != 0.0,
             reheats: reheats as usize,
             step_size,
+            correction_due: (due >= 0.0).then_some(due as usize),
+            is_rough: is_rough != 0.0,
         }
     }
 }
 
 /// A member whose misfit is above this lies in a poor local minimum, and not in the posterior's tail.
 pub fn stuck_above(continuations: &[Continuation], readings: usize) -> f64 {
-    median(continuations.iter().map(|continuation| continuation.misfit))
-        * (STUCK + 4.0 * (2.0 / readings as f64).sqrt())
+    median(continuations.iter().map(|continuation| continuation.misfit)) * allowance(STUCK, readings)
+}
+
+/// Whether each member is worth a restart.
+///
+/// Where the data are weak, most members may have lost a body, and the median with them. Those come to rest early.
+pub fn lagging(continuations: &[Continuation], readings: usize) -> Vec<bool> {
+    let stuck = stuck_above(continuations, readings);
+    let behind = good_misfit(continuations).map_or(stuck, |good| good.max(1.0) * allowance(BEHIND, readings));
+    let lags = |member: &Continuation| {
+        member.misfit > stuck || (member.misfit > behind && member.sharp_steps < MOST_SHARP_STEPS)
+    };
+    continuations.iter().map(lags).collect()
+}
+
+/// The lower quartile of the misfits, if that is a fit.
+pub fn good_misfit(continuations: &[Continuation]) -> Option<f64> {
+    Some(quantile(continuations.iter().map(|continuation| continuation.misfit), 0.25)).filter(|&good| good <= FIT[1])
+}
+
+fn allowance([factor, scatters]: [f64; 2], readings: usize) -> f64 {
+    factor + scatters * (2.0 / readings as f64).sqrt()
 }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::member::Member;
 use super::reheat::{LEAPFROGS, TRAJECTORIES};
-use super::{Sample, step};
+use super::{Finer, Sample, step};
 use crate::error::Result;
 use crate::forward::Size;
 use crate::infer::Problem;
@@ -12,10 +12,11 @@ use crate::infer::eki::Settings;
 use crate::prior::Whitened;
 
 const USUAL_STEPS: u32 = 22;
+const USUAL_CORRECTIONS: u32 = 2;
 
 /// A member's time in that of one model, before any has been measured. Many readings, or a poor fit, take longer.
 pub fn usual_solves(settings: &Settings) -> f64 {
-    200.0 + 130.0 * settings.reheat_spells.unwrap_or(0) as f64
+    200.0 + 130.0 * settings.reheats() as f64
 }
 
 /// At the least, for a prior of so many `unknowns`.
@@ -27,7 +28,12 @@ pub fn bytes(size: Size, unknowns: usize) -> f64 {
 }
 
 /// Takes two steps with a draw from the prior. Returns about how long a whole member takes, and where it got to.
-pub fn trial(settings: &Settings, prior: &dyn Whitened, problem: &mut Problem) -> Result<(Duration, Sample)> {
+pub fn trial(
+    settings: &Settings,
+    prior: &dyn Whitened,
+    finer: &dyn Finer,
+    problem: &mut Problem,
+) -> Result<(Duration, Sample)> {
     let noise = settings.noise(problem);
     let (mut member, mut posterior) = (Member::drawn(prior, &noise, 0, 0), problem.posterior(prior, &noise));
     posterior.expect_derivatives(true);
@@ -38,5 +44,8 @@ pub fn trial(settings: &Settings, prior: &dyn Whitened, problem: &mut Problem) -
     let step = begun.elapsed();
     posterior.evaluate(&noise, member.normals.clone())?;
     let reheat = step + (begun.elapsed() - step) * (TRAJECTORIES * LEAPFROGS) as u32;
-    Ok((step * USUAL_STEPS + reheat * settings.reheat_spells.unwrap_or(0) as u32, (member.normals, member.predicted)))
+    let begun = Instant::now();
+    finer.fitted(&member.normals)?;
+    let descent = step * USUAL_STEPS + begun.elapsed() * USUAL_CORRECTIONS;
+    Ok((descent + reheat * settings.reheats() as u32, (member.normals, member.predicted)))
 }

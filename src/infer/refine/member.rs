@@ -10,16 +10,20 @@ pub struct Member {
     pub normals: Vec<f64>,
     /// The data of `normals`, as the last step softened them. A finished member's are sharp.
     pub predicted: Vec<f64>,
+    /// The part of `predicted` that makes up for the mesh's error. See [`super::correction`].
+    pub correction: Vec<f64>,
     pub continuation: Continuation,
     pub anchor: Anchor,
 }
 
 impl Member {
-    /// The `index`-th draw from the prior, which is its own anchor.
+    /// The `index`-th draw from the prior, which is its own anchor. It stays on the common mesh.
     pub fn drawn(prior: &dyn Whitened, noise: &Noise, seed: u64, index: usize) -> Self {
         let normals = prior.draw(seed, Purpose::PriorDraw, index);
-        let (continuation, anchor) = (Continuation::begin(0, 0), Anchor::of_prior(normals.clone(), noise, seed, index));
-        Self { index, normals, predicted: Vec::new(), continuation, anchor }
+        let mut continuation = Continuation::begin(0, 0);
+        continuation.correction_due = None;
+        let anchor = Anchor::of_prior(normals.clone(), noise, seed, index);
+        Self { index, normals, predicted: Vec::new(), correction: vec![0.0; noise.readings()], continuation, anchor }
     }
 
     /// The noise of its next step, with the weights and the scale of its present residuals.

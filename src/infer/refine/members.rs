@@ -8,11 +8,12 @@ use crate::error::Result;
 use crate::infer::{Ensemble, State};
 use crate::parallel::{Ranks, Shared};
 
-const NAMES: [&str; 5] = ["refined", "predicted", "courses", "anchors", "mesh_error"];
+const NAMES: [&str; 6] = ["refined", "predicted", "corrections", "courses", "anchors", "mesh_error"];
 
 pub struct Members {
     pub normals: Shared,
     pub predicted: Shared,
+    pub corrections: Shared,
     pub continuations: Shared,
     pub anchors: Shared,
     /// One column, with a row for each reading.
@@ -30,6 +31,7 @@ impl Members {
         Self {
             normals: Shared::zeros(world, count, dimension),
             predicted: Shared::zeros(world, count, readings),
+            corrections: Shared::zeros(world, count, readings),
             continuations: Shared::from_rows(world, count, Continuation::WIDTH, |_| continuation.to_row()),
             anchors: Shared::from_rows(world, count, dimension + readings, |member| anchor(member).to_row()),
             mesh_error: Shared::zeros(world, readings, 1),
@@ -48,24 +50,31 @@ impl Members {
         }
     }
 
-    pub fn arrays(&self) -> [(&'static str, Cow<'_, Shared>); 5] {
-        let arrays = [&self.normals, &self.predicted, &self.continuations, &self.anchors, &self.mesh_error];
+    pub fn arrays(&self) -> [(&'static str, Cow<'_, Shared>); 6] {
+        let arrays =
+            [&self.normals, &self.predicted, &self.corrections, &self.continuations, &self.anchors, &self.mesh_error];
         std::array::from_fn(|index| (NAMES[index], Cow::Borrowed(arrays[index])))
     }
 
     pub fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
         self.migrate(&mut state);
-        let Self { normals, predicted, continuations, anchors, mesh_error } = self;
-        let mut arrays = NAMES.into_iter().zip([normals, predicted, continuations, anchors, mesh_error]);
+        let Self { normals, predicted, corrections, continuations, anchors, mesh_error } = self;
+        let mut arrays = NAMES.into_iter().zip([normals, predicted, corrections, continuations, anchors, mesh_error]);
         arrays.try_for_each(|(name, array)| state.take_array(name, array))
     }
 
-    /// Checkpoints of format 1 know no reheating. Their members keep their first anchors, and end without it.
+    /// Checkpoints of format 1 know no reheating. Their members keep their first anchors, and end without it. Those before
+    /// format 3 have no corrections.
     fn migrate(&self, state: &mut State<Shared>) {
-        if let Some(continuations) = state.arrays.get_mut("courses").filter(|continuations| continuations.width == 6) {
-            let rest = Continuation::begin(0, 0).to_row();
-            continuations.values = continuations.rows().flat_map(|row| [row, &rest[row.len()..]].concat()).collect();
-            continuations.width = Continuation::WIDTH;
+        state.arrays.entry("corrections".into()).or_insert_with(|| self.corrections.clone());
+        let Some(continuations) = state.arrays.get_mut("courses").filter(|rows| rows.width < Continuation::WIDTH)
+        else {
+            return;
+        };
+        let (width, rest) = (continuations.width, Continuation::begin(0, 0).to_row());
+        continuations.values = continuations.rows().flat_map(|row| [row, &rest[width..]].concat()).collect();
+        continuations.width = Continuation::WIDTH;
+        if width == 6 {
             state.arrays.insert("anchors".into(), self.anchors.clone());
         }
     }

@@ -4,21 +4,23 @@
 //! round's time is up. Time decides only where the checkpoints fall, never the answer.
 
 mod continuation;
+mod correction;
 mod cost;
+mod finer;
 mod initial;
 mod member;
 mod members;
-mod mesh_error;
 mod objective;
 mod reheat;
+mod restart;
 mod step;
 
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
 pub use cost::{bytes, trial, usual_solves};
+pub use finer::FinerMesh;
 pub use initial::{InitialPoint, initial_points};
-pub use mesh_error::FinerMesh;
 
 use super::eki::{MeshError, Settings, first_draw};
 use super::noise::{Noise, require_finite};
@@ -36,12 +38,19 @@ use members::Members;
 const ROUND: Duration = Duration::from_secs(30);
 const MOST_RESTARTS: usize = 2;
 /// Members that are solved on the finer mesh.
-const MESH_SAMPLES: usize = 4;
+const MESH_SAMPLES: usize = 3;
 
 /// A member's normals, and its data.
 pub type Sample = (Vec<f64>, Vec<f64>);
-/// Gives all ranks the mesh's error in each datum, from a few members that all hold.
-pub type MeshCheck<'a> = Box<dyn Fn(&[Sample]) -> Result<Vec<f64>> + 'a>;
+
+/// Solves members on better meshes than the inversion's own.
+pub trait Finer {
+    /// A member's data on a mesh that follows its interfaces, for the ranks of one group. None if they cannot be followed.
+    fn fitted(&self, normals: &[f64]) -> Result<Option<Vec<f64>>>;
+
+    /// Gives all ranks the root-mean-square error in each datum of a few members that all hold.
+    fn errors(&self, members: &[Sample]) -> Result<Vec<f64>>;
+}
 
 pub struct Refinement<'a> {
     settings: &'a Settings,
@@ -50,8 +59,10 @@ pub struct Refinement<'a> {
     noise: Noise,
     /// Of an earlier survey's members, which then stand for the prior's draws.
     forecast: Option<&'a Shared>,
-    mesh_check: MeshCheck<'a>,
+    finer: Box<dyn Finer + 'a>,
     members: Members,
+    /// Whether members may go on past halfway, where they wait for a common correction.
+    pooled: bool,
     /// Whether the mesh's error is known.
     measured: bool,
     round: Duration,
@@ -63,14 +74,24 @@ impl<'a> Refinement<'a> {
         count: usize,
         prior: &'a dyn Whitened,
         forecast: Option<&'a Shared>,
-        mesh_check: MeshCheck<'a>,
+        finer: Box<dyn Finer + 'a>,
         problem: &Problem,
     ) -> Self {
         let (noise, seed) = (settings.noise(problem), problem.seed);
         let anchor = |member| Anchor::of_prior(first_draw(prior, forecast, seed, member), &noise, seed, member);
         let shape = [count, prior.dimension(), noise.readings()];
         let members = Members::new(problem.world, shape, Continuation::begin(0, reheats(settings, false)), anchor);
-        Self { settings, prior, noise, forecast, mesh_check, members, measured: false, round: ROUND }
+        Self {
+            settings,
+            prior,
+            noise,
+            forecast,
+            finer,
+            members,
+            pooled: !settings.follows_interfaces(),
+            measured: false,
+            round: ROUND,
+        }
     }
 
     /// Measures the mesh's error on the finished members. To include it, they go on with wider errors.
@@ -82,7 +103,7 @@ impl<'a> Refinement<'a> {
         let failed = |cause| {
             Error::Failed(format!("the finer mesh cannot be solved: {cause}; set method.mesh_error = \"ignore\""))
         };
-        *mesh_error = Shared::column(world, &(self.mesh_check)(&samples).map_err(failed)?);
+        *mesh_error = Shared::column(world, &self.finer.errors(&samples).map_err(failed)?);
         self.measured = true;
         problem.count(samples.len());
         if self.settings.mesh_error == MeshError::Include {
@@ -107,13 +128,16 @@ impl<'a> Refinement<'a> {
         let begun = Instant::now();
         let round = problem.deadline.map_or(self.round, |deadline| self.round.min((deadline - begun) / 2));
         let all = self.members.continuations(world);
-        let waiting: Vec<usize> = (0..all.len()).filter(|&index| !all[index].finished).collect();
+        let pooled = self.pooled;
+        let has_work = |member: &Continuation| !member.finished && (pooled || !member.is_halfway());
+        let waiting: Vec<usize> = (0..all.len()).filter(|&index| has_work(&all[index])).collect();
         let included = self.mesh_error(world).filter(|_| self.settings.mesh_error == MeshError::Include);
         let noise = self.noise.clone().with_modelling_error(&included.unwrap_or_default());
-        let spares = self.settings.reheat_spells.is_none();
-        let (Members { normals, predicted, continuations, anchors, .. }, mut taken) = (&mut self.members, Vec::new());
+        let Members { normals, predicted, corrections, continuations, anchors, .. } = &mut self.members;
+        let (finer, mut taken) = (self.finer.as_ref(), Vec::new());
 
-        let outcome = deal([world, group], [normals, predicted, continuations, anchors], &waiting, |dealer| {
+        let arrays = [&*normals, predicted, corrections, continuations, anchors];
+        let outcome = deal([world, group], arrays, &waiting, |dealer| {
             let after_solve = || {
                 dealer.serve();
                 progress(begun.elapsed().div_duration_f64(round).min(1.0));
@@ -121,15 +145,18 @@ impl<'a> Refinement<'a> {
             let (mut posterior, mut in_time) = (problem.posterior(self.prior, &noise), true);
             posterior.after_solve = &after_solve;
             posterior.expect_derivatives(true);
-            while in_time && let Some((index, [normals, predicted, continuation, anchor])) = dealer.take() {
+            while in_time && let Some((index, [normals, predicted, correction, continuation, anchor])) = dealer.take() {
                 let (continuation, anchor) =
                     (Continuation::from_row(&continuation), Anchor::from_row(anchor, normals.len()));
-                let mut member = Member { index, normals, predicted, continuation, anchor };
-                while in_time && !member.continuation.finished {
-                    match step::advance(&mut posterior, &mut member) {
+                let mut member = Member { index, normals, predicted, correction, continuation, anchor };
+                while in_time && has_work(&member.continuation) {
+                    let mut outcome = correction::advance(&mut posterior, finer, &mut member);
+                    if !pooled && member.continuation.is_halfway() {
+                        outcome = outcome.and_then(|()| correction::offer(&mut posterior, finer, &mut member));
+                    }
+                    match outcome {
                         Err(cause) if member.continuation.attempt == MOST_RESTARTS => return Err(unsolvable(&cause)),
                         Err(_) => member.continuation.abandon(),
-                        Ok(()) if spares => member.continuation.spare_if_fitted(),
                         Ok(()) => {}
                     }
                     in_time = group.max(f64::from(begun.elapsed() >= round)) == 0.0;
@@ -144,36 +171,9 @@ impl<'a> Refinement<'a> {
         let rows = |row: fn(&Member) -> Vec<f64>| taken.iter().map(|member| (member.index, row(member))).collect();
         normals.store(world, rows(|member| member.normals.clone()));
         predicted.store(world, rows(|member| member.predicted.clone()));
+        corrections.store(world, rows(|member| member.correction.clone()));
         continuations.store(world, rows(|member| member.continuation.to_row().to_vec()));
         anchors.store(world, rows(|member| member.anchor.to_row()));
-        Ok(())
-    }
-
-    /// Once all have finished, moves each stuck member to a sound one's place. It starts anew from its first anchor.
-    fn restart_stuck(&mut self, Problem { world, seed, .. }: &Problem) -> Result<()> {
-        let all = self.members.continuations(world);
-        if all.iter().any(|member| !member.finished) {
-            return Ok(());
-        }
-        let limit = stuck_above(&all, self.noise.readings());
-        if !limit.is_finite() {
-            return Err(unsolvable(&"the solves of half of them failed"));
-        }
-        let sound: Vec<usize> = (0..all.len()).filter(|&index| all[index].misfit <= limit).collect();
-        let stuck = (0..all.len()).filter(|&index| all[index].misfit > limit && all[index].attempt < MOST_RESTARTS);
-        let Members { normals, continuations, anchors, .. } = &mut self.members;
-        let source =
-            |(turn, index): (usize, usize)| (index, sound[(turn + (all[index].attempt + 1) * index) % sound.len()]);
-        let (own, sources): (Vec<usize>, Vec<usize>) =
-            stuck.enumerate().map(source).filter(|(index, _)| normals.own.contains(index)).unzip();
-        for (index, place) in own.into_iter().zip(normals.fetch(world, &sources)) {
-            let again = Continuation::begin(all[index].attempt + 1, reheats(self.settings, self.measured));
-            let anchor =
-                Anchor::of_prior(first_draw(self.prior, self.forecast, *seed, index), &self.noise, *seed, index);
-            normals.row_mut(index).copy_from_slice(&place);
-            continuations.row_mut(index).copy_from_slice(&again.to_row());
-            anchors.row_mut(index).copy_from_slice(&anchor.to_row());
-        }
         Ok(())
     }
 
@@ -182,12 +182,13 @@ impl<'a> Refinement<'a> {
         mean(&all.iter().map(|member| member.share(reheats(self.settings, self.measured))).collect::<Vec<_>>())
     }
 
-    fn status(&self, problem: &Problem, before: Option<&Status>, share_before: f64) -> Result<Status> {
+    fn status(&self, problem: &Problem, before: Option<&Status>, gained: f64) -> Result<Status> {
         let all = self.members.continuations(problem.world);
         let count = |which: &dyn Fn(&Continuation) -> bool| all.iter().filter(|member| which(member)).count() as f64;
         let converged = all.iter().all(|member| member.finished) && !self.owes_mesh_check();
         let mut figures =
             vec![("refined", count(&|member| member.finished)), ("restarted", count(&|member| member.attempt > 0))];
+        figures.extend(all[0].is_rough.then_some(("roughened", 1.0)));
         if let Some(errors) = self.mesh_error(problem.world) {
             let squares = errors.iter().zip(&problem.data.sigma).map(|(error, sigma)| (error / sigma).powi(2));
             figures.push(("mesh_error", mean(&squares.collect::<Vec<_>>()).sqrt()));
@@ -208,7 +209,7 @@ impl<'a> Refinement<'a> {
         Ok(Status {
             round: Some(before.and_then(|before| before.round).unwrap_or(0) + 1),
             converged,
-            steps_left: ((1.0 - share) / (share - share_before).max(1e-3)).ceil() as usize,
+            steps_left: ((1.0 - share) / gained.max(1e-3)).ceil() as usize,
             ..Status::new(before.map_or(0, |before| before.iteration), wrms, figures)
         })
     }
@@ -231,33 +232,43 @@ impl Stage for Refinement<'_> {
 
     fn step(&mut self, problem: &mut Problem, history: &[Status]) -> Result<Status> {
         let all = self.members.continuations(problem.world);
-        let share_before = self.share(&all);
+        let mut gained = 0.0;
         // The mesh's check has a round of its own, so that a checkpoint lies before the peak of memory.
         if self.owes_mesh_check() && all.iter().all(|member| member.finished) {
             self.check_mesh(problem)?;
         } else {
             self.work(problem)?;
-            self.restart_stuck(problem)?;
+            if !self.pooled && self.members.continuations(problem.world).iter().all(Continuation::is_halfway) {
+                correction::pool(problem.world, &mut self.members.corrections);
+                self.pooled = true;
+            }
+            // Restarts set the share back, and say nothing of the pace.
+            gained = self.share(&self.members.continuations(problem.world)) - self.share(&all);
+            self.restart(problem)?;
         }
-        self.status(problem, history.last(), share_before)
+        self.status(problem, history.last(), gained)
     }
 
     fn save(&self) -> Saved<'_> {
-        State::new([("measured", self.measured.into())], self.members.arrays())
+        State::new([("pooled", self.pooled.into()), ("measured", self.measured.into())], self.members.arrays())
     }
 
     fn saved(&self, state: &State<Shared>) -> bool {
         state.arrays.contains_key("refined")
     }
 
-    fn restore(&mut self, state: State<Shared>) -> Result<()> {
+    fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
+        // Checkpoints before format 3 lack it.
+        state.numbers.entry("pooled".into()).or_insert(1.0);
+        self.pooled = state.number("pooled")? != 0.0;
         self.measured = state.number("measured")? != 0.0;
         self.members.restore(state)
     }
 
     fn ensemble(&self, world: &Ranks) -> Ensemble<'_> {
-        let Members { normals, predicted, .. } = &self.members;
-        Ensemble { mesh_error: self.mesh_error(world), ..Ensemble::new(self.prior, normals, predicted) }
+        let Members { normals, predicted, corrections, .. } = &self.members;
+        let corrections = Some(corrections).filter(|_| self.settings.follows_interfaces());
+        Ensemble { mesh_error: self.mesh_error(world), corrections, ..Ensemble::new(self.prior, normals, predicted) }
     }
 }
 

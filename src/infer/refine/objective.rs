@@ -2,6 +2,7 @@
 
 use super::member::{Anchor, Member};
 use crate::infer::noise::{Noise, Weighted};
+use crate::prior::Whitened;
 
 pub struct Objective<'a> {
     pub noise: Weighted<'a>,
@@ -21,10 +22,16 @@ pub struct Iterate {
 
 impl<'a> Objective<'a> {
     /// For one step.
-    pub fn new(noise: &'a Noise, member: &Member, zone_normals: &[usize]) -> Self {
+    pub fn new(noise: &'a Noise, member: &Member, prior: &dyn Whitened) -> Self {
         let mut prior_std = vec![1.0; member.normals.len()];
-        // Blurred zones would make up for it with wild resistivities, or trade places.
-        zone_normals.iter().for_each(|&normal| prior_std[normal] = member.continuation.relaxation().zone_std);
+        // Blurred zones would make up for it with wild resistivities, or trade places. But a host that was held would
+        // be faked, by films of another zone.
+        let held = prior.zone_normals().into_iter().filter(|&normal| Some(normal) != prior.host_normal());
+        held.for_each(|normal| prior_std[normal] = member.continuation.relaxation().zone_std);
+        // A descent would rather smooth its anchor's detail away than fit with it.
+        if member.continuation.is_rough {
+            prior.smoothness_normals().into_iter().for_each(|normal| prior_std[normal] = 1e-3);
+        }
         Self { noise: member.weighted(noise), anchor: member.anchor.clone(), prior_std }
     }
 

@@ -9,6 +9,7 @@ use super::objective::{Iterate, Objective};
 use super::reheat::{Mass, TRAJECTORIES};
 use crate::error::Result;
 use crate::infer::posterior::{Jacobian, Posterior};
+use crate::numeric::plus_scaled;
 use crate::prior::Whitened;
 use crate::random::{Purpose, normals};
 use crate::stopwatch::{Phase, time};
@@ -48,7 +49,7 @@ fn descend(posterior: &mut Posterior<dyn Whitened + '_>, member: &mut Member) ->
     if member.continuation.changes_model() {
         member.predicted = posterior.predict(&model)?;
     }
-    let objective = Objective::new(posterior.noise, member, &posterior.prior.zone_normals());
+    let objective = Objective::new(posterior.noise, member, posterior.prior);
     let here = objective.at(member.normals.clone(), member.predicted.clone());
     let slopes = objective.noise.slopes(&here.predicted);
     let jacobian = posterior.jacobian((&here.normals, softness, &model), slopes, &objective.prior_std)?;
@@ -64,8 +65,26 @@ fn descend(posterior: &mut Posterior<dyn Whitened + '_>, member: &mut Member) ->
             break;
         }
     }
+    let before = member.continuation;
     member.continuation.record(posterior.noise.misfit(&member.predicted), gain, around.here.value);
+    if !before.has_formed() && member.continuation.has_formed() {
+        anchor_anew(posterior.prior, member, &around.objective, before.relaxation().tempering);
+    }
     Ok(())
+}
+
+/// Anchors a member where it is: at the minimum of an `objective` whose likelihood has this `power`.
+///
+/// A draw from the prior has its bodies in the wrong places. Its pull would shrink the right ones, and hold the level
+/// just short of the threshold where the wrong ones were, so that specks come cheap.
+///
+/// At that minimum, u − u₀ = √β Jᵀ r for the perturbed residuals r. So taking √β r off the noise makes up for the move,
+/// and a linear problem ends where it would have.
+fn anchor_anew(prior: &dyn Whitened, member: &mut Member, objective: &Objective, power: f64) {
+    let Iterate { normals: mut draw, residuals, .. } = objective.at(member.normals.clone(), member.predicted.clone());
+    // Blurred zones have made up for it with their resistivities.
+    prior.zone_normals().into_iter().for_each(|normal| draw[normal] = member.anchor.draw[normal]);
+    member.anchor = Anchor { draw, noise: plus_scaled(&member.anchor.noise, -power.sqrt(), &residuals) };
 }
 
 /// A point below the present one, and the share of the promised gain that it brings.

@@ -1,9 +1,12 @@
 use super::*;
+use crate::forward::{Physics, Rows};
 use crate::infer::Method;
 use crate::infer::eki::{Eki, Family};
 use crate::infer::noise::ErrorScale;
 use crate::infer::stages::Stages;
 use crate::infer::testing::{Identity, Linear, PARAMETERS, finish, problem};
+use crate::model::Model;
+use crate::numeric::{central_difference, dot, quantile};
 use crate::parallel::Ranks;
 use crate::survey::Data;
 use crate::testing::on_ranks;
@@ -13,10 +16,21 @@ fn settings(refined: usize) -> Settings {
     Settings { members: Some(4), refined_members: Some(refined), reheat_spells: Some(3), ..Settings::default() }
 }
 
-/// Says that the mesh errs by 0.3 in every datum.
+/// Says that the mesh errs by 0.3 in every datum, and that members' own meshes give these data.
+struct Better(fn(&[f64]) -> Option<Vec<f64>>);
+
+impl Finer for Better {
+    fn fitted(&self, normals: &[f64]) -> Result<Option<Vec<f64>>> {
+        Ok(self.0(normals))
+    }
+
+    fn errors(&self, members: &[Sample]) -> Result<Vec<f64>> {
+        Ok(vec![0.3; members[0].1.len()])
+    }
+}
+
 fn refinement<'a>(settings: &'a Settings, problem: &Problem) -> Refinement<'a> {
-    let mesh_check: MeshCheck = Box::new(|members| Ok(vec![0.3; members[0].1.len()]));
-    Refinement::new(settings, settings.refined_members(2), &Identity, None, mesh_check, problem)
+    Refinement::new(settings, settings.refined_members(2), &Identity, None, Box::new(Better(|_| None)), problem)
 }
 
 fn method<'a>(settings: &'a Settings, round: Duration, problem: &Problem) -> Stages<'a> {
@@ -111,16 +125,79 @@ fn students_t_passes_over_outliers() {
 }
 
 #[test]
-fn by_default_only_members_that_fit_poorly_are_reheated() {
-    on_ranks(&[1], |world| {
-        let (fitting, mut poor) = (Linear::random(40).data(), Linear::random(40).data());
-        poor.observed[..20].iter_mut().for_each(|value| *value += 30.0);
-        for (data, usual, other) in [(fitting, 0, 3), (poor, 3, 0)] {
-            let [default, usual, other] = [None, Some(usual), Some(other)].map(|reheat_spells| {
-                invert(world, &Settings { reheat_spells, ..settings(4) }, Linear::random(40), &data).0
-            });
-            let gap = |members: &[f64]| crate::numeric::squared_distance(&default, members);
-            assert!(gap(&usual) < 1e-3 * gap(&other), "{} and {}", gap(&usual), gap(&other));
+fn members_of_a_wrong_mesh_are_corrected_to_the_right_ones_posterior() {
+    on_ranks(&[1, 2, 3], |world| {
+        let (right, group) = (Linear::random(40), world.split(1));
+        let (data, fault) =
+            (right.data(), |_: &[f64], data: Vec<f64>| Ok(data.iter().map(|it| 1.05 * it + 1.0).collect()));
+        let finer = || Box::new(Better(|normals| Linear::random(40).predict(&Model::new(normals.to_vec())).ok()));
+        let settings = Settings { follow_interfaces: Some(true), reheat_spells: Some(0), ..settings(400) };
+        let mut physics = Linear { fault, ..Linear::random(40) };
+        let mut problem = problem(world, &group, &mut physics, &data);
+        let mut refined = Stages::new(Refinement::new(&settings, 400, &Identity, None, finer(), &problem));
+        assert!(finish(&mut refined, &mut problem).unwrap().pop().unwrap().wrms < 1.5);
+        right.assert_posterior(&world.concatenate(&refined.ensemble(world).coordinates.values));
+    });
+}
+
+/// A body whose size trades against a contrast that saturates, in a host.
+struct Saturating;
+
+impl Saturating {
+    fn data(model: &[f64]) -> Vec<f64> {
+        let (size, effect) = ((0.25 * model[0]).exp(), (1.0 + 0.4 * model[1]).tanh());
+        vec![12.0 * size * effect, 4.0 * size * size * effect + model[2], 5.0 * model[2]]
+    }
+}
+
+impl Physics for Saturating {
+    fn predict(&mut self, model: &Model) -> Result<Vec<f64>> {
+        Ok(Self::data(&model.log10_resistivity))
+    }
+
+    fn sensitivities(
+        &mut self,
+        model: &Model,
+        _: Rows,
+        _: &dyn Fn(usize) -> bool,
+        visit: &mut dyn FnMut(usize, &[f64]),
+    ) -> Result<()> {
+        (0..PARAMETERS).for_each(|at| visit(at, &central_difference(&model.log10_resistivity, at, Self::data)));
+        Ok(())
+    }
+}
+
+#[test]
+fn a_nonlinear_posterior_has_the_quantiles_that_quadrature_gives() {
+    on_ranks(&[2], |world| {
+        let data = Data { observed: Saturating::data(&[0.5, 0.3, -0.4]), sigma: vec![1.0; 3] };
+        const STEPS: usize = 100;
+        let (tick, mut marginals) = (|step: usize| 10.0 * (step as f64 + 0.5) / STEPS as f64 - 5.0, [[0.0; STEPS]; 3]);
+        for index in 0..STEPS.pow(3) {
+            let steps = [index % STEPS, index / STEPS % STEPS, index / STEPS.pow(2)];
+            let point = steps.map(tick);
+            let density = (-0.5 * (3.0 * data.wrms(&Saturating::data(&point)) + dot(&point, &point))).exp();
+            marginals.iter_mut().zip(steps).for_each(|(marginal, step)| marginal[step] += density);
+        }
+
+        let (settings, group, mut physics) =
+            (Settings { reheat_spells: Some(0), ..settings(3000) }, world.split(1), Saturating);
+        let mut problem = Problem::new(world, &group, &mut physics, &data, 1);
+        let mut refined = method(&settings, ROUND, &problem);
+        finish(&mut refined, &mut problem).unwrap();
+        let members = world.concatenate(&refined.ensemble(world).coordinates.values);
+        for (parameter, marginal) in marginals.iter().enumerate() {
+            for level in [0.05, 0.5, 0.95] {
+                let found = quantile(members[parameter..].iter().step_by(PARAMETERS).copied(), level);
+                let below = |(step, mass): (usize, &f64)| {
+                    mass * (0.5 + (found - tick(step)) * STEPS as f64 / 10.0).clamp(0.0, 1.0)
+                };
+                let exact = marginal.iter().enumerate().map(below).sum::<f64>() / marginal.iter().sum::<f64>();
+                assert!(
+                    (exact - level).abs() < if level == 0.5 { 0.06 } else { 0.025 },
+                    "{parameter}: {exact} for {level}"
+                );
+            }
         }
     });
 }

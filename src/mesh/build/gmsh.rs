@@ -78,7 +78,7 @@ fn write_script(out: &mut String, plan: &Plan) -> fmt::Result {
     // Gmsh's ramps are linear up to a distance, which here lies beyond the mesh.
     let beyond = 4.0 * reach;
     let mut limits = vec![1.to_string()];
-    let (low, high, far_size) = (region.low, region.high, region_size + plan.growth * beyond);
+    let (low, high, far_size) = (region.low, region.high, region_size + plan.growth[1] * beyond);
     field(
         1,
         "Box",
@@ -94,15 +94,18 @@ fn write_script(out: &mut String, plan: &Plan) -> fmt::Result {
             ("Thickness", &beyond),
         ],
     )?;
-    for (tag, (size, points)) in (3..).step_by(2).zip(classes.values()) {
+    for (tag, (size, points)) in (3..).step_by(4).zip(classes.values()) {
         field(tag, "Distance", &[("PointsList", &format!("{{{}}}", points.join(", ")))])?;
-        let far_size = size + plan.growth * beyond;
-        field(
-            tag + 1,
-            "Threshold",
-            &[("InField", &tag), ("SizeMin", size), ("SizeMax", &far_size), ("DistMin", &0), ("DistMax", &beyond)],
-        )?;
-        limits.push((tag + 1).to_string());
+        for (ramp, (size, growth)) in (tag + 1..).zip(plan.ramps(*size).into_iter().zip(plan.growth)) {
+            let far_size = size + growth * beyond;
+            field(
+                ramp,
+                "Threshold",
+                &[("InField", &tag), ("SizeMin", &size), ("SizeMax", &far_size), ("DistMin", &0), ("DistMax", &beyond)],
+            )?;
+        }
+        field(tag + 3, "Max", &[("FieldsList", &format!("{{{}, {}}}", tag + 1, tag + 2))])?;
+        limits.push((tag + 3).to_string());
     }
     field(2, "Min", &[("FieldsList", &format!("{{{}}}", limits.join(", ")))])?;
     writeln!(out, "Background Field = 2;\nMesh.MeshSizeExtendFromBoundary = 0;\nMesh.MeshSizeFromPoints = 0;")?;

@@ -17,14 +17,26 @@ const SHALLOW: f64 = 0.2;
 struct Grading {
     /// The size of the cells at an electrode, as a share of its distance to the next.
     at_electrodes: f64,
-    /// How much size grows per metre, away from the electrodes and the region.
-    growth: f64,
+    /// How much size grows per metre near the electrodes. Then far from them, and outside the region.
+    growth: [f64; 2],
     /// The region is no coarser than this many squares, or cubes.
     region_parts: f64,
 }
 
-const SECTION: Grading = Grading { at_electrodes: 1.0 / 6.0, growth: 0.18, region_parts: 1500.0 };
-const VOLUME: Grading = Grading { at_electrodes: 1.0 / 6.0, growth: 0.23, region_parts: 3000.0 };
+const SECTION: Grading = Grading { at_electrodes: 1.0 / 6.0, growth: [0.18; 2], region_parts: 1500.0 };
+const VOLUME: Grading = Grading { at_electrodes: 1.0 / 6.0, growth: [0.23; 2], region_parts: 3000.0 };
+/// The data can place an interface to a small part of a cell only near the electrodes, so the nodes are spent there.
+const ZONED_VOLUME: Grading = Grading { at_electrodes: 1.0 / 6.0, growth: [0.14, 0.5], region_parts: 1500.0 };
+/// The second rate of growth takes over where cells are the region's size, or so many times that at the electrode.
+const KNEE: f64 = 3.0;
+
+#[derive(Clone, Copy)]
+pub struct Fineness {
+    /// It divides all sizes.
+    pub refinement: f64,
+    /// Whether interfaces are to move through the cells.
+    pub has_interfaces: bool,
+}
 
 /// What a mesher is asked for, under level ground with the origin at the survey's centre.
 ///
@@ -32,7 +44,7 @@ const VOLUME: Grading = Grading { at_electrodes: 1.0 / 6.0, growth: 0.23, region
 struct Plan {
     /// Each electrode's node, and the size of the cells that touch it.
     electrodes: Vec<(DVec3, f64)>,
-    growth: f64,
+    growth: [f64; 2],
     region: Region,
     region_size: f64,
     /// The distance from the origin to the sides and the bottom.
@@ -40,9 +52,9 @@ struct Plan {
 }
 
 /// Meshes the ground below `terrain`, with triangles or tetrahedra. No electrode lies above it.
-pub fn build(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, refinement: f64) -> Result<Mesh> {
+pub fn build(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, fineness: Fineness) -> Result<Mesh> {
     let origin = layout.core.centre().with_z(0.0);
-    let plan = Plan::new(dimension, layout, terrain, region, refinement);
+    let plan = Plan::new(dimension, layout, terrain, region, fineness);
     let mut mesh = if dimension == 2 { triangles::mesh(&plan)? } else { gmsh::mesh(&plan)? };
 
     let is_electrode =
@@ -61,8 +73,13 @@ pub fn build(dimension: usize, layout: &Layout, terrain: &Terrain, region: Regio
 }
 
 impl Plan {
-    fn new(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, refinement: f64) -> Self {
-        let grading = if dimension == 2 { SECTION } else { VOLUME };
+    fn new(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, fineness: Fineness) -> Self {
+        let Fineness { refinement, has_interfaces } = fineness;
+        let grading = match dimension {
+            2 => SECTION,
+            _ if has_interfaces => ZONED_VOLUME,
+            _ => VOLUME,
+        };
         let origin = layout.core.centre().with_z(0.0);
         let mut electrodes: Vec<(DVec3, f64)> = Vec::new();
         for site in &layout.sites {
@@ -89,7 +106,7 @@ impl Plan {
             &mut nodes().zip(&layout.sites).filter(|(_, site)| !layout.is_remote(site.position)).map(|(node, _)| node),
         );
         Self {
-            growth: grading.growth / refinement,
+            growth: grading.growth.map(|growth| growth / refinement),
             region,
             region_size: (extent / grading.region_parts).powf(1.0 / dimension as f64) / refinement,
             reach: (REACH * core).max(4.0 * farthest(&mut nodes().chain([region.low, region.high]))),
@@ -98,8 +115,16 @@ impl Plan {
     }
 
     fn size_at(&self, point: DVec3) -> f64 {
-        let allowed = self.electrodes.iter().map(|&(position, size)| size + self.growth * position.distance(point));
-        allowed.fold(self.region_size + self.growth * self.region.distance(point), f64::min)
+        let allowed = self.electrodes.iter().map(|&(position, size)| {
+            let ([near, far], distance) = (self.ramps(size), position.distance(point));
+            (near + self.growth[0] * distance).max(far + self.growth[1] * distance)
+        });
+        allowed.fold(self.region_size + self.growth[1] * self.region.distance(point), f64::min)
+    }
+
+    /// Where the two rates of growth start, at an electrode of this `size`.
+    fn ramps(&self, size: f64) -> [f64; 2] {
+        [size, size + (self.region_size.clamp(size, KNEE * size) - size) * (1.0 - self.growth[1] / self.growth[0])]
     }
 }
 
@@ -122,7 +147,14 @@ mod tests {
                 spots.iter().copied().chain((1..4).map(|depth| spots[3] - DVec3::Z * f64::from(depth))).collect();
             let layout = Layout::of(&electrodes);
             let region = Domain::default().resolve(dimension, (layout.core, f64::INFINITY), [898.0, 902.0]).unwrap();
-            let mesh = build(dimension, &layout, &Terrain::through(spots.clone()), region, 0.7).unwrap();
+            let mesh = build(
+                dimension,
+                &layout,
+                &Terrain::through(spots.clone()),
+                region,
+                Fineness { refinement: 0.7, has_interfaces: true },
+            )
+            .unwrap();
 
             assert!(mesh.cells().all(|cell| mesh.simplex(cell).volume() > 0.0));
             assert!(electrodes.iter().all(|electrode| mesh.nodes.iter().any(|node| node.distance(*electrode) < 1e-8)));

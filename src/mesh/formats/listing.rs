@@ -132,19 +132,25 @@ fn require_one_piece(mesh: &Mesh) -> Result<(), Fault> {
         cell
     }
     let mut fault = None;
-    for_each_face(mesh, |same| match *same {
-        [(_, a, corner), (_, b, other)] => {
-            // Neighbours lie on either side of their face, unless the mesh is folded over there.
-            let beyond = mesh.nodes[mesh.cell(b as usize)[usize::from(other)] as usize];
-            if mesh.simplex(mesh.cell(a as usize)).barycentric(beyond)[usize::from(corner)] > 0.0 {
-                fault.get_or_insert((b as usize, "is inverted, or overlaps its neighbour; mesh again"));
+    for_each_face(
+        mesh,
+        |_| true,
+        |same| match *same {
+            [(_, a, corner), (_, b, other)] => {
+                // Neighbours lie on either side of their face, unless the mesh is folded over there.
+                let beyond = mesh.nodes[mesh.cell(b as usize)[usize::from(other)] as usize];
+                if mesh.simplex(mesh.cell(a as usize)).barycentric(beyond)[usize::from(corner)] > 0.0 {
+                    fault.get_or_insert((b as usize, "is inverted, or overlaps its neighbour; mesh again"));
+                }
+                let (a, b) = (root(&mut parents, a as usize), root(&mut parents, b as usize));
+                parents[a.max(b)] = a.min(b);
             }
-            let (a, b) = (root(&mut parents, a as usize), root(&mut parents, b as usize));
-            parents[a.max(b)] = a.min(b);
-        }
-        [_, _, .., (_, last, _)] => fault = fault.or(Some((last as usize, "overlaps another; list each cell once"))),
-        _ => {}
-    });
+            [_, _, .., (_, last, _)] => {
+                fault = fault.or(Some((last as usize, "overlaps another; list each cell once")))
+            }
+            _ => {}
+        },
+    );
     fault.map_or(Ok(()), Err)?;
     let apart = (0..parents.len()).find(|&cell| root(&mut parents, cell) != 0);
     apart.map_or(Ok(()), |cell| {

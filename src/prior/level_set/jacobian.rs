@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::field::Columns;
 use crate::mesh::simplex::fraction_slopes;
 use crate::numeric::central_difference;
-use crate::prior::{ChainRule, Sensitivities, Whitened};
+use crate::prior::{ChainRule, Sensitivities};
 
 pub fn chain_rule<'a>(member: Member<'a>, normals: &'a [f64]) -> ChainRule<'a> {
     let (prior, directions) = (member.prior, scalar_directions(&member, normals));
@@ -40,24 +40,76 @@ pub fn chain_rule<'a>(member: Member<'a>, normals: &'a [f64]) -> ChainRule<'a> {
     })
 }
 
+/// The derivatives of one cell's value.
+#[derive(Default)]
+struct Slopes {
+    /// Those that may have a part in it.
+    zones: Range<usize>,
+    parts: Vec<(f64, f64)>,
+    /// For each: by its share, and by its value.
+    by_parts: Vec<[f64; 2]>,
+}
+
+impl Slopes {
+    fn set(&mut self, member: &Member, cell: &[u32]) {
+        self.zones = member.zones(cell);
+        self.by_parts.clear();
+        if self.zones.len() == 1 {
+            return self.by_parts.push([0.0, 1.0]);
+        }
+        self.parts.clear();
+        member.fractions(cell, |zone, fraction| self.parts.push((fraction, member.value(zone, cell))));
+        self.by_parts.extend(member.prior.mixing.slopes(&self.parts));
+    }
+
+    /// By each zone's value.
+    fn by_values(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.zones.clone().zip(self.by_parts.iter().map(|slopes| slopes[1]))
+    }
+
+    /// Shows `visit` each threshold and corner, and the derivative by that node's level above that threshold.
+    fn by_levels(&self, member: &Member, cell: &[u32], mut visit: impl FnMut(usize, usize, f64)) {
+        for (threshold, pair) in self.zones.clone().zip(self.by_parts.windows(2)) {
+            let corners = member.corners(cell);
+            let slopes = fraction_slopes(corners.levels(), member.thresholds[threshold]);
+            for (&node, slope) in corners.nodes.iter().zip(slopes).filter(|&(_, slope)| slope != 0.0) {
+                visit(threshold, node as usize, (pair[0][0] - pair[1][0]) * slope);
+            }
+        }
+    }
+}
+
 /// ∂ model / ∂ normal, for each of the zones' scalars.
 fn scalar_directions(member: &Member, normals: &[f64]) -> Vec<(usize, Vec<f64>)> {
     let (prior, mesh) = (member.prior, member.prior.mesh);
-    let mut fractions = vec![vec![0.0; mesh.cell_count()]; prior.zones.len()];
+    // A share moves the thresholds, and near a borehole the levels too.
+    let moves = |slot: usize| {
+        central_difference(normals, slot, |moved| {
+            let thresholds = prior.thresholds(moved);
+            let levels = member.field.values.iter().enumerate().map(|(node, &at)| prior.level(node, at, &thresholds));
+            levels.chain(thresholds.iter().copied()).collect()
+        })
+    };
+    let (shares, zeros) = (prior.zones.iter().filter_map(|(_, slots)| slots.share), || vec![0.0; mesh.cell_count()]);
+    let (mut directions, moves): (Vec<_>, Vec<_>) = shares.map(|(slot, _)| ((slot, zeros()), moves(slot))).unzip();
+    let (mut by_values, mut slopes) = (vec![zeros(); prior.zones.len()], Slopes::default());
     for (index, cell) in mesh.cells().enumerate() {
-        member.fractions(cell, |zone, fraction| fractions[zone][index] = fraction);
+        slopes.set(member, cell);
+        slopes.by_values().for_each(|(zone, slope)| by_values[zone][index] = slope);
+        slopes.by_levels(member, cell, |threshold, node, slope| {
+            for ((_, direction), moves) in directions.iter_mut().zip(&moves) {
+                direction[index] += slope * (moves[node] - moves[mesh.nodes.len() + threshold]);
+            }
+        });
     }
-    let mut directions = Vec::new();
-    for ((zone, Slots { resistivity, trend, share, .. }), fractions) in prior.zones.iter().zip(fractions) {
+    for ((zone, Slots { resistivity, trend, .. }), by_value) in prior.zones.iter().zip(by_values) {
         let spread = zone.log10_resistivity(1.0) - zone.log10_resistivity(0.0);
-        directions.push((*resistivity, fractions.iter().map(|fraction| fraction * spread).collect()));
+        directions.push((*resistivity, by_value.iter().map(|slope| slope * spread).collect()));
         directions.extend(trend.map(|slot| {
             let spread = zone.trend(1.0) - zone.trend(0.0);
-            let slope = |(cell, fraction): (&[u32], &f64)| fraction * spread * average(&prior.depths, cell);
-            (slot, mesh.cells().zip(&fractions).map(slope).collect())
+            let slope = |(cell, slope): (&[u32], &f64)| slope * spread * average(&prior.depths, cell);
+            (slot, mesh.cells().zip(&by_value).map(slope).collect())
         }));
-        let model = |moved: &[f64]| prior.softened(moved, member.softness).log10_resistivity;
-        directions.extend(share.map(|slot| (slot, central_difference(normals, slot, model))));
     }
     directions
 }
@@ -75,22 +127,17 @@ fn nodal_columns(
         let zones = member.zones(mesh.cell(index));
         zones.len() > 1 || member.fills[zones.start].texture.is_some()
     };
+    let mut slopes = Slopes::default();
     of_data.columns(&matters, &mut |index, column| {
         let cell = mesh.cell(index);
-        member.fractions(cell, |zone, fraction| {
-            let weight = fraction * prior.zones[zone].0.heterogeneity / cell.len() as f64;
+        slopes.set(member, cell);
+        for (zone, slope) in slopes.by_values() {
+            let weight = slope * prior.zones[zone].0.heterogeneity / cell.len() as f64;
             if weight != 0.0 {
                 cell.iter().for_each(|&node| of_textures[zone].add(node as usize, weight, column));
             }
-        });
-        let (corners, zones) = (member.corners(cell), member.zones(cell));
-        for zone in zones.start..zones.end - 1 {
-            let contrast = member.value(zone, cell) - member.value(zone + 1, cell);
-            let slopes = fraction_slopes(corners.levels(), member.thresholds[zone]);
-            for (&node, slope) in corners.nodes.iter().zip(slopes).filter(|&(_, slope)| slope != 0.0) {
-                of_level.add(node as usize, contrast * slope * level_slopes[node as usize], column);
-            }
         }
+        slopes.by_levels(member, cell, |_, node, slope| of_level.add(node, slope * level_slopes[node], column));
     })?;
     Ok((of_level, of_textures))
 }

@@ -3,7 +3,9 @@
 //! The normals are, in order: each zone's scalars, the level set's field, and each heterogeneous zone's field.
 
 mod boreholes;
+mod fitted;
 mod jacobian;
+mod mixing;
 mod settings;
 
 use std::ops::Range;
@@ -17,13 +19,14 @@ use super::{ChainRule, Prior, Realisation, Sensitivities, Whitened};
 use crate::error::Result;
 use crate::field::{Draw, Field, Spectrum};
 use crate::mesh::simplex::fraction_below;
-use crate::mesh::{AXES, Mesh, Region};
+use crate::mesh::{AXES, Mesh, Region, Split};
 use crate::model::Model;
 use crate::numeric::{normal_cdf, normal_quantile};
 use boreholes::Boreholes;
+use mixing::Mixing;
 
-/// The standard deviation of the log odds of an optional zone's share of the ground.
-const SHARE_SPREAD: f64 = 2.0;
+/// What being optional adds, in quadrature, to the standard deviation of the log odds of a zone's share.
+const OPTIONAL_SPREAD: f64 = 2.0;
 
 pub struct LevelSet<'a> {
     mesh: &'a Mesh,
@@ -35,6 +38,7 @@ pub struct LevelSet<'a> {
     /// The level's mean at the ground, and its rise per metre of depth.
     trend: [f64; 2],
     boreholes: Boreholes,
+    mixing: Mixing,
     /// It serves the level set and each heterogeneous zone, with normals of their own.
     field: Field,
     level_normals: Range<usize>,
@@ -45,7 +49,8 @@ pub struct LevelSet<'a> {
 struct Slots {
     resistivity: usize,
     trend: Option<usize>,
-    share: Option<usize>,
+    /// With the standard deviation of its log odds.
+    share: Option<(usize, f64)>,
     texture: Option<Range<usize>>,
 }
 
@@ -80,17 +85,30 @@ impl<'a> LevelSet<'a> {
     /// `depths` are those of the mesh's nodes below the ground.
     pub fn new(settings: &Settings, region: Region, mesh: &'a Mesh, depths: &[f64]) -> Result<Self> {
         let (lengths, resolution) = (settings.length.bounds(), settings.resolution.unwrap_or(f64::INFINITY));
-        let spectrum = Spectrum { smoothness: settings.smoothness, lengths, resolution };
-        let field = Field::new(region, settings.pieces.unwrap_or(1), spectrum, settings.length.varying, &mesh.nodes);
+        let [roughest, smoothest] = settings.smoothness();
+        let spectrum = Spectrum { smoothness: roughest, lengths, resolution };
+        let field = Field::new(
+            region,
+            settings.pieces.unwrap_or(1),
+            (spectrum, smoothest),
+            settings.length.varying,
+            &mesh.nodes,
+        );
         let mut dimension = 0;
         let mut take = |count: usize| {
             dimension += count;
             dimension - count..dimension
         };
+        // Odds are against one zone, which needs none of its own.
+        let reference = &settings.zones.iter().find(|zone| zone.background).unwrap_or(&settings.zones[0]).name;
+        let spread = |zone: &Zone| {
+            let usual = if zone.name == *reference { 0.0 } else { settings.share_spread.unwrap_or(0.0) };
+            usual.hypot(if zone.optional { OPTIONAL_SPREAD } else { 0.0 })
+        };
         let scalars = |zone: &Zone| Slots {
             resistivity: take(1).start,
             trend: zone.trend.map(|_| take(1).start),
-            share: zone.optional.then(|| take(1).start),
+            share: (spread(zone) > 0.0).then(|| (take(1).start, spread(zone))),
             texture: None,
         };
         let mut zones: Vec<(Zone, Slots)> =
@@ -110,23 +128,30 @@ impl<'a> LevelSet<'a> {
             zones,
             thresholds: settings.thresholds.iter().flatten().map(|threshold| threshold / settings.amplitude).collect(),
             trend: [-rise / 2.0, rise / thickness],
-            boreholes: Boreholes::new(&settings.seen, &settings.zones, mesh, usual_lengths, settings.smoothness)?,
+            boreholes: Boreholes::new(
+                &settings.seen,
+                &settings.zones,
+                mesh,
+                usual_lengths,
+                (roughest * smoothest).sqrt(),
+            )?,
+            mixing: Mixing::new(settings.mixing, &settings.zones),
             field,
             level_normals,
             dimension,
         })
     }
 
-    /// Those of the settings, moved to give each optional zone the share that this member drew for it.
+    /// Those of the settings, moved to give each zone the share that this member drew for it.
     fn thresholds(&self, normals: &[f64]) -> Vec<f64> {
-        if self.zones.iter().all(|(zone, _)| !zone.optional) {
+        if self.zones.iter().all(|(_, slots)| slots.share.is_none()) {
             return self.thresholds.clone();
         }
         let (mut below, mut total) = (0.0, 0.0);
         let mut sums = Vec::new();
         for (index, (_, slots)) in self.zones.iter().enumerate() {
             let up_to = self.thresholds.get(index).map_or(1.0, |&threshold| normal_cdf(threshold));
-            total += (up_to - below) * slots.share.map_or(1.0, |slot| (SHARE_SPREAD * normals[slot]).exp());
+            total += (up_to - below) * slots.share.map_or(1.0, |(slot, spread)| (spread * normals[slot]).exp());
             below = up_to;
             sums.push(total);
         }
@@ -208,15 +233,16 @@ impl Member<'_> {
 
     /// A cut cell's log10 resistivity and its largest zone. Zones count by volume, so the model is continuous in the field.
     #[inline(always)]
-    fn mix(&self, cell: &[u32]) -> (f64, u8) {
-        let (mut mixed, mut largest) = (0.0, (0.0, 0));
+    fn mix(&self, cell: &[u32], parts: &mut Vec<(f64, f64)>) -> (f64, u8) {
+        let mut largest = (0.0, 0);
+        parts.clear();
         self.fractions(cell, |zone, fraction| {
-            mixed += fraction * self.value(zone, cell);
+            parts.push((fraction, self.value(zone, cell)));
             if fraction > largest.0 {
                 largest = (fraction, zone as u8);
             }
         });
-        (mixed, largest.1)
+        (self.prior.mixing.value(parts), largest.1)
     }
 
     /// Each cell's log10 resistivity and its largest zone.
@@ -239,8 +265,9 @@ impl Member<'_> {
                 (self.value(zones.start, cell), zones.start as u8, index as u32);
             count += usize::from(zones.len() > 1);
         }
+        let mut parts = Vec::new();
         for index in cut[..count].iter().map(|&index| index as usize) {
-            (model[index], largest[index]) = self.mix(&cells[index]);
+            (model[index], largest[index]) = self.mix(&cells[index], &mut parts);
         }
         (model, largest)
     }
@@ -264,13 +291,17 @@ impl Prior for LevelSet<'_> {
     fn realise(&self, normals: &[f64]) -> Realisation {
         let member = self.member(normals, 0.0);
         let (model, zone) = member.mixed();
-        let mut parameters = member.field.lengths.clone();
+        let mut parameters = member.field.scales.clone();
         for (fill, (zone, _)) in member.fills.iter().zip(&self.zones) {
             parameters.extend(zone.trend.map(|_| fill.trend));
-            parameters.extend(fill.texture.iter().flat_map(|texture| &texture.lengths));
+            parameters.extend(fill.texture.iter().flat_map(|texture| &texture.scales));
         }
         let zone_resistivity = member.fills.iter().map(|fill| 10f64.powf(fill.mean)).collect();
         Realisation { model: Model { log10_resistivity: model }, zone, zone_resistivity, parameters }
+    }
+
+    fn fitted(&self, normals: &[f64]) -> Option<(Split, Model)> {
+        Some(self.member(normals, 0.0).fitted())
     }
 
     fn zone_names(&self) -> Vec<String> {
@@ -278,12 +309,16 @@ impl Prior for LevelSet<'_> {
     }
 
     fn parameter_names(&self) -> Vec<(String, &'static str)> {
-        let lengths =
-            |prefix: String| self.mesh.axes().iter().map(move |&axis| (format!("{prefix}length_{}", AXES[axis]), "m"));
-        let mut names: Vec<_> = lengths(String::new()).collect();
+        let scales = |prefix: &str| {
+            let lengths = self.mesh.axes().iter().map(|&axis| (format!("{prefix}length_{}", AXES[axis]), "m"));
+            lengths
+                .chain(self.field.smoothness_normal().map(|_| (format!("{prefix}smoothness"), "1")))
+                .collect::<Vec<_>>()
+        };
+        let mut names = scales("");
         for (index, (zone, slots)) in self.zones.iter().enumerate() {
             names.extend(zone.trend.map(|_| (format!("zone_{index}_trend"), "log10(ohm m) / m")));
-            names.extend(slots.texture.iter().flat_map(|_| lengths(format!("zone_{index}_"))));
+            names.extend(slots.texture.iter().flat_map(|_| scales(&format!("zone_{index}_"))));
         }
         names
     }
@@ -302,12 +337,24 @@ impl Whitened for LevelSet<'_> {
         jacobian::chain_rule(self.member(normals, softness), normals)
     }
 
+    fn smoothness_normals(&self) -> Vec<usize> {
+        let textures = self.zones.iter().filter_map(|(_, slots)| slots.texture.as_ref());
+        textures
+            .chain([&self.level_normals])
+            .filter_map(|field| Some(field.start + self.field.smoothness_normal()?))
+            .collect()
+    }
+
     fn shape_normals(&self) -> Range<usize> {
         self.level_normals.clone()
     }
 
     fn zone_normals(&self) -> Vec<usize> {
         self.zones.iter().map(|(_, slots)| slots.resistivity).collect()
+    }
+
+    fn host_normal(&self) -> Option<usize> {
+        self.zones.iter().find(|(zone, _)| zone.background).map(|(_, slots)| slots.resistivity)
     }
 }
 

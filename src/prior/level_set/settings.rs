@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::LevelSet;
 use super::boreholes::Seen;
+use super::mixing::Rule;
 use crate::error::{Result, require, require_positive};
 use crate::field::most_pieces;
 use crate::log::Log;
@@ -20,20 +21,34 @@ const DEFAULT_AMPLITUDE: f64 = 0.5;
 /// The default, in electrode spacings.
 const RESOLUTION: f64 = 1.5;
 const BACKGROUND_SHARE: f64 = 0.7;
+/// Field data ask for the first, and a simple body for the second.
+const SMOOTHNESS: [f64; 2] = [1.5, 4.5];
+const SHARE_SPREAD: f64 = 2.0;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     /// Two or more, in the order in which they touch. Their ranges may touch but not overlap.
     pub zones: Vec<Zone>,
-    /// ν of the Matérn fields (eq. 14); 0.5 to 20.
-    pub smoothness: f64,
+    /// ν of the Matérn fields (eq. 14); 0.5 to 20. Give `[low, high]` as a guess, to have it inferred.
+    ///
+    /// Default: `[1.5, 4.5]`; 1.5 with `length.varying`
+    pub smoothness: Option<Smoothness>,
     /// τ of eq. 14, the level set's standard deviation. A larger one favours the first and last zones.
     pub amplitude: f64,
     /// The level between each zone and the next (α of eq. 12).
     ///
     /// Default: The `background` gets 70% of the ground, and other zones equal shares
     pub thresholds: Option<Vec<f64>>,
+    /// How little is known of each zone's share of the ground: the standard deviation of its log odds; 0 to 5. The
+    /// thresholds follow. At 2, a share of 30% stands for 2 to 92%.
+    ///
+    /// Default: 2; 0 if `thresholds` are given
+    pub share_spread: Option<f64>,
+    /// How a cell that an interface cuts [mixes its zones](prior.md#cells-on-an-interface).
+    ///
+    /// Default: `"saturating"` if a zone is the `background`
+    pub mixing: Option<Rule>,
     /// Guesses at the length scale. Bodies are two to four lengths across.
     pub length: Lengths,
     /// The fields hold half waves at least this short, in metres.
@@ -50,6 +65,13 @@ pub struct Settings {
     pub trend: f64,
     /// Zones seen in upright boreholes.
     pub seen: Vec<Seen>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a number, or [low, high]")]
+pub enum Smoothness {
+    Fixed(f64),
+    Inferred([f64; 2]),
 }
 
 /// The range of the length scale along each axis, in metres.
@@ -83,9 +105,11 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             zones: Vec::new(),
-            smoothness: 1.5,
+            smoothness: None,
             amplitude: DEFAULT_AMPLITUDE,
             thresholds: None,
+            share_spread: None,
+            mixing: None,
             length: Lengths::default(),
             resolution: None,
             pieces: None,
@@ -95,7 +119,41 @@ impl Default for Settings {
     }
 }
 
+impl Settings {
+    /// The lowest and the highest.
+    pub fn smoothness(&self) -> [f64; 2] {
+        match self.smoothness {
+            Some(Smoothness::Fixed(value)) => [value; 2],
+            Some(Smoothness::Inferred(range)) => range,
+            None if self.length.varying => [SMOOTHNESS[0]; 2],
+            None => SMOOTHNESS,
+        }
+    }
+
+    fn resolve_smoothness(&mut self) -> Result<()> {
+        let [low, high] = self.smoothness();
+        let given = if low == high { low.to_string() } else { format!("[{low}, {high}]") };
+        let sound = 0.5 <= low && low <= high && high <= 20.0;
+        require(sound, "prior.smoothness", format!("is {given}; give 0.5 to 20, or a rising range within that"))?;
+        let message = "cannot be inferred where the lengths vary; give one number, or remove prior.length.varying";
+        require(low == high || !self.length.varying, "prior.smoothness", message)?;
+        self.smoothness = Some(if low == high { Smoothness::Fixed(low) } else { Smoothness::Inferred([low, high]) });
+        Ok(())
+    }
+
+    fn resolve_mixing(&mut self) -> Result<()> {
+        let has_host = self.zones.iter().any(|zone| zone.background);
+        let rule = *self.mixing.get_or_insert(if has_host { Rule::Saturating } else { Rule::Logarithmic });
+        let message = "saturates about the host's resistivity; mark one zone as the background, or remove it";
+        require(has_host || rule == Rule::Logarithmic, "prior.mixing", message)
+    }
+}
+
 impl Recipe for Settings {
+    fn has_interfaces(&self) -> bool {
+        true
+    }
+
     fn on<'a>(&self, log: &Log, region: Region, ground: &'a dyn Subsurface) -> Result<Box<dyn Whitened + 'a>> {
         let depths: Vec<f64> = ground.mesh().nodes.iter().map(|&node| ground.depth(node)).collect();
         let prior = LevelSet::new(self, region, ground.mesh(), &depths)?;
@@ -126,11 +184,8 @@ impl Kind for Settings {
     fn resolve(&mut self, region: Region, spacing: f64) -> Result<()> {
         zones::validate(&self.zones, 2, region.size().z)?;
         zones::require_apart(&self.zones)?;
-        require(
-            (0.5..=20.0).contains(&self.smoothness),
-            "prior.smoothness",
-            format!("is {}; give 0.5 to 20", self.smoothness),
-        )?;
+        self.resolve_smoothness()?;
+        self.resolve_mixing()?;
         require_positive(self.amplitude, "prior.amplitude")?;
         let finest = (region.size().max_element() / 1e4).min(spacing);
         let coarse_enough = (finest..f64::INFINITY).contains(self.resolution.get_or_insert(RESOLUTION * spacing));
@@ -139,6 +194,8 @@ impl Kind for Settings {
         require(self.trend.abs() <= 20.0 * self.amplitude, "prior.trend", steep)?;
         Seen::validate(&self.seen, &self.zones, region)?;
 
+        let spread = *self.share_spread.get_or_insert(if self.thresholds.is_some() { 0.0 } else { SHARE_SPREAD });
+        require((0.0..=5.0).contains(&spread), "prior.share_spread", format!("is {spread}; give 0 to 5"))?;
         let thresholds = self.thresholds.get_or_insert_with(|| default_thresholds(&self.zones));
         let sound = thresholds.len() + 1 == self.zones.len()
             && thresholds.iter().all(|value| value.is_finite())
@@ -184,11 +241,16 @@ impl Kind for Settings {
 
     fn migrate(&mut self) {
         self.pieces.get_or_insert(1);
+        self.share_spread.get_or_insert(0.0);
+        self.mixing.get_or_insert(Rule::Logarithmic);
     }
 
     fn inherit(&mut self, stored: &prior::Settings) {
         if let prior::Settings::LevelSet(stored) = stored {
             (self.pieces, self.length.x) = (self.pieces.or(stored.pieces), self.length.x.or(stored.length.x));
+            self.smoothness = self.smoothness.or(stored.smoothness);
+            (self.share_spread, self.mixing) =
+                (self.share_spread.or(stored.share_spread), self.mixing.or(stored.mixing));
         }
     }
 }

@@ -34,7 +34,7 @@ fn draws(prior: &LevelSet, count: usize) -> Vec<Realisation> {
 
 #[test]
 fn draws_have_the_stated_shares_resistivities_and_lengths() {
-    let draws = draws(&prior(&format!("{ZONES}\nsmoothness = 2"), &cube(15)), 400);
+    let draws = draws(&prior(&format!("{ZONES}\nsmoothness = 2\nshare_spread = 0"), &cube(15)), 400);
     let average = |of: &dyn Fn(&Realisation) -> f64| mean(&draws.iter().map(of).collect::<Vec<_>>());
 
     for (zone, expected) in [(0, 0.15), (1, 0.7), (2, 0.15)] {
@@ -52,11 +52,44 @@ fn draws_have_the_stated_shares_resistivities_and_lengths() {
 #[test]
 fn a_cut_cell_mixes_its_zones_by_volume() {
     let mesh = cube(1);
-    let prior = prior(&format!("{ZONES}\nthresholds = [0.0, 2.0]"), &mesh);
-    let mut member = prior.member(&vec![0.0; prior.dimension()], 0.0);
-    // The plane halves three edges, and cuts off a tetrahedron of an eighth of the volume.
-    (member.levels, member.reach) = (vec![1.0, -1.0, 1.0, 1.0], vec![[1, 1], [0, 0], [1, 1], [1, 1]]);
-    assert_eq!(member.mix(&[0, 1, 2, 3]), (2.0 + 1.5 / 8.0, 1));
+    let mixed = |text: String| {
+        let prior = prior(&format!("{text}\nthresholds = [0.0, 2.0]"), &mesh);
+        let mut member = prior.member(&vec![0.0; prior.dimension()], 0.0);
+        // The plane halves three edges, and cuts off a tetrahedron of an eighth of the volume.
+        (member.levels, member.reach) = (vec![1.0, -1.0, 1.0, 1.0], vec![[1, 1], [0, 0], [1, 1], [1, 1]]);
+        member.mix(&[0, 1, 2, 3], &mut Vec::new())
+    };
+    assert_eq!(mixed(format!("{ZONES}\nmixing = 'logarithmic'")), (2.0 + 1.5 / 8.0, 1));
+    // Maxwell Garnett's formula for rods that carry no current: (1 + f) / (1 − f).
+    let (saturated, _) = mixed(ZONES.replace("[1000, 10000]", "[1e8, 1e8]"));
+    assert!((10f64.powf(saturated - 2.0) / (9.0 / 7.0) - 1.0).abs() < 0.01, "{saturated}");
+}
+
+#[test]
+fn by_default_a_zone_may_be_a_speck_or_most_of_the_ground() {
+    let zones = ZONES.replace("{ name = \"rock\", resistivity = [1000, 10000] },", "");
+    let draws = draws(&prior(&zones, &cube(8)), 300);
+    let shares = || draws.iter().map(|draw| mean(&draw.zone.iter().map(|&zone| f64::from(zone)).collect::<Vec<_>>()));
+    assert!(quantile(shares(), 0.1) < 0.03 && quantile(shares(), 0.9) > 0.8);
+    let smoothness = [0.05, 0.95].map(|level| quantile(draws.iter().map(|draw| draw.parameters[3]), level));
+    assert!((1.3..1.8).contains(&smoothness[0]) && (4.0..5.0).contains(&smoothness[1]), "{smoothness:?}");
+}
+
+#[test]
+fn a_fitted_member_has_whole_zones_in_the_volumes_that_the_cut_cells_hold() {
+    for mesh in [cube(6), square_mesh(12, 0.0)] {
+        let prior = prior(&format!("{ZONES}\nmixing = 'logarithmic'\nshare_spread = 0"), &mesh);
+        let normals: Vec<f64> = noise(2).take(prior.dimension()).collect();
+        let (member, (split, fitted)) = (prior.realise(&normals), prior.fitted(&normals).unwrap());
+        let mut means = vec![0.0; mesh.cell_count()];
+        for ((cell, &parent), value) in split.mesh.cells().zip(&split.parents).zip(&fitted.log10_resistivity) {
+            assert!(member.zone_resistivity.iter().any(|zone| (zone.log10() - value).abs() < 1e-12));
+            means[parent as usize] +=
+                value * split.mesh.simplex(cell).volume() / mesh.simplex(mesh.cell(parent as usize)).volume();
+        }
+        assert!(split.mesh.cell_count() > mesh.cell_count());
+        crate::testing::assert_close(&means, &member.model.log10_resistivity, 2e-3);
+    }
 }
 
 #[test]
@@ -65,8 +98,16 @@ fn what_a_user_knows_shows_in_the_draws() {
     let host = "[100, 100], heterogeneity = 0.2, trend = [0.04, 0.04]";
     let known = "trend = 1.0\nseen = [{ zone = 'rock', x = 3.3, y = 3.6, z = [1, 4] }, \
         { zone = 'clay', x = 3.3, y = 3.6, z = [4, 9] }]";
-    let draws =
-        draws(&prior(&format!("{}\n{known}\nlength.z = [2, 2]", ZONES.replace("[100, 100]", host)), &mesh), 200);
+    let draws = draws(
+        &prior(
+            &format!(
+                "{}\n{known}\nlength.z = [2, 2]\nshare_spread = 0\nsmoothness = 1.5",
+                ZONES.replace("[100, 100]", host)
+            ),
+            &mesh,
+        ),
+        200,
+    );
     let cell_at = |point: [f64; 3]| {
         let holds = |cell: &[u32]| mesh.simplex(cell).barycentric(point.into()).iter().all(|&weight| weight >= 0.0);
         mesh.cells().position(holds).unwrap()
@@ -91,7 +132,7 @@ fn what_a_user_knows_shows_in_the_draws() {
 #[test]
 fn an_optional_zone_may_vanish_or_take_over() {
     let mesh = cube(8);
-    let draws = draws(&prior(&ZONES.replace("background", "optional"), &mesh), 200);
+    let draws = draws(&prior(&(ZONES.replace("background", "optional") + "\nshare_spread = 0"), &mesh), 200);
     let shares =
         || draws.iter().map(|draw| draw.zone.iter().filter(|&&zone| zone == 1).count() as f64 / draw.zone.len() as f64);
     assert!(
@@ -140,7 +181,7 @@ fn the_jacobian_matches_finite_differences() {
                 assert!(gaps.map(f64::abs).fold(0.0, f64::max) < 1e-4 * f64::from(jacobian.norm_max()));
             }
             // Every scalar and the first lengths, and a spread of the modes.
-            for normal in (0..9).chain((9..normals.len()).step_by(normals.len() / 25)) {
+            for normal in (0..11).chain((11..normals.len()).step_by(normals.len() / 25)) {
                 let expected = &dense.0
                     * ColRef::from_slice(&central_difference(&normals, normal, |moved| {
                         prior.softened(moved, softness).log10_resistivity
@@ -167,6 +208,10 @@ fn faults_are_named_by_key() {
         (format!("{ZONES}\nseen = [{{ zone = 'peat', x = 0, y = 0, z = [0, 1] }}]"), "prior.seen[0].zone"),
         (format!("{ZONES}\nseen = [{{ zone = 'clay', x = 0, z = [0, 1] }}]"), "prior.seen[0].y"),
         (format!("{ZONES}\nseen = [{{ zone = 'clay', x = 0, y = 0, z = [3, 4] }}]"), "prior.seen[0]: lies outside"),
+        (format!("{ZONES}\nsmoothness = [3, 2]"), "prior.smoothness: is [3, 2]"),
+        (format!("{ZONES}\nsmoothness = [2, 3]\nlength.varying = true"), "prior.smoothness: cannot"),
+        (format!("{ZONES}\nshare_spread = -1"), "prior.share_spread"),
+        (ZONES.replace("background", "optional") + "\nmixing = 'saturating'", "prior.mixing"),
         (String::new(), "prior.zones"),
     ] {
         let message = resolved(&text, Region { low: DVec3::ZERO, high: DVec3::ONE }).unwrap_err().to_string();

@@ -28,8 +28,9 @@ use crate::units::{MEBIBYTE, figure, roughly};
 const LARGEST_TRIAL: f64 = 1024.0 * MEBIBYTE;
 
 /// Says what an inversion on `ranks` would take, and draws the data and the mesh if there is a folder `out`.
-pub fn check(context: Context, config: Config, ranks: usize, out: Option<&Path>) -> Result<()> {
+pub fn check(context: Context, mut config: Config, ranks: usize, out: Option<&Path>) -> Result<()> {
     let Context { world, log } = context;
+    start::inherit(world, &mut config)?;
     let mut inputs = Inputs::read(context, config)?;
     let region = inputs.region();
     let range = |&axis: &usize| format!("{} {:.1} to {:.1}", AXES[axis], region.low[axis], region.high[axis]);
@@ -71,7 +72,7 @@ pub fn check(context: Context, config: Config, ranks: usize, out: Option<&Path>)
     let counted = whole.bytes(layout) + refinement + finer;
     let takes_derivatives = !demand.takes_derivatives || counted <= LARGEST_TRIAL;
     log.line(format!("estimate: about {:.0} MiB a rank, from the sizes alone", counted / MEBIBYTE));
-    let one_model = Footprint { kept: 0.0, arrays: 0.0, ..footprint }.bytes(here);
+    let one_model = Footprint { kept: 0.0, arrays: 0.0, fits_meshes: false, ..footprint }.bytes(here);
     log.line(match (demand.takes_derivatives, takes_derivatives) {
         (true, true) => "trial: one model and its derivatives are now solved here".to_owned(),
         (derivatives, _) => format!(

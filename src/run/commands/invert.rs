@@ -37,6 +37,7 @@ pub fn invert(
     } else {
         // An EKI run that the chains start from.
         world.on_root(|| folder::spare_inputs(out, &["."], &mut config))?;
+        start::inherit(world, &mut config)?;
     }
     let plan = &Plan::inversion(context, Inputs::read(context, config)?)?;
     let (config, surveys) = (&plan.inputs.config, plan.series.as_ref().map(|series| &series.surveys));

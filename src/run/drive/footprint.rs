@@ -5,6 +5,11 @@ use crate::infer::Demand;
 use crate::parallel::{Layout, Solver};
 use crate::units::MEBIBYTE;
 
+/// A mesh that follows a member's interfaces has about so many times the nodes.
+const FITTED: f64 = 2.5;
+/// Halving each cell's longest edge gives so many times the nodes, or a few more.
+const BISECTED: f64 = 3.5;
+
 /// All that the peak mainly depends on.
 #[derive(Clone, Copy)]
 pub struct Footprint {
@@ -17,24 +22,29 @@ pub struct Footprint {
     pub potentials: f64,
     /// The bytes of the method's arrays.
     pub arrays: f64,
+    /// Whether each group also solves its members on meshes of their own.
+    pub fits_meshes: bool,
 }
 
 impl Footprint {
     pub fn new(forward: &dyn Forward, demand: Demand) -> Self {
         let (mesh, Size { electrodes, stretch, .. }) = (forward.mesh(), forward.size());
+        let share = if demand.takes_gradients { 1.0 } else { stretch };
         Self {
             cells: mesh.cell_count() as f64,
             nodes: if mesh.dimension == 3 && electrodes > 0 { mesh.nodes.len() as f64 } else { 0.0 },
-            kept: if demand.takes_derivatives { stretch * electrodes as f64 } else { 0.0 },
+            kept: if demand.takes_derivatives { share * electrodes as f64 } else { 0.0 },
             potentials: (mesh.nodes.len() * if mesh.dimension == 2 { 8 } else { 1 }) as f64,
             arrays: 8.0 * demand.words,
+            fits_meshes: demand.fits_meshes,
         }
     }
 
     /// Its factors are fitted to `benches/scaling.rs`, but for those of multigrid and of kept panels, which are rough.
     pub fn bytes(self, layout: Layout) -> f64 {
         let potentials = 8.0 * self.potentials * self.kept;
-        55.0 * MEBIBYTE + 340.0 * self.cells + potentials + self.arrays + self.solver_bytes(layout)
+        let fitted = if self.fits_meshes { self.grown_bytes(FITTED, layout) } else { 0.0 };
+        55.0 * MEBIBYTE + 340.0 * self.cells + potentials + self.arrays + self.solver_bytes(layout) + fitted
     }
 
     /// The part that a group shares out. A dissected mesh's factor grows as its nodes to the power 4/3.
@@ -51,8 +61,14 @@ impl Footprint {
 
     /// What a rank adds while it measures the mesh's error on a finer one.
     pub fn finer_bytes(self, layout: Layout) -> f64 {
-        /// Halving each cell's longest edge gives so many times the nodes, or a few more.
-        const GROWTH: f64 = 3.5;
-        100.0 * GROWTH * self.cells + Self { nodes: GROWTH * self.nodes, kept: 0.0, ..self }.solver_bytes(layout)
+        if self.fits_meshes {
+            return self.grown_bytes(FITTED * BISECTED, layout) - self.grown_bytes(FITTED, layout);
+        }
+        self.grown_bytes(BISECTED, layout)
+    }
+
+    /// To solve one model on a mesh of so many times the nodes.
+    fn grown_bytes(self, growth: f64, layout: Layout) -> f64 {
+        100.0 * growth * self.cells + Self { nodes: growth * self.nodes, kept: 0.0, ..self }.solver_bytes(layout)
     }
 }

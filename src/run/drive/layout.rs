@@ -121,7 +121,8 @@ mod tests {
 
     #[test]
     fn less_memory_gives_larger_groups_then_multigrid_and_then_a_refusal() {
-        let size = Footprint { cells: 2e7, nodes: 3.5e6, kept: 0.0, potentials: 3.5e6, arrays: 0.0 };
+        let size =
+            Footprint { cells: 2e7, nodes: 3.5e6, kept: 0.0, potentials: 3.5e6, arrays: 0.0, fits_meshes: false };
         let choose = |keys: &str, allowed| fitting(size, &toml::from_str(keys).unwrap(), 24, allowed).unwrap();
         let layout = |ranks_per_solve, solver| Layout { ranks_per_solve, solver };
         for expected in [Layout::ALONE, layout(12, Solver::Direct), layout(24, Solver::Multigrid)] {

@@ -18,14 +18,20 @@ const GROWING: [&str; 2] = ["survey.data", "survey.times"];
 /// Reading it anew gives it the defaults of keys that were added since.
 pub fn stored_config(checkpoint: &Path, stored: &Provenance) -> Result<Config> {
     let mut config = Origin::new(checkpoint, stored.config.clone(), &[]).config()?;
+    config.method.migrate();
     config.prior.iter_mut().for_each(|prior| prior.migrate());
     Ok(config)
 }
 
 /// Where the config leaves them open, a run keeps what it fitted, and the defaults that have changed since it began.
 pub fn inherit(config: &mut Config, stored: &Config) {
-    config.domain.z = config.domain.z.or(stored.domain.z);
     config.method.inherit(&stored.method);
+    inherit_ground(config, stored);
+}
+
+/// The same, for what gives a member's coordinates their meaning.
+pub fn inherit_ground(config: &mut Config, stored: &Config) {
+    config.domain.z = config.domain.z.or(stored.domain.z);
     config.prior.iter_mut().zip(&stored.prior).for_each(|(now, before)| now.inherit(before));
 }
 

@@ -19,6 +19,17 @@ pub fn members(world: &Ranks, inputs: &Inputs, prior: Option<&dyn Prior>) -> Res
     folder.zip(prior).map(|(folder, prior)| read(world, &folder, inputs, prior.dimension())).transpose()
 }
 
+/// Gives a `config` that names such a run that run's defaults, where those have changed since.
+pub fn inherit(world: &Ranks, config: &mut Config) -> Result<()> {
+    let Some(path) = config.method.start_folder().map(|folder| folder.join(CHECKPOINT)) else { return Ok(()) };
+    // A folder without a run is refused later, by its key.
+    let journal = world.on_root(|| path.exists().then(|| Ok(checkpoint::read_journal(&path)?.0)).transpose())?;
+    if let Some(journal) = journal {
+        resume::inherit_ground(config, &resume::stored_config(&path, &journal.provenance)?);
+    }
+    Ok(())
+}
+
 fn read(world: &Ranks, folder: &Path, inputs: &Inputs, dimension: usize) -> Result<Shared> {
     let path = folder.join(CHECKPOINT);
     let unfit = || Error::setting(KEY, format!("{} holds no EKI run; name the --out folder of one", folder.display()));

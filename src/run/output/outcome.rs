@@ -73,7 +73,12 @@ impl Outcome {
                 world.share(PRIOR_DRAWS).map(|index| ensemble.prior.draw(problem.seed, Purpose::Reference, index));
             let before = time(Phase::Output, || Statistics::of(world, ensemble.prior, &study.weights(), own));
             file.write_prior(ensemble.prior, &before)?;
-            let narrowed = narrowing(&before.std, maps.std.as_deref().unwrap_or_default());
+            let mut narrowed = narrowing(&before.std, maps.std.as_deref().unwrap_or_default());
+            // What the data teach of a zone narrows the members wherever it lies, seen or not.
+            if let Some(electrodes) = &run.plan.inputs.electrodes {
+                let seen = time(Phase::Output, || electrodes.seen(mesh, run.config().survey.error))?;
+                narrowed.iter_mut().zip(seen).for_each(|(narrowed, seen)| *narrowed *= seen);
+            }
             maps.more.insert(0, Map::new("narrowing", "share of the prior's std", narrowed));
         }
         if let Some(extents) = ensemble.extents.filter(|_| !members.zones.is_empty()) {

@@ -12,9 +12,12 @@ use crate::error::{Error, Result, require};
 use crate::forward::Forward;
 use crate::forward::dc::{Ground, Meshed, resolution};
 use crate::log::{Context, Log};
+use crate::mesh::build::Fineness;
 use crate::mesh::{self, Boundary, Line, Mesh, Region, Surface, Terrain, build};
 use crate::numeric::median;
 use crate::parallel::Ranks;
+use crate::prior;
+use crate::report::reach::Reach;
 use crate::run::Config;
 use crate::store::posterior::PosteriorFile;
 use crate::survey::formats::unified;
@@ -35,8 +38,7 @@ pub struct Electrodes {
 
 enum MeshSource {
     File(Mesh, Boundary),
-    /// With this refinement.
-    Built(Terrain, f64),
+    Built(Terrain, Fineness),
 }
 
 impl MeshSource {
@@ -71,7 +73,9 @@ impl Electrodes {
                 let (given, checksum) = world.on_root(|| read_surface(config.mesh.surface.as_ref()))?;
                 checksums.extend(checksum.map(|checksum| ("mesh.surface".to_owned(), checksum)));
                 let terrain = site.terrain(&recording, &given)?;
-                (site, MeshSource::Built(terrain, *config.mesh.refinement.get_or_insert(1.0)))
+                let has_interfaces = matches!(config.prior, Some(prior::Settings::LevelSet(_)));
+                let refinement = *config.mesh.refinement.get_or_insert(1.0);
+                (site, MeshSource::Built(terrain, Fineness { refinement, has_interfaces }))
             }
         };
         let elevation = |point| mesh.elevation(point);
@@ -105,6 +109,16 @@ impl Electrodes {
     pub fn place(&self, recording: &Recording, positions: &[DVec3], mesh: Mesh) -> Result<Ground> {
         Ground::new(mesh, &recording.survey.electrodes, positions, self.site.layout.core.centre())
             .map_err(|electrode| recording.electrode_error(electrode, "lies outside the mesh; correct its position"))
+    }
+
+    /// How well the readings see each cell of a `mesh`, from 0 to 1.
+    pub fn seen(&self, mesh: &Mesh, errors: Option<ErrorModel>) -> Result<Vec<f64>> {
+        let (ground, data) = (
+            HalfSpace { electrodes: &self.site.positions, depths: &self.depths },
+            self.recording.data(&self.depths, errors)?,
+        );
+        let centres = mesh.cells().map(|cell| mesh.simplex(cell).centre());
+        Ok(Reach::new(&ground, &self.recording.survey.readings, &data).at(self.region, centres))
     }
 
     pub fn half_space(&self) -> HalfSpace<'_> {
@@ -158,9 +172,8 @@ impl Experiment for Electrodes {
     fn mesh(&self, world: &Ranks, model: Option<&synthetic::Settings>) -> Result<Mesh> {
         let mut mesh = match &self.mesh {
             MeshSource::File(mesh, _) => mesh.clone(),
-            MeshSource::Built(terrain, refinement) => world.on_root(|| {
-                build::build(self.site.dimension(), &self.site.layout, terrain, self.region, *refinement)
-            })?,
+            MeshSource::Built(terrain, fineness) => world
+                .on_root(|| build::build(self.site.dimension(), &self.site.layout, terrain, self.region, *fineness))?,
         };
         model.inspect(|model| model.conform(&mut mesh));
         Ok(mesh)

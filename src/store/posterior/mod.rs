@@ -23,7 +23,7 @@ use crate::parallel::Ranks;
 use crate::prior::{MemberTable, Prior, Realisation};
 use crate::survey::{Data, Sheet, Survey};
 
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 pub const MODELS: &str = "ensemble/log10_resistivity";
 const NO_POSTERIOR: &str = "an optimiser's last models, not a posterior";
 
@@ -102,8 +102,10 @@ impl<'a> PosteriorFile<'a> {
     pub fn write_ensemble(&self, ensemble: &Ensemble, mut visit: impl FnMut(&Realisation)) -> Result<()> {
         let Self { file, cells, unit, .. } = self;
         let (count, own) = (ensemble.coordinates.height, ensemble.coordinates.own.clone());
-        let predicted = file.array::<f64>("ensemble/predicted", &[count, ensemble.predicted.width], unit)?;
-        file.write_rows(&predicted, own.start, &ensemble.predicted.values)?;
+        let corrections = ensemble.corrections.map(|corrections| ("ensemble/correction", corrections));
+        for (name, data) in [("ensemble/predicted", ensemble.predicted)].into_iter().chain(corrections) {
+            file.write_rows(&file.array::<f64>(name, &[count, data.width], unit)?, own.start, &data.values)?;
+        }
         ensemble.mesh_error.iter().try_for_each(|error| file.put("data/mesh_error", &[error.len()], unit, error))?;
 
         let zone_names = ensemble.prior.zone_names();

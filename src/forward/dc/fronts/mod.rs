@@ -7,6 +7,8 @@ mod ordering;
 
 use std::mem::take;
 
+pub use ordering::nested_dissection;
+
 /// A dense symmetric block.
 pub struct Front {
     /// Its nodes. The first `pivots` of them are eliminated here, which leaves a *remainder* for its parent.
@@ -64,9 +66,11 @@ struct Draft {
 }
 
 /// The fronts, with each subtree in one run before its parent, so that remainders can wait on a stack.
-pub fn analyse(kernel: &Kernel, order: usize, edges: &[[u32; 2]], terminals: &[u32]) -> Vec<Front> {
-    let sequence = ordering::nested_dissection(order, edges, terminals);
-    let mut drafts = drafts(kernel, &later_neighbours(&sequence, edges), order - terminals.len());
+///
+/// The `sequence` of elimination ends with so many `terminals`.
+pub fn analyse(kernel: &Kernel, sequence: &[u32], edges: &[[u32; 2]], terminals: usize) -> Vec<Front> {
+    let order = sequence.len();
+    let mut drafts = drafts(kernel, &later_neighbours(sequence, edges), order - terminals);
 
     let (mut postorder, mut waiting) = (Vec::new(), vec![(drafts.len() - 1, 0)]);
     while let Some((index, depth)) = waiting.pop() {
@@ -147,7 +151,8 @@ impl Kernel {
     }
 }
 
-fn inverse(sequence: &[u32]) -> Vec<u32> {
+/// Each node's step in a `sequence`.
+pub fn inverse(sequence: &[u32]) -> Vec<u32> {
     let mut steps = vec![0; sequence.len()];
     sequence.iter().zip(0..).for_each(|(&node, step)| steps[node as usize] = step);
     steps

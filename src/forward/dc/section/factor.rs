@@ -5,7 +5,7 @@
 use pulp::Simd;
 
 use super::forms::Potentials;
-use crate::forward::dc::fronts::{Front, Kernel, analyse};
+use crate::forward::dc::fronts::{Front, Kernel, analyse, nested_dissection};
 use crate::forward::lanes::{LANES, Lanes, Tile, in_registers, with_simd};
 use crate::stopwatch::count;
 
@@ -27,7 +27,8 @@ impl Front {
 /// For a matrix with these `edges`, and with room for the `chosen` entries of its inverse. Some rows may come `last`.
 pub fn fronts_for(order: usize, edges: &[[u32; 2]], chosen: &[[u32; 2]], last: &[u32]) -> Vec<Front> {
     let joined = chosen.iter().filter(|[a, b]| a != b && last.is_empty());
-    analyse(&KERNEL, order, &edges.iter().chain(joined).copied().collect::<Vec<_>>(), last)
+    let edges: Vec<[u32; 2]> = edges.iter().chain(joined).copied().collect();
+    analyse(&KERNEL, &nested_dissection(order, &edges, last), &edges, last.len())
 }
 
 /// The matrices differ only on the diagonal.

@@ -5,6 +5,7 @@ use faer::Mat;
 use super::frontal::Frontal;
 use crate::error::{Error, Result};
 use crate::forward::dc::Ground;
+use crate::forward::dc::fronts::{inverse, nested_dissection};
 use crate::stopwatch::{Phase, time};
 
 pub struct Alone {
@@ -23,7 +24,15 @@ impl Alone {
         for (electrode, shares) in electrodes.iter().enumerate() {
             shares.iter().for_each(|&(terminal, weight)| sources[(terminal, electrode)] = weight);
         }
-        Self { frontal: Frontal::new(row_of.len(), edges, &terminals), terminals, sources, pending: None }
+        let turns = ground.turns.get_or_init(|| {
+            let steps = inverse(&nested_dissection(row_of.len(), edges, &terminals));
+            row_of.iter().map(|&row| steps[row as usize]).collect()
+        });
+        let mut nodes: Vec<usize> = (0..row_of.len()).rev().collect();
+        nodes.sort_by_key(|&node| turns[node]);
+        let inner = nodes.iter().map(|&node| row_of[node]).filter(|row| terminals.binary_search(row).is_err());
+        let sequence: Vec<u32> = inner.chain(terminals.iter().copied()).collect();
+        Self { frontal: Frontal::new(&sequence, edges, terminals.len()), terminals, sources, pending: None }
     }
 
     pub fn green(&mut self, diagonal: &[f64], links: &[f64], keep: bool) -> Result<Mat<f64>> {

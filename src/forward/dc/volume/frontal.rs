@@ -24,8 +24,9 @@ pub struct Frontal {
 }
 
 impl Frontal {
-    pub fn new(order: usize, edges: &[[u32; 2]], terminals: &[u32]) -> Self {
-        let fronts = analyse(&KERNEL, order, edges, terminals);
+    /// For a `sequence` of elimination that ends with so many `terminals`.
+    pub fn new(sequence: &[u32], edges: &[[u32; 2]], terminals: usize) -> Self {
+        let fronts = analyse(&KERNEL, sequence, edges, terminals);
         let (mut starts, mut waiting, mut tops, mut heights) = (Vec::new(), Vec::new(), [0; 2], [0; 2]);
         for front in &fronts {
             let side = front.depth % 2;

@@ -1,4 +1,6 @@
-//! `ohmen calibrate`: inverts truths drawn from the prior, and counts how often the error bars hold.
+//! `ohmen calibrate`: inverts known truths, and counts how often the error bars hold.
+
+mod truths;
 
 use std::path::Path;
 use std::time::Instant;
@@ -7,7 +9,7 @@ use serde_json::json;
 
 use crate::error::{Error, Result, require};
 use crate::forward::{Machine, Team};
-use crate::infer::calibration::{Calibration, Class, Score, largest_gap};
+use crate::infer::calibration::{Calibration, Class, Quantity, Score, largest_gap};
 use crate::infer::statistics::Statistics;
 use crate::infer::{Estimate, Goal, Problem, Status};
 use crate::log::{Context, Progress};
@@ -21,10 +23,13 @@ use crate::run::study::{Inputs, Plan};
 use crate::store::{PROGRAM_VERSION, atomic};
 use crate::survey::Data;
 use crate::units::{figure, roughly};
+use truths::{Source, Truths};
 
 const REPORT: &str = "calibration.json";
 
-pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize) -> Result<()> {
+/// The truths are simple `bodies`, or else draws from the prior.
+pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize, bodies: bool) -> Result<()> {
+    let source = if bodies { Source::Bodies } else { Source::Prior };
     let Context { world, log } = context;
     let started = Instant::now();
     let fresh = config.method.start_folder().is_none();
@@ -40,19 +45,18 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
     let (weights, names) = (study.weights(), prior.zone_names());
     let zoneless = "has no zones, whose intervals are what is counted; calibrate a level set";
     require(!names.is_empty(), "prior.kind", zoneless)?;
+    source.require_fitting(&plan, prior)?;
     let demand = (study.forward.as_ref(), inversion.demand(world.size(), world.size()));
     let machine = Machine::start(world, layout::choose(context, &config.parallel, demand, world.size())?)?;
     let mut physics = machine.physics(study.forward.as_ref(), Team::Group)?;
     world.on_root(|| folder::create(out))?;
 
-    let (mut calibration, mut fits, mut scores) = (Calibration::new(names.len()), Vec::new(), Vec::new());
-    // Of a shape: how many truths each one's interval held.
-    let of_shape = prior.parameter_names().into_iter().filter(|_| prior.is_parametric());
-    let mut parameters: Vec<(String, usize)> = of_shape.map(|(name, _)| (name, 0)).collect();
+    let known = Truths { source, plan: &plan, machine: &machine, study: &study, prior };
+    log.line(format!("truths: {}", source.describe()));
+    let (mut calibration, mut fits) = (Calibration::new(prior), Vec::new());
     for index in 0..truths {
         let (begun, seed) = (Instant::now(), random::seed_of(config.seed, Purpose::Truth, index));
-        let truth = prior.realise(&prior.draw(seed, Purpose::SimulatedGround, 0));
-        let exact = world.agree(physics.predict(&truth.model))?;
+        let (truth, exact) = known.solve(index, seed)?;
         // As with field data, the inversion knows the errors only from the noisy values.
         let observed = Data::with_noise(&exact, error.sigmas(&exact, 1), seed).observed;
         let data = Data { sigma: error.sigmas(&observed, 1), observed };
@@ -67,12 +71,7 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
         };
         let posterior = Statistics::of(world, prior, &weights, ensemble.coordinates.rows());
 
-        let holds = calibration.add(&truth, &posterior, &weights);
-        for ((_, held), (value, interval)) in
-            parameters.iter_mut().zip(truth.parameters.iter().zip(&posterior.parameters))
-        {
-            *held += usize::from((interval.p05..=interval.p95).contains(value));
-        }
+        let missed = calibration.add(&truth, &posterior, &weights);
         if history.last().is_some_and(|status| !status.converged) {
             log.warning(format!(
                 "truth {} did not converge, and counts as it stands; raise {}",
@@ -81,8 +80,7 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
             ));
         }
         fits.extend(history.last().map(|status| status.wrms));
-        let missed: String =
-            names.iter().zip(holds).filter(|(_, holds)| !holds).map(|(name, _)| format!("  missed {name}")).collect();
+        let missed = if missed.is_empty() { String::new() } else { format!("  missed: {}", missed.join(", ")) };
         log.line(format!(
             "truth {:<3} WRMS {:<9}{missed}  ({})",
             index + 1,
@@ -91,38 +89,35 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
         ));
         log.progress(Some(Progress::new("truths", (index + 1) as f64 / truths as f64, started, 1.0)));
         // After every truth, so that a job that is cut short leaves what it found.
-        let zones = names.iter().zip(calibration.coverage()).map(|(name, held)| (name, true, held));
-        let shape = parameters.iter().map(|(name, held)| (name, false, *held as f64 / fits.len() as f64));
-        let score =
-            |(name, is_zone, held): (&String, _, _)| Score { name: name.clone(), is_zone, held, truths: fits.len() };
-        scores = zones.chain(shape).map(score).collect();
-        world.on_root(|| write(out, config, &scores, &calibration.classes(), &fits))?;
+        world.on_root(|| write(out, config, source, &calibration, &fits))?;
     }
     log.progress(None);
-    conclude(context, &scores, &calibration.classes());
+    conclude(context, &calibration.scores, &calibration.classes());
     log.line(format!("{PAGE} and {REPORT} are in {}", out.display()));
     Ok(())
 }
 
-fn write(out: &Path, config: &Config, scores: &[Score], classes: &[Class], fits: &[f64]) -> Result<()> {
-    let (zones, parameters): (Vec<&Score>, Vec<&Score>) = scores.iter().partition(|score| score.is_zone);
-    let list = |scores: &[&Score]| {
-        scores.iter().map(|score| json!({ "name": score.name, "coverage": score.held })).collect::<Vec<_>>()
-    };
+fn write(out: &Path, config: &Config, source: Source, calibration: &Calibration, fits: &[f64]) -> Result<()> {
+    let (scores, classes) = (&calibration.scores, &calibration.classes());
+    let of = |kind: fn(Quantity) -> bool| scores.iter().filter(move |score| kind(score.quantity));
+    let entry = |score: &Score| json!({ "name": score.name, "coverage": score.coverage(), "width": score.width() });
+    let zones = of(|quantity| matches!(quantity, Quantity::Resistivity(_)));
     let report = json!({
         "program_version": PROGRAM_VERSION,
         "config": config.to_toml(),
         "truths": fits.len(),
-        "coverage": mean(&zones.iter().map(|score| score.held).collect::<Vec<_>>()),
-        "zones": list(&zones),
-        "parameters": list(&parameters),
+        "bodies": source == Source::Bodies,
+        "coverage": mean(&zones.clone().map(Score::coverage).collect::<Vec<_>>()),
+        "zones": zones.map(entry).collect::<Vec<_>>(),
+        "shares": of(|quantity| matches!(quantity, Quantity::Share(_))).map(entry).collect::<Vec<_>>(),
+        "parameters": of(|quantity| matches!(quantity, Quantity::Parameter(_))).map(entry).collect::<Vec<_>>(),
         "largest_gap": largest_gap(classes),
         "classes": classes,
         "median_wrms": median(fits.iter().copied()),
         "wrms": fits,
     });
     atomic::write(&out.join(REPORT), |out| writeln!(out, "{report:#}"))?;
-    report::calibration::write(scores, classes, fits, &publish::description(config), &out.join(PAGE))
+    report::calibration::write(calibration, (source.describe(), fits), &publish::description(config), &out.join(PAGE))
 }
 
 fn conclude(Context { log, .. }: Context, scores: &[Score], classes: &[Class]) {
