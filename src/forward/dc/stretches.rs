@@ -9,7 +9,7 @@ use crate::survey::{Reading, Survey};
 
 /// Sensitivities are kept so many of a reading's spans beyond its electrodes, if it has two, three or four of them.
 /// Each further electrode makes them fall faster, by one power of the distance.
-const REACH: [f64; 3] = [30.0, 4.0, 1.5];
+const REACH: [f64; 3] = [30.0, 5.0, 2.0];
 /// Downward they are kept this much farther, since the cells there are few.
 const DEEPER: f64 = 1.5;
 /// A stretch's readings have their centres within so many of the longest span, or else use so many electrodes.

@@ -15,9 +15,10 @@ const RATE: f64 = 0.03;
 const STRIDES: [f64; 2] = [1.0 / 24.0, 1.0 / 8.0];
 /// From this sharpness on, edges are far thinner than a cell.
 const SHARP: f64 = 0.93;
-const MOST_SHARP_STEPS: usize = 10;
-/// A member is finished when a step gains less than this share of its objective, or less than 1.
-const SETTLED: f64 = 0.002;
+/// From the first count of sharp steps on, only a member that gains fast goes on, and up to the second.
+const SHARP_STEPS: [usize; 2] = [10, 16];
+/// Before and after that first count, a step must gain this share of the objective, and at least 1.
+const SETTLED: [f64; 2] = [0.002, 0.015];
 /// By this sharpness bodies have formed, and the likelihood is still too weak to ask for films and specks.
 const HALFWAY: f64 = 0.5;
 /// The sharpness at which a member goes on from another's place, and from its own with other errors.
@@ -34,13 +35,15 @@ const FIRST_STEP_SIZE: f64 = 0.05;
 /// A correction is measured again after this many steps.
 const CORRECTION_STEPS: usize = 3;
 /// It is, before so many sharp steps, if it last changed by so many of the data's errors.
-const CORRECTED: [(usize, f64); 2] = [(MOST_SHARP_STEPS, 0.4), (MOST_SHARP_STEPS + 4, 1.5)];
+const CORRECTED: [(usize, f64); 2] = [(SHARP_STEPS[0], 0.4), (SHARP_STEPS[1] - 2, 1.5)];
 /// After a correction, λ is at least this for each sharp step so far.
 const REST: f64 = 2.0;
 /// A member is stuck this factor, and so many times the noise's scatter, above the median misfit.
 const STUCK: [f64; 2] = [1.3, 4.0];
 /// Where the best quarter fit the data, one that is so far above those is worth a restart.
 const BEHIND: [f64; 2] = [1.1, 2.0];
+/// In χ². With few readings, less is only the posterior's tail.
+const LEAST_LAG: f64 = 30.0;
 
 /// The problem of one step.
 pub struct Relaxation {
@@ -138,7 +141,8 @@ impl Continuation {
             self.sharpness = if sharper > SHARP { 1.0 } else { sharper };
         } else {
             self.sharp_steps += 1;
-            let is_settled = self.sharp_steps >= MOST_SHARP_STEPS || gain < (SETTLED * value).max(1.0);
+            let least = SETTLED[usize::from(self.sharp_steps >= SHARP_STEPS[0])] * value;
+            let is_settled = self.sharp_steps >= SHARP_STEPS[1] || gain < least.max(1.0);
             match &mut self.correction_due {
                 _ if !is_settled || self.reheats > 0 => {}
                 Some(due) => *due = self.sharp_steps,
@@ -233,9 +237,9 @@ pub fn stuck_above(continuations: &[Continuation], readings: usize) -> f64 {
 /// Where the data are weak, most members may have lost a body, and the median with them. Those come to rest early.
 pub fn lagging(continuations: &[Continuation], readings: usize) -> Vec<bool> {
     let stuck = stuck_above(continuations, readings);
-    let behind = good_misfit(continuations).map_or(stuck, |good| good.max(1.0) * allowance(BEHIND, readings));
+    let behind = good_misfit(continuations).map_or(stuck, |good| (good.max(1.0) * allowance(BEHIND, readings)).max(good + LEAST_LAG / readings as f64));
     let lags = |member: &Continuation| {
-        member.misfit > stuck || (member.misfit > behind && member.sharp_steps < MOST_SHARP_STEPS)
+        member.misfit > stuck || (member.misfit > behind && member.sharp_steps < SHARP_STEPS[0])
     };
     continuations.iter().map(lags).collect()
 }

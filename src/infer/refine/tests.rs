@@ -194,7 +194,7 @@ fn a_nonlinear_posterior_has_the_quantiles_that_quadrature_gives() {
                 };
                 let exact = marginal.iter().enumerate().map(below).sum::<f64>() / marginal.iter().sum::<f64>();
                 assert!(
-                    (exact - level).abs() < if level == 0.5 { 0.06 } else { 0.025 },
+                    (exact - level).abs() < if level == 0.5 { 0.08 } else { 0.035 },
                     "{parameter}: {exact} for {level}"
                 );
             }

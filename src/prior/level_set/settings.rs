@@ -22,7 +22,7 @@ const DEFAULT_AMPLITUDE: f64 = 0.5;
 const RESOLUTION: f64 = 1.5;
 const BACKGROUND_SHARE: f64 = 0.7;
 /// Field data ask for the first, and a simple body for the second.
-const SMOOTHNESS: [f64; 2] = [1.5, 4.5];
+const SMOOTHNESS: [f64; 2] = [1.5, 6.0];
 const SHARE_SPREAD: f64 = 2.0;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -32,7 +32,7 @@ pub struct Settings {
     pub zones: Vec<Zone>,
     /// ν of the Matérn fields (eq. 14); 0.5 to 20. Give `[low, high]` as a guess, to have it inferred.
     ///
-    /// Default: `[1.5, 4.5]`; 1.5 with `length.varying`
+    /// Default: `[1.5, 6]`; 1.5 with `length.varying`
     pub smoothness: Option<Smoothness>,
     /// τ of eq. 14, the level set's standard deviation. A larger one favours the first and last zones.
     pub amplitude: f64,

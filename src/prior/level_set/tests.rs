@@ -72,7 +72,7 @@ fn by_default_a_zone_may_be_a_speck_or_most_of_the_ground() {
     let shares = || draws.iter().map(|draw| mean(&draw.zone.iter().map(|&zone| f64::from(zone)).collect::<Vec<_>>()));
     assert!(quantile(shares(), 0.1) < 0.03 && quantile(shares(), 0.9) > 0.8);
     let smoothness = [0.05, 0.95].map(|level| quantile(draws.iter().map(|draw| draw.parameters[3]), level));
-    assert!((1.3..1.8).contains(&smoothness[0]) && (4.0..5.0).contains(&smoothness[1]), "{smoothness:?}");
+    assert!((1.3..1.8).contains(&smoothness[0]) && (5.0..7.0).contains(&smoothness[1]), "{smoothness:?}");
 }
 
 #[test]
