@@ -3,7 +3,7 @@
 # Before its time is up the job stops at a checkpoint and requeues itself, until the run is finished.
 # The other scripts here ask for other resources, and then run this one.
 #
-# 300 members divide evenly among 50, 60, 75, 100, 150 or 300 ranks. `ohmen check` estimates the memory.
+# The refinement keeps one rank busy for each of method.refined_members. `ohmen check` estimates the memory.
 #SBATCH --job-name=ohmen
 #SBATCH --ntasks=60
 #SBATCH --mem-per-cpu=1G

@@ -191,3 +191,30 @@ fn format_2_series_go_on_from_their_stored_state() {
     // A second look strengthens a weak change by a fifth. A state that was misread would be off by all of it.
     assert!(difference(&before, &after) < 0.35);
 }
+
+#[test]
+fn format_3_runs_keep_their_corrections_and_go_on() {
+    assert_resumes("3", &[("refined", "line.toml")]);
+    let site = Site::stored("3");
+    site.ok(1, "report refined");
+    let wrms = |run: &str| site.summary(run)["wrms"].as_f64().unwrap();
+    let correction = site.dataset("refined", "ensemble/correction").0;
+    fs::remove_file(site.path("refined/posterior.h5")).unwrap();
+    site.ok(2, "invert line.toml --out refined --resume");
+    assert_eq!(site.dataset("refined", "ensemble/correction").0, correction);
+
+    // Its first member waits halfway for the second.
+    let log = site.ok(2, "invert line.toml --out halfway --resume");
+    assert!(!log.contains("\niteration") && wrms("halfway") < 1.5 * wrms("refined"), "{log}");
+
+    let stored = site.dataset("zones", "steps/0001/ensemble/correction").0;
+    site.ok(2, "invert line.toml --out zones --resume --set survey.data=['line.ohm','wet.ohm','wet.ohm']");
+    assert_eq!(site.dataset("zones", "steps/0001/ensemble/correction").0, stored);
+}
+
+#[test]
+fn chains_start_from_an_earlier_releases_run_under_its_prior() {
+    let site = Site::stored("2");
+    site.ok(2, "invert line.toml --out new --set method={kind='pcn',steps=16,temperatures=2,start='refined'}");
+    assert!(site.read("new/config.toml").contains("mixing = \"logarithmic\""));
+}

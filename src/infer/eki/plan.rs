@@ -68,6 +68,7 @@ impl Kind for Settings {
     }
 
     fn migrate(&mut self) {
+        self.reheat_spells.get_or_insert(3);
         self.follow_interfaces.get_or_insert(false);
     }
 }

@@ -237,7 +237,8 @@ pub fn stuck_above(continuations: &[Continuation], readings: usize) -> f64 {
 /// Where the data are weak, most members may have lost a body, and the median with them. Those come to rest early.
 pub fn lagging(continuations: &[Continuation], readings: usize) -> Vec<bool> {
     let stuck = stuck_above(continuations, readings);
-    let behind = good_misfit(continuations).map_or(stuck, |good| (good.max(1.0) * allowance(BEHIND, readings)).max(good + LEAST_LAG / readings as f64));
+    let behind = good_misfit(continuations)
+        .map_or(stuck, |good| (good.max(1.0) * allowance(BEHIND, readings)).max(good + LEAST_LAG / readings as f64));
     let lags = |member: &Continuation| {
         member.misfit > stuck || (member.misfit > behind && member.sharp_steps < SHARP_STEPS[0])
     };

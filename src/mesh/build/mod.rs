@@ -105,8 +105,10 @@ impl Plan {
         let core = farthest(
             &mut nodes().zip(&layout.sites).filter(|(_, site)| !layout.is_remote(site.position)).map(|(node, _)| node),
         );
+        let [near, far] = grading.growth.map(|growth| growth / refinement);
         Self {
-            growth: grading.growth.map(|growth| growth / refinement),
+            // Cells that are larger than their distance from the survey carry no current worth the name.
+            growth: [near, far.min(near.max(1.0))],
             region,
             region_size: (extent / grading.region_parts).powf(1.0 / dimension as f64) / refinement,
             reach: (REACH * core).max(4.0 * farthest(&mut nodes().chain([region.low, region.high]))),
