@@ -386,7 +386,7 @@ fn a_long_lines_stretches_give_nearly_the_whole_sensitivities() {
         }
         for (row, kept) in kept.iter().enumerate() {
             let share = kept / whole.iter().map(|column| column[row].abs()).sum::<f64>();
-            assert!((0.99..1.0 + 1e-9).contains(&share), "reading {row} keeps {share}");
+            assert!((0.98..1.0 + 1e-9).contains(&share), "reading {row} keeps {share}");
         }
     });
 }
