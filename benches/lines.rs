@@ -46,7 +46,7 @@ fn main() -> Result<()> {
         let config = survey(folder.path(), electrodes)?;
         let eki = measure(&config, "members=40,max_iterations=1,refine='none'")?;
         let smooth = measure(&config, "kind='smooth',max_iterations=1")?;
-        let refined = measure(&config, "members=40,refined_members=2,reheat_spells=0,mesh_error='ignore'")?;
+        let refined = measure(&config, "members=40,refined_members=2,mesh_error='ignore'")?;
         let (per_model, of_eki) = (eki[0] / eki[1], 40.0 * refined[4]);
         let costs = [
             ("a model", [per_model, eki[2]]),

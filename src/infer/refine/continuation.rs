@@ -2,9 +2,6 @@
 //!
 //! Sharp edges move only a cell at a time, and cannot appear where there are none. Soft ones can.
 
-use crate::infer::noise::FIT;
-use crate::numeric::{median, quantile};
-
 /// The softest problem's power of the likelihood, and its factor on the prior spread of the zones' resistivities.
 const FIRST_TEMPERING: f64 = 0.01;
 const FIRST_ZONE_STD: f64 = 0.3;
@@ -13,8 +10,13 @@ const COMPRESSED: f64 = HALFWAY - STRIDES[1];
 /// A step sharpens by this much over the tempered misfit's excess, within these bounds: poor fits go slowly.
 const RATE: f64 = 0.03;
 const STRIDES: [f64; 2] = [1.0 / 24.0, 1.0 / 8.0];
-/// From this sharpness on, edges are far thinner than a cell.
-const SHARP: f64 = 0.93;
+/// From this sharpness on, edges are far thinner than a cell. The second holds for a member that is behind.
+const SHARP: [f64; 2] = [0.93, 0.97];
+/// So many readings resolve more than the usual steps can follow. A step that still gains this much χ² shows that the
+/// member is behind its minimum, and its next stride is shorter by this factor.
+const MANY_READINGS: usize = 1000;
+const BEHIND: f64 = 300.0;
+const SLOWING: f64 = 0.4;
 /// From the first count of sharp steps on, only a member that gains fast goes on, and up to the second.
 const SHARP_STEPS: [usize; 2] = [10, 16];
 /// Before and after that first count, a step must gain this share of the objective, and at least 1.
@@ -38,12 +40,6 @@ const CORRECTION_STEPS: usize = 3;
 const CORRECTED: [(usize, f64); 2] = [(SHARP_STEPS[0], 0.4), (SHARP_STEPS[1] - 2, 1.5)];
 /// After a correction, λ is at least this for each sharp step so far.
 const REST: f64 = 2.0;
-/// A member is stuck this factor, and so many times the noise's scatter, above the median misfit.
-const STUCK: [f64; 2] = [1.3, 4.0];
-/// Where the best quarter fit the data, one that is so far above those is worth a restart.
-const BEHIND: [f64; 2] = [1.1, 2.0];
-/// In χ². With few readings, less is only the posterior's tail.
-const LEAST_LAG: f64 = 30.0;
 
 /// The problem of one step.
 pub struct Relaxation {
@@ -130,15 +126,16 @@ impl Continuation {
         self.sharp_steps == 0
     }
 
-    /// Notes a step that lowered the objective from `value` by `gain`.
-    pub fn record(&mut self, misfit: f64, gain: f64, value: f64) {
+    /// Notes a step that lowered the objective from `value` by `gain`, and left this `misfit` of so many `readings`.
+    pub fn record(&mut self, (misfit, readings): (f64, usize), gain: f64, value: f64) {
         self.misfit = misfit;
         if self.sharpness < 1.0 {
             let excess = ((misfit - 1.0) * self.relaxation().tempering).max(0.0);
             // The smallest cells still feel the last of the softness, so it goes by halves.
-            let sharper =
-                self.sharpness + (RATE / excess).clamp(STRIDES[0], STRIDES[1]).min((1.0 - self.sharpness) / 2.0);
-            self.sharpness = if sharper > SHARP { 1.0 } else { sharper };
+            let stride = (RATE / excess).clamp(STRIDES[0], STRIDES[1]).min((1.0 - self.sharpness) / 2.0);
+            let is_behind = readings > MANY_READINGS && gain > BEHIND;
+            let sharper = self.sharpness + if is_behind { SLOWING * stride } else { stride };
+            self.sharpness = if sharper > SHARP[usize::from(is_behind)] { 1.0 } else { sharper };
         } else {
             self.sharp_steps += 1;
             let least = SETTLED[usize::from(self.sharp_steps >= SHARP_STEPS[0])] * value;
@@ -158,6 +155,11 @@ impl Continuation {
     /// Whether its bodies are in place. A restarted member takes some steps to leave the other's behind.
     pub fn has_formed(&self) -> bool {
         self.sharpness >= if self.attempt == 0 { HALFWAY } else { REOPENING }
+    }
+
+    /// Whether it ended in a minimum, and not for want of steps.
+    pub fn came_to_rest(&self) -> bool {
+        self.sharp_steps < SHARP_STEPS[0]
     }
 
     pub fn owes_correction(&self) -> bool {
@@ -225,31 +227,4 @@ impl Continuation {
             is_rough: is_rough != 0.0,
         }
     }
-}
-
-/// A member whose misfit is above this lies in a poor local minimum, and not in the posterior's tail.
-pub fn stuck_above(continuations: &[Continuation], readings: usize) -> f64 {
-    median(continuations.iter().map(|continuation| continuation.misfit)) * allowance(STUCK, readings)
-}
-
-/// Whether each member is worth a restart.
-///
-/// Where the data are weak, most members may have lost a body, and the median with them. Those come to rest early.
-pub fn lagging(continuations: &[Continuation], readings: usize) -> Vec<bool> {
-    let stuck = stuck_above(continuations, readings);
-    let behind = good_misfit(continuations)
-        .map_or(stuck, |good| (good.max(1.0) * allowance(BEHIND, readings)).max(good + LEAST_LAG / readings as f64));
-    let lags = |member: &Continuation| {
-        member.misfit > stuck || (member.misfit > behind && member.sharp_steps < SHARP_STEPS[0])
-    };
-    continuations.iter().map(lags).collect()
-}
-
-/// The lower quartile of the misfits, if that is a fit.
-pub fn good_misfit(continuations: &[Continuation]) -> Option<f64> {
-    Some(quantile(continuations.iter().map(|continuation| continuation.misfit), 0.25)).filter(|&good| good <= FIT[1])
-}
-
-fn allowance([factor, scatters]: [f64; 2], readings: usize) -> f64 {
-    factor + scatters * (2.0 / readings as f64).sqrt()
 }

@@ -2,8 +2,9 @@
 
 use faer::{Mat, MatRef};
 
-use super::continuation::{Continuation, stuck_above};
+use super::continuation::Continuation;
 use super::member::Member;
+use super::restart::stuck_above;
 use super::{step, unsolvable};
 use crate::error::Result;
 use crate::infer::Problem;

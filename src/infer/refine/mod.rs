@@ -30,9 +30,10 @@ use crate::error::{Error, Result};
 use crate::numeric::{mean, median};
 use crate::parallel::{Ranks, Shared, deal};
 use crate::prior::Whitened;
-use continuation::{Continuation, stuck_above};
+use continuation::Continuation;
 use member::{Anchor, Member};
 use members::Members;
+use restart::stuck_above;
 
 /// The time between checkpoints.
 const ROUND: Duration = Duration::from_secs(30);

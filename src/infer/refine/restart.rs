@@ -1,11 +1,20 @@
 //! Once all members have finished: which of them begin again, and from where.
 
-use super::continuation::{Continuation, good_misfit, lagging, stuck_above};
+use super::continuation::Continuation;
 use super::member::Anchor;
 use super::{MOST_RESTARTS, Refinement, reheats, unsolvable};
 use crate::error::Result;
 use crate::infer::Problem;
 use crate::infer::eki::first_draw;
+use crate::infer::noise::FIT;
+use crate::numeric::{median, quantile};
+
+/// A member is stuck this factor, and so many times the noise's scatter, above the median misfit.
+const STUCK: [f64; 2] = [1.3, 4.0];
+/// Where the best quarter fit the data, one that is so far above those is worth a restart.
+const BEHIND: [f64; 2] = [1.1, 2.0];
+/// In χ². With few readings, less is only the posterior's tail.
+const LEAST_LAG: f64 = 30.0;
 
 impl Refinement<'_> {
     pub(super) fn restart(&mut self, problem: &Problem) -> Result<()> {
@@ -57,4 +66,29 @@ impl Refinement<'_> {
         self.members.continuations.row_mut(index).copy_from_slice(&continuation.to_row());
         self.members.anchors.row_mut(index).copy_from_slice(&Anchor::of_prior(draw, &self.noise, seed, index).to_row());
     }
+}
+
+/// A member whose misfit is above this lies in a poor local minimum, and not in the posterior's tail.
+pub fn stuck_above(continuations: &[Continuation], readings: usize) -> f64 {
+    median(continuations.iter().map(|continuation| continuation.misfit)) * allowance(STUCK, readings)
+}
+
+/// Whether each member is worth a restart.
+///
+/// Where the data are weak, most members may have lost a body, and the median with them.
+fn lagging(continuations: &[Continuation], readings: usize) -> Vec<bool> {
+    let stuck = stuck_above(continuations, readings);
+    let behind = good_misfit(continuations)
+        .map_or(stuck, |good| (good.max(1.0) * allowance(BEHIND, readings)).max(good + LEAST_LAG / readings as f64));
+    let lags = |member: &Continuation| member.misfit > stuck || (member.misfit > behind && member.came_to_rest());
+    continuations.iter().map(lags).collect()
+}
+
+/// The lower quartile of the misfits, if that is a fit.
+fn good_misfit(continuations: &[Continuation]) -> Option<f64> {
+    Some(quantile(continuations.iter().map(|continuation| continuation.misfit), 0.25)).filter(|&good| good <= FIT[1])
+}
+
+fn allowance([factor, scatters]: [f64; 2], readings: usize) -> f64 {
+    factor + scatters * (2.0 / readings as f64).sqrt()
 }

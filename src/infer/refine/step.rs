@@ -66,7 +66,11 @@ fn descend(posterior: &mut Posterior<dyn Whitened + '_>, member: &mut Member) ->
         }
     }
     let before = member.continuation;
-    member.continuation.record(posterior.noise.misfit(&member.predicted), gain, around.here.value);
+    member.continuation.record(
+        (posterior.noise.misfit(&member.predicted), member.predicted.len()),
+        gain,
+        around.here.value,
+    );
     if !before.has_formed() && member.continuation.has_formed() {
         anchor_anew(posterior.prior, member, &around.objective, before.relaxation().tempering);
     }
