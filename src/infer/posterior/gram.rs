@@ -9,7 +9,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 
 use super::blocks::{Block, Blocks};
-use crate::numeric::median;
+use crate::numeric::quantile;
 
 /// Columns whose products are summed in single precision, before they join the total in double.
 pub const RUN: usize = 1024;
@@ -163,7 +163,8 @@ fn common_columns(jacobian: &Blocks) -> Vec<usize> {
         block.columns.iter().for_each(|&column| ends[column].get_or_insert([index; 2])[1] = index);
     }
     let reach = |ends: &Option<[usize; 2]>| ends.map_or(0.0, |[first, last]| (last - first) as f64);
-    let usual = median(ends.iter().map(reach));
+    // Pieces of a field differ in their reach, and none of them may count as common.
+    let usual = quantile(ends.iter().map(reach), 0.9);
     (0..ends.len()).filter(|&column| reach(&ends[column]) > 1.5 * usual + 1.0).collect()
 }
 
