@@ -213,6 +213,16 @@ fn format_3_runs_keep_their_corrections_and_go_on() {
 }
 
 #[test]
+fn format_4_checkpoints_keep_their_remainder() {
+    assert_resumes("4", &[("refined", "line.toml")]);
+    let site = Site::stored("4");
+    let remainder = site.array("halfway/checkpoint.h5", "state/remainder").0;
+    site.ok(2, "invert line.toml --out halfway --resume");
+    assert!(remainder.iter().any(|&part| part != 0.0));
+    assert_eq!(site.array("halfway/checkpoint.h5", "state/remainder").0, remainder);
+}
+
+#[test]
 fn chains_start_from_an_earlier_releases_run_under_its_prior() {
     let site = Site::stored("2");
     site.ok(2, "invert line.toml --out new --set method={kind='pcn',steps=16,temperatures=2,start='refined'}");

@@ -44,7 +44,8 @@ impl Kind for Settings {
         refuse_alone("method.memory", self.memory.is_some() && given.goal == Goal::OneSurvey)?;
         let (is_dc, includes) = (given.physics.has_electrodes, self.mesh_error == MeshError::Include);
         require(is_dc || !includes, "method.mesh_error", "is measured only for DC; remove it")?;
-        if !is_dc || (given.goal == Goal::Calibration && !includes) {
+        self.skips_warning = given.goal == Goal::Calibration;
+        if !is_dc {
             self.mesh_error = MeshError::Ignore;
         }
         let can_follow = is_dc && recipe.has_interfaces();

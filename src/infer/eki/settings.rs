@@ -41,6 +41,9 @@ pub struct Settings {
     pub follow_interfaces: Option<bool>,
     /// What to do about the [mesh's error](refinement.md#the-meshs-error) that is left, which the refinement measures.
     pub mesh_error: MeshError,
+    /// Whether no one would hear a warning of it, as in a calibration, or has heard it for an earlier survey.
+    #[serde(skip)]
+    pub skips_warning: bool,
     /// In a series: the time in which the [zones' shapes](time-lapse.md#zones-that-move) lose all but 1/e of their
     /// correlation.
     ///
@@ -87,6 +90,7 @@ impl Default for Settings {
             error_scale: ErrorScale::Fixed,
             follow_interfaces: None,
             mesh_error: MeshError::Warn,
+            skips_warning: false,
             memory: None,
         }
     }
@@ -114,6 +118,11 @@ impl Settings {
         self.reheat_spells.unwrap_or(0)
     }
 
+    /// Whether the mesh's error is measured on the finished members.
+    pub fn checks_mesh(&self) -> bool {
+        self.mesh_error == MeshError::Include || (self.mesh_error == MeshError::Warn && !self.skips_warning)
+    }
+
     /// Whether a mesh's error of so many times the data's would decide the answer.
     pub fn is_grave(&self, mesh_error: f64) -> bool {
         mesh_error > 3.0 && self.mesh_error != MeshError::Include
@@ -134,7 +143,7 @@ impl Settings {
             members: Some(members),
             // Reheating draws towards the prior, and would forget the earlier surveys.
             reheat_spells: Some(0),
-            mesh_error: if self.mesh_error == MeshError::Warn { MeshError::Ignore } else { self.mesh_error },
+            skips_warning: true,
             ..self.clone()
         }
     }

@@ -37,9 +37,12 @@ const FIRST_STEP_SIZE: f64 = 0.05;
 /// A correction is measured again after this many steps.
 const CORRECTION_STEPS: usize = 3;
 /// It is, before so many sharp steps, if it last changed by so many of the data's errors.
-const CORRECTED: [(usize, f64); 2] = [(SHARP_STEPS[0], 0.4), (SHARP_STEPS[1] - 2, 1.5)];
-/// After a correction, λ is at least this for each sharp step so far.
-const REST: f64 = 2.0;
+const CORRECTED: [(usize, f64); 2] = [(SHARP_STEPS[0], 0.4), (SHARP_STEPS[1] - 2, 0.6)];
+/// A correction holds only near where it was measured, and long steps would fit its change with films that the common
+/// mesh misjudges. So once it has changed that much, λ is at least this for each sharp step so far.
+const RESTRAINT: f64 = 30.0;
+/// Such short steps gain less, so this takes the place of the second share in `SETTLED`.
+const SETTLED_IF_RESTRAINED: f64 = 0.005;
 
 /// The problem of one step.
 pub struct Relaxation {
@@ -72,10 +75,12 @@ pub struct Continuation {
     pub correction_due: Option<usize>,
     /// Whether its fields are held at the low end of their smoothness.
     pub is_rough: bool,
+    /// Whether a correction of its own has changed much, so that its steps are kept short.
+    is_restrained: bool,
 }
 
 impl Continuation {
-    pub const WIDTH: usize = 10;
+    pub const WIDTH: usize = 11;
 
     pub fn begin(attempt: usize, reheats: usize) -> Self {
         let (sharpness, damping) = (if attempt == 0 { 0.0 } else { RESTART }, FIRST_DAMPING);
@@ -90,6 +95,7 @@ impl Continuation {
             step_size: FIRST_STEP_SIZE,
             correction_due: Some(1),
             is_rough: false,
+            is_restrained: false,
         }
     }
 
@@ -138,7 +144,9 @@ impl Continuation {
             self.sharpness = if sharper > SHARP[usize::from(is_behind)] { 1.0 } else { sharper };
         } else {
             self.sharp_steps += 1;
-            let least = SETTLED[usize::from(self.sharp_steps >= SHARP_STEPS[0])] * value;
+            self.restrain();
+            let late = if self.is_restrained { SETTLED_IF_RESTRAINED } else { SETTLED[1] };
+            let least = value * if self.sharp_steps < SHARP_STEPS[0] { SETTLED[0] } else { late };
             let is_settled = self.sharp_steps >= SHARP_STEPS[1] || gain < least.max(1.0);
             match &mut self.correction_due {
                 _ if !is_settled || self.reheats > 0 => {}
@@ -171,8 +179,14 @@ impl Continuation {
         let next = self.sharp_steps + CORRECTION_STEPS;
         let is_due = CORRECTED.iter().any(|&(steps, tolerance)| next < steps && change > tolerance);
         self.correction_due = is_due.then_some(next);
-        // A correction holds only near where it was measured, so the member must come to rest.
-        self.damping = self.damping.max(REST * self.sharp_steps as f64);
+        self.is_restrained |= change > CORRECTED[0].1;
+        self.restrain();
+    }
+
+    fn restrain(&mut self) {
+        if self.is_restrained {
+            self.damping = self.damping.max(RESTRAINT * self.sharp_steps as f64);
+        }
     }
 
     /// Notes a reheat. The descent from the last one follows.
@@ -208,11 +222,12 @@ impl Continuation {
             self.step_size,
             self.correction_due.map_or(-1.0, |due| due as f64),
             self.is_rough.into(),
+            self.is_restrained.into(),
         ]
     }
 
     pub fn from_row(row: &[f64]) -> Self {
-        let [attempt, sharpness, sharp_steps, damping, misfit, finished, reheats, step_size, due, is_rough] =
+        let [attempt, sharpness, sharp_steps, damping, misfit, finished, reheats, step_size, due, rough, restrained] =
             row.try_into().expect("a row has this width");
         Self {
             attempt: attempt as usize,
@@ -224,7 +239,8 @@ impl Continuation {
             reheats: reheats as usize,
             step_size,
             correction_due: (due >= 0.0).then_some(due as usize),
-            is_rough: is_rough != 0.0,
+            is_rough: rough != 0.0,
+            is_restrained: restrained != 0.0,
         }
     }
 }

@@ -6,6 +6,8 @@
 //!
 //! It must be in place before the likelihood is strong enough to feel it. A soft member's own is erratic, so halfway all
 //! start from the median of several.
+//!
+//! A member's own mesh errs too, but nearly alike for all. That remainder is measured once, on a finer mesh still.
 
 use super::member::Member;
 use super::{Finer, step};
@@ -21,7 +23,11 @@ const POOLED: usize = 11;
 const RELAXATION: f64 = 0.7;
 
 /// One step, and the correction that is then due.
-pub fn advance(posterior: &mut Posterior<dyn Whitened + '_>, finer: &dyn Finer, member: &mut Member) -> Result<()> {
+pub fn advance(
+    posterior: &mut Posterior<dyn Whitened + '_>,
+    (finer, remainder): (&dyn Finer, &[f64]),
+    member: &mut Member,
+) -> Result<()> {
     posterior.correction.clone_from(&member.correction);
     step::advance(posterior, member)?;
     if !member.continuation.owes_correction() {
@@ -32,9 +38,8 @@ pub fn advance(posterior: &mut Posterior<dyn Whitened + '_>, finer: &dyn Finer, 
         return Ok(());
     };
     posterior.count();
-    let change = plus_scaled(&fitted, -1.0, &member.predicted);
-    let squares = change.iter().zip(&posterior.noise.data().sigma).map(|(gap, sigma)| (gap / sigma).powi(2));
-    member.continuation.record_correction(mean(&squares.collect::<Vec<_>>()).sqrt());
+    let change = plus_scaled(&plus_scaled(&fitted, 1.0, remainder), -1.0, &member.predicted);
+    member.continuation.record_correction(in_errors(&change, &posterior.noise.data().sigma));
     let share = if member.continuation.correction_due.is_some() { RELAXATION } else { 1.0 };
     member.correction = plus_scaled(&member.correction, share, &change);
     member.predicted = plus_scaled(&member.predicted, share, &change);
@@ -52,11 +57,18 @@ pub fn offer(posterior: &mut Posterior<dyn Whitened + '_>, finer: &dyn Finer, me
     Ok(())
 }
 
-/// Gives every member the median of the `corrections` that were offered. All ranks call it.
-pub fn pool(world: &Ranks, corrections: &mut Shared) {
+/// The median of the `corrections` that were offered, and the member whose own is nearest to that. All ranks call it.
+pub fn pooled(world: &Ranks, corrections: &Shared, sigma: &[f64]) -> (Vec<f64>, usize) {
     let own = corrections.own.clone().zip(corrections.rows()).filter(|&(index, _)| index < POOLED);
     let offered = world.concatenate(&own.flat_map(|(_, row)| row).copied().collect::<Vec<_>>());
     let of_datum = |datum: usize| median(offered[datum..].iter().step_by(corrections.width).copied());
     let common: Vec<f64> = (0..corrections.width).map(of_datum).collect();
-    corrections.values.chunks_mut(common.len()).for_each(|row| row.copy_from_slice(&common));
+    let gaps = offered.chunks(common.len()).map(|own| in_errors(&plus_scaled(own, -1.0, &common), sigma));
+    let typical = gaps.enumerate().min_by(|one, other| one.1.total_cmp(&other.1)).map_or(0, |(index, _)| index);
+    (common, typical)
+}
+
+/// The root mean square of `gaps`, in units of the data's errors.
+pub fn in_errors(gaps: &[f64], sigma: &[f64]) -> f64 {
+    mean(&gaps.iter().zip(sigma).map(|(gap, sigma)| (gap / sigma).powi(2)).collect::<Vec<_>>()).sqrt()
 }

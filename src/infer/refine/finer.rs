@@ -6,6 +6,7 @@ use crate::forward::{Forward, Machine, Team};
 use crate::log::Log;
 use crate::mesh::{Mesh, Region, Split};
 use crate::model::Model;
+use crate::numeric::plus_scaled;
 use crate::parallel::on_one_group_a_node;
 use crate::prior::{Recipe, Whitened};
 
@@ -27,12 +28,19 @@ impl Finer for FinerMesh<'_> {
         fitted.map(|(split, model)| self.solve_split(&split, &model)).transpose()
     }
 
+    fn remainder(&self, normals: &[f64]) -> Result<Vec<f64>> {
+        let Machine { world, group, .. } = self.machine;
+        on_one_group_a_node([world, group], 1, |_| {
+            self.fitted_and_exact(normals).map(|[fitted, exact]| plus_scaled(&exact, -1.0, &fitted))
+        })
+    }
+
     fn errors(&self, members: &[Sample]) -> Result<Vec<f64>> {
         let Machine { world, group, .. } = self.machine;
         let exact = on_one_group_a_node([world, group], members.len(), |own| match self.follows {
             true => Ok(members[own]
                 .iter()
-                .map(|(normals, _)| self.exact_if_fitted(normals))
+                .map(|(normals, _)| self.fitted_and_exact(normals).map(|[_, exact]| exact))
                 .collect::<Result<Vec<_>>>()?
                 .concat()),
             false => self.exact(&members[own]),
@@ -49,14 +57,15 @@ impl Finer for FinerMesh<'_> {
 
 impl FinerMesh<'_> {
     /// A member's interfaces stay where they are, and only the cells get smaller.
-    fn exact_if_fitted(self, normals: &[f64]) -> Result<Vec<f64>> {
+    fn fitted_and_exact(self, normals: &[f64]) -> Result<[Vec<f64>; 2]> {
         let (mut split, model) = self.prior.fitted(normals).expect("its recipe has interfaces");
         let (coarse, cells) = (self.solve_split(&split, &model)?, split.mesh.cell_count());
         split.parents = (0..cells as u32).collect();
         // Two bisections of a triangle make about as many parts as one of a tetrahedron.
         (split.mesh.dimension..4).for_each(|_| split.bisect(|_| true));
         let fine = self.solve_split(&split, &model.in_cells(split.parents.iter().map(|&parent| parent as usize)))?;
-        Ok(extrapolated((cells, &coarse), (&split.mesh, &fine)).collect())
+        let exact = extrapolated((cells, &coarse), (&split.mesh, &fine)).collect();
+        Ok([coarse, exact])
     }
 
     /// The data of one member after another.

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::infer::{Ensemble, State};
 use crate::parallel::{Ranks, Shared};
 
-const NAMES: [&str; 6] = ["refined", "predicted", "corrections", "courses", "anchors", "mesh_error"];
+const NAMES: [&str; 7] = ["refined", "predicted", "corrections", "courses", "anchors", "mesh_error", "remainder"];
 
 pub struct Members {
     pub normals: Shared,
@@ -18,6 +18,8 @@ pub struct Members {
     pub anchors: Shared,
     /// One column, with a row for each reading.
     pub mesh_error: Shared,
+    /// Likewise: what the members' own meshes lack, which is a part of each correction.
+    pub remainder: Shared,
 }
 
 impl Members {
@@ -35,6 +37,7 @@ impl Members {
             continuations: Shared::from_rows(world, count, Continuation::WIDTH, |_| continuation.to_row()),
             anchors: Shared::from_rows(world, count, dimension + readings, |member| anchor(member).to_row()),
             mesh_error: Shared::zeros(world, readings, 1),
+            remainder: Shared::zeros(world, readings, 1),
         }
     }
 
@@ -50,23 +53,24 @@ impl Members {
         }
     }
 
-    pub fn arrays(&self) -> [(&'static str, Cow<'_, Shared>); 6] {
-        let arrays =
-            [&self.normals, &self.predicted, &self.corrections, &self.continuations, &self.anchors, &self.mesh_error];
+    pub fn arrays(&self) -> [(&'static str, Cow<'_, Shared>); 7] {
+        let Self { normals, predicted, corrections, continuations, anchors, mesh_error, remainder } = self;
+        let arrays = [normals, predicted, corrections, continuations, anchors, mesh_error, remainder];
         std::array::from_fn(|index| (NAMES[index], Cow::Borrowed(arrays[index])))
     }
 
     pub fn restore(&mut self, mut state: State<Shared>) -> Result<()> {
         self.migrate(&mut state);
-        let Self { normals, predicted, corrections, continuations, anchors, mesh_error } = self;
-        let mut arrays = NAMES.into_iter().zip([normals, predicted, corrections, continuations, anchors, mesh_error]);
-        arrays.try_for_each(|(name, array)| state.take_array(name, array))
+        let Self { normals, predicted, corrections, continuations, anchors, mesh_error, remainder } = self;
+        let arrays = [normals, predicted, corrections, continuations, anchors, mesh_error, remainder];
+        NAMES.into_iter().zip(arrays).try_for_each(|(name, array)| state.take_array(name, array))
     }
 
     /// Checkpoints of format 1 know no reheating. Their members keep their first anchors, and end without it. Those before
-    /// format 3 have no corrections.
+    /// format 3 have no corrections, and those before format 4 no remainder.
     fn migrate(&self, state: &mut State<Shared>) {
         state.arrays.entry("corrections".into()).or_insert_with(|| self.corrections.clone());
+        state.arrays.entry("remainder".into()).or_insert_with(|| self.remainder.clone());
         let Some(continuations) = state.arrays.get_mut("courses").filter(|rows| rows.width < Continuation::WIDTH)
         else {
             return;

@@ -27,7 +27,7 @@ use super::noise::{Noise, require_finite};
 use super::stages::Stage;
 use super::{Ensemble, Problem, Saved, State, Status};
 use crate::error::{Error, Result};
-use crate::numeric::{mean, median};
+use crate::numeric::{mean, median, plus_scaled};
 use crate::parallel::{Ranks, Shared, deal};
 use crate::prior::Whitened;
 use continuation::Continuation;
@@ -48,6 +48,9 @@ pub type Sample = (Vec<f64>, Vec<f64>);
 pub trait Finer {
     /// A member's data on a mesh that follows its interfaces, for the ranks of one group. None if they cannot be followed.
     fn fitted(&self, normals: &[f64]) -> Result<Option<Vec<f64>>>;
+
+    /// Gives all ranks what the [`Self::fitted`] data of one member, which all hold, still lack of exact ones.
+    fn remainder(&self, normals: &[f64]) -> Result<Vec<f64>>;
 
     /// Gives all ranks the root-mean-square error in each datum of a few members that all hold.
     fn errors(&self, members: &[Sample]) -> Result<Vec<f64>>;
@@ -95,16 +98,28 @@ impl<'a> Refinement<'a> {
         }
     }
 
+    /// Halfway, starts all members from one correction, and measures the remainder on the most typical of them.
+    fn pool(&mut self, problem: &mut Problem) -> Result<()> {
+        let (world, Members { normals, corrections, remainder, .. }) = (problem.world, &mut self.members);
+        let (mut common, typical) = correction::pooled(world, corrections, &problem.data.sigma);
+        if self.settings.mesh_error != MeshError::Ignore {
+            let normals = normals.fetch(world, world.is_root().then_some(typical).as_slice());
+            let lacking = self.finer.remainder(&world.on_root(|| Ok(normals.concat()))?).map_err(finer_failed)?;
+            (common, *remainder) = (plus_scaled(&common, 1.0, &lacking), Shared::column(world, &lacking));
+            problem.count(1);
+        }
+        corrections.values.chunks_mut(common.len()).for_each(|row| row.copy_from_slice(&common));
+        self.pooled = true;
+        Ok(())
+    }
+
     /// Measures the mesh's error on the finished members. To include it, they go on with wider errors.
     fn check_mesh(&mut self, problem: &mut Problem) -> Result<()> {
         let (world, Members { normals, predicted, continuations, mesh_error, .. }) = (problem.world, &mut self.members);
         let first: Vec<usize> = (0..MESH_SAMPLES.min(normals.height)).filter(|_| world.is_root()).collect();
         let samples = normals.fetch(world, &first).into_iter().zip(predicted.fetch(world, &first));
         let samples: Vec<Sample> = world.on_root(|| Ok(samples.collect()))?;
-        let failed = |cause| {
-            Error::Failed(format!("the finer mesh cannot be solved: {cause}; set method.mesh_error = \"ignore\""))
-        };
-        *mesh_error = Shared::column(world, &self.finer.errors(&samples).map_err(failed)?);
+        *mesh_error = Shared::column(world, &self.finer.errors(&samples).map_err(finer_failed)?);
         self.measured = true;
         problem.count(samples.len());
         if self.settings.mesh_error == MeshError::Include {
@@ -116,7 +131,7 @@ impl<'a> Refinement<'a> {
     }
 
     fn owes_mesh_check(&self) -> bool {
-        !self.measured && self.settings.mesh_error != MeshError::Ignore
+        !self.measured && self.settings.checks_mesh()
     }
 
     fn mesh_error(&self, world: &Ranks) -> Option<Vec<f64>> {
@@ -134,6 +149,7 @@ impl<'a> Refinement<'a> {
         let waiting: Vec<usize> = (0..all.len()).filter(|&index| has_work(&all[index])).collect();
         let included = self.mesh_error(world).filter(|_| self.settings.mesh_error == MeshError::Include);
         let noise = self.noise.clone().with_modelling_error(&included.unwrap_or_default());
+        let remainder = &world.concatenate(&self.members.remainder.values);
         let Members { normals, predicted, corrections, continuations, anchors, .. } = &mut self.members;
         let (finer, mut taken) = (self.finer.as_ref(), Vec::new());
 
@@ -151,7 +167,7 @@ impl<'a> Refinement<'a> {
                     (Continuation::from_row(&continuation), Anchor::from_row(anchor, normals.len()));
                 let mut member = Member { index, normals, predicted, correction, continuation, anchor };
                 while in_time && has_work(&member.continuation) {
-                    let mut outcome = correction::advance(&mut posterior, finer, &mut member);
+                    let mut outcome = correction::advance(&mut posterior, (finer, remainder), &mut member);
                     if !pooled && member.continuation.is_halfway() {
                         outcome = outcome.and_then(|()| correction::offer(&mut posterior, finer, &mut member));
                     }
@@ -191,8 +207,7 @@ impl<'a> Refinement<'a> {
             vec![("refined", count(&|member| member.finished)), ("restarted", count(&|member| member.attempt > 0))];
         figures.extend(all[0].is_rough.then_some(("roughened", 1.0)));
         if let Some(errors) = self.mesh_error(problem.world) {
-            let squares = errors.iter().zip(&problem.data.sigma).map(|(error, sigma)| (error / sigma).powi(2));
-            figures.push(("mesh_error", mean(&squares.collect::<Vec<_>>()).sqrt()));
+            figures.push(("mesh_error", correction::in_errors(&errors, &problem.data.sigma)));
         }
         if converged {
             let limit = stuck_above(&all, self.noise.readings());
@@ -214,6 +229,10 @@ impl<'a> Refinement<'a> {
             ..Status::new(before.map_or(0, |before| before.iteration), wrms, figures)
         })
     }
+}
+
+fn finer_failed(cause: Error) -> Error {
+    Error::Failed(format!("the finer mesh cannot be solved: {cause}; set method.mesh_error = \"ignore\""))
 }
 
 fn unsolvable(cause: &dyn Display) -> Error {
@@ -240,8 +259,7 @@ impl Stage for Refinement<'_> {
         } else {
             self.work(problem)?;
             if !self.pooled && self.members.continuations(problem.world).iter().all(Continuation::is_halfway) {
-                correction::pool(problem.world, &mut self.members.corrections);
-                self.pooled = true;
+                self.pool(problem)?;
             }
             // Restarts set the share back, and say nothing of the pace.
             gained = self.share(&self.members.continuations(problem.world)) - self.share(&all);

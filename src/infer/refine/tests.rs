@@ -16,12 +16,18 @@ fn settings(refined: usize) -> Settings {
     Settings { members: Some(4), refined_members: Some(refined), reheat_spells: Some(3), ..Settings::default() }
 }
 
-/// Says that the mesh errs by 0.3 in every datum, and that members' own meshes give these data.
+/// Says that the mesh errs by 0.3 in every datum. Members' own meshes lack `REMAINDER` of these exact data.
 struct Better(fn(&[f64]) -> Option<Vec<f64>>);
+
+const REMAINDER: f64 = 0.8;
 
 impl Finer for Better {
     fn fitted(&self, normals: &[f64]) -> Result<Option<Vec<f64>>> {
-        Ok(self.0(normals))
+        Ok(self.0(normals).map(|exact| exact.iter().map(|value| value - REMAINDER).collect()))
+    }
+
+    fn remainder(&self, normals: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.0(normals).iter().flatten().map(|_| REMAINDER).collect())
     }
 
     fn errors(&self, members: &[Sample]) -> Result<Vec<f64>> {

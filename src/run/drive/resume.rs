@@ -86,7 +86,7 @@ pub fn require_same_run(checkpoint: &Path, stored: &Provenance, now: &Provenance
             key == config.method.schedule().key()
                 && old.get(key).zip(new.get(key)).is_some_and(|(old, new)| old.as_integer() <= new.as_integer())
         };
-        // The way out where the finer mesh does not fit in memory. It changes no member.
+        // The way out where the finer mesh does not fit in memory.
         let skips_check = || {
             key == "method.mesh_error" && [old.get(key), new.get(key)] == [Some(&"warn".into()), Some(&"ignore".into())]
         };
