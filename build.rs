@@ -9,7 +9,7 @@ const FUNCTIONS: &str = "Petsc(Initialize|Finalize|PushErrorHandler|ReturnErrorH
     |PetscOptions(Set|Clear)Value|PetscGetVersionNumber\
     |Mat(Create|CreateDense|Destroy|SetSizes|SetType|SetOption|SetPreallocationCOO|SetValuesCOO)\
     |KSP(Create|Destroy|SetOperators|SetType|GetPC|SetTolerances|SetFromOptions|SetUp|MatSolve)\
-    |KSPGetConvergedReason|PC(SetType|FactorSetMatSolverType)";
+    |KSPGet(ConvergedReason|Type)|PC(SetType|FactorSetMatSolverType|GetFailedReason)";
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");

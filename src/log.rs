@@ -99,6 +99,14 @@ impl<'a> Log<'a> {
         self.said.borrow_mut().push((level, text));
     }
 
+    /// Counts a warning of an earlier job as said, once.
+    pub fn recall(&self, warning: &str) {
+        let (mut said, warning) = (self.said.borrow_mut(), (Level::Warning, warning.to_owned()));
+        if !said.contains(&warning) {
+            said.push(warning);
+        }
+    }
+
     /// All that was said at these `levels`.
     pub fn said(&self, levels: &[Level]) -> Vec<String> {
         self.said.borrow().iter().filter(|(level, _)| levels.contains(level)).map(|(_, text)| text.clone()).collect()

@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand};
 
 use super::about::{About, EXIT_STATUS};
 use crate::run::{Command, Existing, Files, Task};
+use crate::survey::Sign;
 
 /// Bayesian electrical resistivity tomography. Every command works alone, and under mpirun or srun.
 #[derive(Parser)]
@@ -96,7 +97,7 @@ pub enum Work {
         #[command(flatten)]
         settings: Settings,
         /// The ranks to plan for [default: those running]
-        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
         ranks: Option<u32>,
         /// Also draw the data and the mesh, as check.html in this folder
         #[arg(long, value_name = "DIR")]
@@ -120,7 +121,22 @@ pub struct Survey {
     /// A table of positions, where the survey file has none or wrong ones
     #[arg(long, value_name = "FILE")]
     electrodes: Option<PathBuf>,
-    /// The ground's elevation or a topography file, for a survey with boreholes
+    /// In place of that table, for a file without positions: the electrodes stand this far apart on a level line
+    #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
+    spacing: Option<f64>,
+    /// The number that the readings give the first electrode [default: 1]
+    #[arg(long, value_name = "0|1")]
+    first_electrode: Option<u32>,
+    /// The sign that each value gets [default: stated; init mends signs that seem wrong]
+    #[arg(long)]
+    sign: Option<Sign>,
+    /// Move each electrode up or down onto the ground of --surface
+    #[arg(long, value_name = "false", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    drape: Option<bool>,
+    /// 2 for a section, or 3 [default: from the survey]
+    #[arg(long, value_name = "2|3")]
+    dimension: Option<usize>,
+    /// The ground's elevation or a topography file, for a survey with boreholes or without elevations
     #[arg(long, value_name = "Z|FILE", allow_negative_numbers = true)]
     surface: Option<String>,
     /// Drop readings that give no resistance, such as those with zero current
@@ -135,8 +151,10 @@ pub struct Survey {
 }
 
 impl From<Survey> for Files {
-    fn from(Survey { data, electrodes, surface, drop_unusable, out, force }: Survey) -> Self {
-        Self { data, electrodes, surface, drop_unusable, out, force }
+    fn from(survey: Survey) -> Self {
+        let Survey { data, electrodes, spacing, first_electrode, sign, drape, dimension, surface, .. } = survey;
+        let Survey { drop_unusable, out, force, .. } = survey;
+        Self { data, electrodes, spacing, first_electrode, sign, drape, dimension, surface, drop_unusable, out, force }
     }
 }
 

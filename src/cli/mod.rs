@@ -58,7 +58,9 @@ fn start(arguments: impl Iterator<Item = OsString>, plugin: Option<Plugin>) -> E
 }
 
 fn execute(launch: &Launch, command: &run::Command, plugin: Option<Plugin>) -> Result<u8> {
-    launch.check_launcher()?;
+    if !launch.takes_part(!matches!(command, run::Command::Configured { .. }))? {
+        return Ok(0);
+    }
     Ok(match run::execute(&launch.world, command, plugin, &Terminal::new())? {
         Ending::Finished => 0,
         Ending::OutOfTime => OUT_OF_TIME,

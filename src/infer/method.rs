@@ -48,6 +48,11 @@ impl Status {
         Self { iteration, wrms, figures, ..Self::default() }
     }
 
+    /// Whether more steps would change little.
+    pub fn has_come_to_rest(&self) -> bool {
+        self.converged || self.stalled
+    }
+
     pub fn figure(&self, name: &str) -> Option<f64> {
         self.figures.get(name).copied()
     }

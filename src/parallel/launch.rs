@@ -1,23 +1,22 @@
 //! Starting and ending MPI so that no failure leaves a rank waiting.
 
-use std::ffi::OsStr;
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
-use std::{env, panic, thread};
+use std::{panic, thread};
 
+use mpi::Threading;
 use mpi::collective::SystemOperation;
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
+use super::launcher::{self, USE_PMI};
 use super::{Ranks, blas};
 use crate::error::{Error, Result};
 
 /// How long a rank that failed waits for the others to fail likewise.
 const PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 20 });
-
-const USE_PMI: &str = "use `srun --mpi=pmix`, or another from `srun --mpi=list`";
 
 static IS_WEDGED: AtomicBool = AtomicBool::new(false);
 
@@ -51,14 +50,9 @@ impl Launch {
     /// Starts MPI. A process may do so once.
     pub fn start() -> Self {
         blas::use_fitting_kernels();
-        // Some MPIs abort as they start, and others need no such variable, so this can be neither later nor an error.
-        let is_of_pmi = |name: &OsStr| name.as_encoded_bytes().starts_with(b"PMI");
-        let is_first_task =
-            env::var_os("SLURM_STEP_NUM_TASKS").is_some() && env::var("SLURM_PROCID").is_ok_and(|task| task == "0");
-        if is_first_task && !env::vars_os().any(|(name, _)| is_of_pmi(&name)) {
-            eprintln!("warning: srun offers no PMI; if MPI fails to start, {USE_PMI}");
-        }
-        let universe = mpi::initialize().expect("MPI is started once");
+        launcher::prepare_environment();
+        // A second thread watches over writes, and never calls MPI.
+        let (universe, _) = mpi::initialize_with_threading(Threading::Funneled).expect("MPI is started once");
         blas::use_one_thread();
         super::memory::keep_freed_memory();
         // SAFETY: this only has a write beyond the limit on a file's size fail, where it would kill the rank unexplained.
@@ -74,13 +68,15 @@ impl Launch {
         Self { world, exit: universe.world().duplicate(), _universe: universe }
     }
 
-    /// Refuses `srun` without PMI, which starts N separate jobs that all write to one folder.
-    pub fn check_launcher(&self) -> Result<()> {
-        match env::var("SLURM_STEP_NUM_TASKS").ok().and_then(|tasks| tasks.parse::<usize>().ok()) {
-            Some(tasks) if tasks > 1 && self.world.size() == 1 && env::var_os("OMPI_COMM_WORLD_SIZE").is_none() => {
-                Err(Error::Input(format!("srun started {tasks} tasks, but MPI sees one rank; {USE_PMI}")))
-            }
-            _ => Ok(()),
+    /// Whether this process has a part in the work.
+    ///
+    /// `srun` without PMI starts N separate jobs that all write to one folder. That is refused, unless the work is
+    /// that of `one_rank` anyway.
+    pub fn takes_part(&self, one_rank: bool) -> Result<bool> {
+        match launcher::tasks().filter(|&tasks| tasks > 1 && self.world.size() == 1) {
+            None => Ok(true),
+            Some(_) if one_rank => Ok(launcher::is_first_task()),
+            Some(tasks) => Err(Error::Input(format!("srun started {tasks} tasks, but MPI sees one rank; {USE_PMI}"))),
         }
     }
 
@@ -133,6 +129,11 @@ mod tests {
             |launch| if launch.world.rank() == 1 { fail(launch) } else { _ = launch.world.total(0) },
             judge,
         );
+    }
+
+    #[test]
+    fn mpi_allows_a_second_thread() {
+        crate::testing::on_ranks(&[1], |_| assert!(mpi::environment::threading_support() >= Threading::Funneled));
     }
 
     #[test]

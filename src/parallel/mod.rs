@@ -5,6 +5,7 @@ mod blas;
 mod dealer;
 mod exact_sum;
 mod launch;
+mod launcher;
 mod memory;
 mod nodes;
 mod pooled;

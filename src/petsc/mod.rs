@@ -20,6 +20,9 @@ use crate::parallel::abandon;
 
 /// `PETSC_ERR_MEM`, which is a macro or an enumerator, by version.
 const OUT_OF_MEMORY: sys::PetscErrorCode = 55;
+/// `PETSC_ERR_LIB`. A matrix that is not positive definite has a code of its own, so CHOLMOD and MUMPS give this one
+/// only for want of memory, or for a fault that no other model would mend.
+const LIBRARY_FAILED: sys::PetscErrorCode = 76;
 /// With four to choose from, CHOLMOD tries nested dissection too, which it skips by default on small meshes.
 const ORDERINGS: &CStr = c"-mat_cholmod_nmethods";
 
@@ -70,7 +73,7 @@ fn check(code: sys::PetscErrorCode) -> Result<()> {
         return Ok(());
     }
     if code == OUT_OF_MEMORY {
-        abandon(&Error::Failed("PETSc ran out of memory; ask for more, or raise parallel.ranks_per_solve".into()));
+        out_of_memory("PETSc ran out of memory");
     }
     let (mut general, mut specific): (*const c_char, *const c_char) = (null(), null());
     // SAFETY: PETSc leaves each pointer null, or points it at a static string.
@@ -82,7 +85,14 @@ fn check(code: sys::PetscErrorCode) -> Result<()> {
             .map(|text| CStr::from_ptr(text).to_string_lossy())
     };
     let words: Vec<_> = words.filter(|text| !text.is_empty()).collect();
+    if code == LIBRARY_FAILED {
+        out_of_memory(&format!("PETSc's solver failed, most likely for want of memory ({})", words.join(": ")));
+    }
     Err(Error::Failed(format!("PETSc error {code}: {}", words.join(": "))))
+}
+
+fn out_of_memory(fault: &str) -> ! {
+    abandon(&Error::Failed(format!("{fault}; ask for more, or raise parallel.ranks_per_solve")))
 }
 
 #[cfg(test)]
@@ -90,18 +100,24 @@ mod tests {
     use super::*;
     use crate::testing::launch;
 
-    #[test]
-    fn one_rank_that_runs_out_of_memory_ends_the_job() {
+    fn assert_ends_the_job(code: sys::PetscErrorCode, words: &str) {
         launch(
             &[2, 3],
-            |launch| {
-                let code = if launch.world.rank() == 1 { OUT_OF_MEMORY } else { 0 };
-                _ = launch.world.agree(check(code));
-            },
+            |launch| _ = launch.world.agree(check(if launch.world.rank() == 1 { code } else { 0 })),
             |_, run| {
                 let errors = String::from_utf8_lossy(&run.stderr);
-                assert!(!run.status.success() && errors.contains("error: PETSc ran out of memory"), "{errors}");
+                assert!(!run.status.success() && errors.contains(words), "{errors}");
             },
         );
+    }
+
+    #[test]
+    fn one_rank_that_runs_out_of_memory_ends_the_job() {
+        assert_ends_the_job(OUT_OF_MEMORY, "error: PETSc ran out of memory");
+    }
+
+    #[test]
+    fn so_does_one_whose_cholmod_does() {
+        assert_ends_the_job(LIBRARY_FAILED, "for want of memory");
     }
 }

@@ -1,13 +1,14 @@
 //! Solves a sequence of symmetric positive definite systems that share one pattern.
 
+use std::ffi::CStr;
 use std::ops::Range;
-use std::ptr::null_mut;
+use std::ptr::{null, null_mut};
 
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{AsRaw, Communicator};
 
 use super::handle::Handle;
-use super::{Petsc, check, sys};
+use super::{Petsc, check, out_of_memory, sys};
 use crate::error::{Error, Result};
 
 /// Readings are differences of potentials, and must agree with a direct solve to far below any noise.
@@ -15,6 +16,10 @@ const TOLERANCE: f64 = 1e-12;
 const MOST_ITERATIONS: sys::PetscInt = 1000;
 /// `PETSC_DECIDE`, a macro.
 const DECIDE: sys::PetscInt = -1;
+/// The type of a solver that only applies its factor.
+const DIRECT: &CStr = c"preonly";
+
+type Ksp<'p> = Handle<'p, sys::_p_KSP>;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Algorithm {
@@ -53,7 +58,7 @@ pub struct Solver<'p> {
     nonzeros: usize,
     matrix: Handle<'p, sys::_p_Mat>,
     /// Keeps the ordering and the symbolic factor. A failure discards it, since its state is then unknown.
-    ksp: Option<Handle<'p, sys::_p_KSP>>,
+    ksp: Option<Ksp<'p>>,
 }
 
 impl<'p> Solver<'p> {
@@ -105,10 +110,21 @@ impl<'p> Solver<'p> {
         // Multigrid would keep its first matrix's interpolation, and the bits would then depend on who was dealt what.
         let kept = self.ksp.take().filter(|_| self.algorithm == Algorithm::Direct);
         let ksp = kept.map_or_else(|| self.new_ksp(), Ok)?;
-        // SAFETY: both handles are live.
+        let (mut pc, mut failure) = (null_mut(), sys::PC_NOERROR);
+        // SAFETY: both handles are live, and the preconditioner belongs to the KSP.
         unsafe {
             check(sys::KSPSetOperators(ksp.raw, self.matrix.raw, self.matrix.raw))?;
             check(sys::KSPSetUp(ksp.raw))?;
+            check(sys::KSPGetPC(ksp.raw, &raw mut pc))?;
+            check(sys::PCGetFailedReason(pc, &raw mut failure))?;
+        }
+        // MUMPS raises no error of its own. A singular matrix has other reasons, and a cap on its memory the second.
+        match failure {
+            sys::PC_NOERROR => {}
+            sys::PC_FACTOR_OUTMEMORY | sys::PC_FACTOR_OTHER => {
+                out_of_memory("MUMPS ran out of memory, or of the workspace that it had planned")
+            }
+            _ => return Err(Error::Failed(format!("PETSc found no factor (PCFailedReason {failure})"))),
         }
         self.ksp = Some(ksp);
         Ok(())
@@ -118,6 +134,21 @@ impl<'p> Solver<'p> {
     pub fn solve(&mut self, columns: usize, sources: &mut [f64], solutions: &mut [f64]) -> Result<()> {
         assert!(sources.len() == columns * self.local_rows && solutions.len() == sources.len());
         let ksp = self.ksp.take().ok_or_else(|| Error::Failed("PETSc has no factor to solve with".into()))?;
+        let mut kind = null();
+        // SAFETY: the handle is live, and the name of its type is a string that it owns.
+        let iterates =
+            unsafe { check(sys::KSPGetType(ksp.raw, &raw mut kind)).map(|()| CStr::from_ptr(kind) != DIRECT)? };
+        // Of several columns, PETSc keeps only the last one's reason for ending its iterations.
+        let together = if iterates { 1 } else { columns.max(1) };
+        for first in (0..columns).step_by(together) {
+            let part = first * self.local_rows..(first + together) * self.local_rows;
+            self.solve_together(&ksp, together, &mut sources[part.clone()], &mut solutions[part])?;
+        }
+        self.ksp = Some(ksp);
+        Ok(())
+    }
+
+    fn solve_together(&self, ksp: &Ksp, columns: usize, sources: &mut [f64], solutions: &mut [f64]) -> Result<()> {
         let mut reason = 0;
         // SAFETY: each array has the size of the matrix that wraps it, and outlives that matrix.
         unsafe {
@@ -134,11 +165,10 @@ impl<'p> Solver<'p> {
         if reason < 0 {
             return Err(Error::Failed(format!("PETSc found no solution (KSPConvergedReason {reason})")));
         }
-        self.ksp = Some(ksp);
         Ok(())
     }
 
-    fn new_ksp(&self) -> Result<Handle<'p, sys::_p_KSP>> {
+    fn new_ksp(&self) -> Result<Ksp<'p>> {
         // SAFETY: the handles are live, the preconditioner belongs to the KSP, and the names end in nuls.
         unsafe {
             let ksp = Handle::new(self.petsc, sys::KSPDestroy, |new| sys::KSPCreate(self.communicator, new))?;
@@ -147,7 +177,7 @@ impl<'p> Solver<'p> {
             match self.algorithm {
                 Algorithm::Direct => {
                     let package = if self.alone { c"cholmod" } else { c"mumps" };
-                    check(sys::KSPSetType(ksp.raw, c"preonly".as_ptr()))?;
+                    check(sys::KSPSetType(ksp.raw, DIRECT.as_ptr()))?;
                     check(sys::PCSetType(pc, c"cholesky".as_ptr()))?;
                     check(sys::PCFactorSetMatSolverType(pc, package.as_ptr()))?;
                 }
@@ -166,7 +196,8 @@ impl<'p> Solver<'p> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::on_ranks;
+    use crate::parallel::Ranks;
+    use crate::testing::{launch, on_ranks};
 
     /// Of a string with so many nodes and fixed ends.
     fn string(order: usize, rows: Range<usize>) -> Pattern {
@@ -204,6 +235,47 @@ mod tests {
                 }
             }
         });
+    }
+
+    /// With a PETSc option, and a source in the first of two columns only.
+    fn solve_with(
+        world: &Ranks,
+        (option, value): (&CStr, &CStr),
+        algorithm: Algorithm,
+        pattern: &Pattern,
+    ) -> Result<()> {
+        let petsc = Petsc::start()?;
+        // SAFETY: the strings end in nuls.
+        check(unsafe { sys::PetscOptionsSetValue(null_mut(), option.as_ptr(), value.as_ptr()) })?;
+        let mut solver = Solver::new(&petsc, world.communicator(), algorithm, pattern)?;
+        solver.factor(&pattern.entries.iter().map(|[i, j]| if i == j { 2.0 } else { -1.0 }).collect::<Vec<_>>())?;
+        let mut sources = [1.0, 0.0].map(|value| vec![value; pattern.rows.len()]).concat();
+        solver.solve(2, &mut sources, &mut vec![0.0; 2 * pattern.rows.len()])
+    }
+
+    #[test]
+    fn a_column_that_diverges_fails_although_the_last_converges() {
+        on_ranks(&[1, 2, 3], |world| {
+            let outcome =
+                solve_with(world, (c"-ksp_max_it", c"2"), Algorithm::Multigrid, &string(400, world.share(400)));
+            assert!(outcome.unwrap_err().to_string().contains("no solution"));
+        });
+    }
+
+    #[test]
+    fn mumps_without_memory_ends_the_job() {
+        const ORDER: usize = 100_000;
+        // ICNTL(23) caps its memory, in MB.
+        let starve = |world: &Ranks| {
+            solve_with(world, (c"-mat_mumps_icntl_23", c"1"), Algorithm::Direct, &string(ORDER, world.share(ORDER)))
+        };
+        launch(
+            &[2],
+            |launch| _ = starve(&launch.world),
+            |_, run| {
+                assert!(String::from_utf8_lossy(&run.stderr).contains("error: MUMPS ran out of memory"), "{run:?}")
+            },
+        );
     }
 
     #[test]

@@ -42,6 +42,11 @@ impl Scale {
         Self { label: label.into(), palette: "Cividis", log: false, range }
     }
 
+    /// What the label names, where the colour is that of `value`.
+    pub fn value_at(&self, value: f64) -> f64 {
+        if self.log { 10f64.powf(value) } else { value }
+    }
+
     /// Grey at 0, and as far to either side.
     pub fn signed(label: impl Into<String>, [low, high]: [f64; 2]) -> Self {
         let reach = high.max(-low);

@@ -5,13 +5,13 @@ use std::path::Path;
 use super::chart::{Scale, range};
 use super::grid::Grid;
 use super::page::{Page, Section, Verdict};
-use super::pseudosection::Pseudosection;
 use super::scene::{Field, Fields, Layer, Scene};
-use super::{Description, readings, verdict};
+use super::{Description, quality, readings, verdict};
 use crate::error::Result;
 use crate::log::{Level, Log};
 use crate::mesh::{Line, Mesh};
-use crate::survey::{Data, Survey};
+use crate::survey::half_space::HalfSpace;
+use crate::survey::{Data, Recording};
 
 pub const PAGE: &str = "check.html";
 
@@ -19,7 +19,7 @@ pub const PAGE: &str = "check.html";
 pub struct Checked<'a> {
     pub mesh: &'a Mesh,
     /// For DC, with its line in 2.5D.
-    pub survey: Option<(&'a Survey, Option<Line>)>,
+    pub survey: Option<(&'a Recording, HalfSpace<'a>, Option<Line>)>,
     /// A survey that is only planned has none.
     pub data: Option<&'a Data>,
     /// What the check said.
@@ -27,38 +27,21 @@ pub struct Checked<'a> {
 }
 
 pub fn write(Checked { mesh, survey, data, log }: Checked, description: &Description, path: &Path) -> Result<()> {
-    let section = survey.map(|(survey, line)| Pseudosection::new(survey, mesh, line));
-    let mut measured = Section::new(
-        "The data",
-        "Ground gives smooth patterns. A stripe or a lone mark is more likely a bad electrode or reading.",
-    );
-    if let Some(data) = data {
-        measured.add(
-            None,
-            match &section {
-                Some(section) => {
-                    let errors: Vec<f64> = data
-                        .sigma
-                        .iter()
-                        .zip(&data.observed)
-                        .map(|(sigma, value)| (100.0 * sigma / value.abs()).log10())
-                        .collect();
-                    let scale = Scale::logarithmic("Error (%)", range(&errors, 0.01));
-                    section
-                        .apparent(&[("Observed", &data.observed)])
-                        .into_iter()
-                        .chain([section.figure("Errors", &errors, &scale)])
-                        .collect()
-                }
-                None => vec![readings::observed(data)],
-            },
-        );
-    }
+    let mut sections = match (survey, data) {
+        (Some((recording, ground, line)), Some(data)) => quality::sections(recording, &ground, data, (mesh, line)),
+        (None, Some(data)) => {
+            vec![Section { figures: vec![readings::observed(data)], ..Section::new("The data", "With their errors.") }]
+        }
+        (_, None) => Vec::new(),
+    };
 
     let grid = Grid::new(mesh, description.region);
     let size = |&cell: &usize| mesh.simplex(mesh.cell(cell)).volume().log10() / mesh.dimension as f64;
     let sizes: Vec<f64> = grid.cells.iter().map(size).collect();
-    let mut scene = Scene::new(&grid, section.map(|section| section.electrodes).unwrap_or_default());
+    let electrodes = survey
+        .iter()
+        .flat_map(|(_, ground, line)| ground.electrodes.iter().map(|&at| line.map_or(at, |line| line.project(at))));
+    let mut scene = Scene::new(&grid, electrodes.collect());
     let (caption, scale) =
         ("The side of a square or a cube as large as the cell.", Scale::logarithmic("Size (m)", range(&sizes, 0.0)));
     scene.show(Layer { key: "size".into(), title: "The domain's cells".into(), caption, scale, faded: false });
@@ -70,6 +53,9 @@ pub fn write(Checked { mesh, survey, data, log }: Checked, description: &Descrip
             "At true scale, with the electrodes as dots. See that the ground and the domain are where you expect.",
         )
     };
+
+    // The table may be long, so it comes last.
+    sections.insert(sections.len().min(1), cells);
 
     let sentences = |levels| log.said(levels).iter().map(|line| verdict::sentence(line)).collect::<Vec<_>>();
     let (facts, doubts) = (sentences(&[Level::Fact]), sentences(&[Level::Doubtful, Level::Warning, Level::OfMachine]));
@@ -86,5 +72,5 @@ pub fn write(Checked { mesh, survey, data, log }: Checked, description: &Descrip
         is_sound,
         points: points.into_iter().filter(|(_, statements)| !statements.is_empty()).collect(),
     };
-    Page { title: "Check", description, verdict, sections: vec![measured, cells], steps: Vec::new() }.write(path)
+    Page { title: "Check", description, verdict, sections, steps: Vec::new() }.write(path)
 }

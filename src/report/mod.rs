@@ -13,6 +13,7 @@ mod learning;
 mod maps;
 mod page;
 mod pseudosection;
+mod quality;
 pub mod reach;
 mod readings;
 pub mod result;

@@ -1,7 +1,7 @@
 //! A place on paper for each reading of a survey.
 
 use glam::DVec3;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::chart::{Figure, Scale, numbers, range};
 use super::spaced;
@@ -20,12 +20,28 @@ pub struct Pseudosection {
     pub depths: Vec<f64>,
     /// Those that are drawn: each one's index, place and geometric factor.
     readings: Vec<(usize, [f64; 2], f64)>,
+    /// Of each of those, for the pointer.
+    names: Vec<String>,
     axes: [&'static str; 2],
     caption: String,
 }
 
 impl Pseudosection {
     pub fn new(survey: &Survey, mesh: &Mesh, line: Option<Line>) -> Self {
+        let name = |index: usize| {
+            let [a, b, m, n] = survey.readings[index].0;
+            format!("Reading {}; A B M N = {a} {b} {m} {n}", index + 1)
+        };
+        Self::of(survey, (mesh, line), spaced(survey.readings.len(), MOST_MARKS).collect(), name)
+    }
+
+    /// Of the readings that are `drawn`, each with its `name`.
+    pub fn of(
+        survey: &Survey,
+        (mesh, line): (&Mesh, Option<Line>),
+        drawn: Vec<usize>,
+        name: impl Fn(usize) -> String,
+    ) -> Self {
         let electrodes: Vec<DVec3> =
             survey.electrodes.iter().map(|&at| line.map_or(at, |line| line.project(at))).collect();
         let columns = mesh.columns(&electrodes.iter().map(|at| at.truncate()).collect::<Vec<_>>());
@@ -66,9 +82,10 @@ impl Pseudosection {
             let reading = survey.readings[index];
             (index, place(reading), ground.geometric_factor(reading).unwrap_or(f64::NAN))
         };
-        let thinned = if count > MOST_MARKS { &format!(" {MOST_MARKS} of the {count} are drawn.") } else { "" };
+        let thinned = if count > drawn.len() { &format!(" {} of the {count} are drawn.", drawn.len()) } else { "" };
         Self {
-            readings: spaced(count, MOST_MARKS).map(entry).collect(),
+            names: drawn.iter().copied().map(name).collect(),
+            readings: drawn.into_iter().map(entry).collect(),
             electrodes,
             depths,
             axes,
@@ -84,10 +101,10 @@ impl Pseudosection {
         let scale = Scale::logarithmic("Apparent resistivity (Ωm)", range(&logs(lists[0].1), 0.01));
         let figure = |(order, &(title, resistances)): (usize, &(&str, &[f64]))| {
             let logs = logs(resistances);
-            let grey = if logs.iter().all(|value| value.is_finite()) { "" } else { "Crosses have no positive value." };
+            let grey =
+                if logs.iter().all(|value| value.is_finite()) { "" } else { "Crosses have no positive value in use." };
             let caption = format!("{} {grey}", if order == 0 { &self.caption } else { "" });
-            self.marks(title, &logs, &logs.iter().map(|&value| 10f64.powf(value)).collect::<Vec<_>>(), &scale)
-                .caption(caption)
+            self.marks(title, &logs, &scale).caption(caption)
         };
         lists.iter().enumerate().map(figure).collect()
     }
@@ -95,12 +112,30 @@ impl Pseudosection {
     /// From a value for each reading of the survey.
     pub fn figure(&self, title: &str, values: &[f64], scale: &Scale) -> Figure {
         let values: Vec<f64> = self.readings.iter().map(|&(index, ..)| values[index]).collect();
-        self.marks(title, &values, &values, scale)
+        self.marks(title, &values, scale)
     }
 
-    /// Marks take their `colours` from the scale, and tell their `labels` to the pointer.
-    fn marks(&self, title: &str, colours: &[f64], labels: &[f64], scale: &Scale) -> Figure {
-        let size = (150.0 / (self.readings.len() as f64).sqrt()).clamp(3.5, 11.0);
+    /// A trace that encloses the marks of the readings that are `chosen`, in a plotly `symbol`.
+    pub fn outlines(
+        &self,
+        name: &str,
+        (symbol, colour): (&str, &str),
+        chosen: impl Fn(usize) -> bool,
+    ) -> Option<Value> {
+        let places: Vec<[f64; 2]> = self.readings.iter().filter(|entry| chosen(entry.0)).map(|entry| entry.1).collect();
+        let [x, y] = [0, 1].map(|axis| numbers(places.iter().map(|place| place[axis])));
+        let marker = json!({ "size": self.size() + 4.0, "color": colour, "symbol": symbol, "line": { "width": 1.5 } });
+        (!places.is_empty())
+            .then(|| json!({ "name": name, "x": x, "y": y, "mode": "markers", "marker": marker, "hoverinfo": "skip" }))
+    }
+
+    fn size(&self) -> f64 {
+        (150.0 / (self.readings.len() as f64).sqrt()).clamp(3.5, 11.0)
+    }
+
+    /// Marks take their `colours` from the scale, and tell the pointer their names and what the colour bar would.
+    fn marks(&self, title: &str, colours: &[f64], scale: &Scale) -> Figure {
+        let size = self.size();
         let trace = |is_known: bool| {
             let kept = || (0..colours.len()).filter(move |&index| colours[index].is_finite() == is_known);
             let [x, y] = [0, 1].map(|axis| numbers(kept().map(|index| self.readings[index].1[axis])));
@@ -110,8 +145,14 @@ impl Pseudosection {
                 }
                 false => json!({ "size": 0.7 * size, "color": "#555d68", "symbol": "x-thin-open" }),
             };
-            let customdata = numbers(kept().map(|index| labels[index]));
-            json!({ "x": x, "y": y, "mode": "markers", "marker": marker, "customdata": customdata, "hovertemplate": "%{customdata:.3~r}<extra></extra>" })
+            let customdata = numbers(kept().map(|index| scale.value_at(colours[index])));
+            let text: Vec<&String> = kept().map(|index| &self.names[index]).collect();
+            let hovertemplate =
+                format!("{}%{{text}}<extra></extra>", if is_known { "<b>%{customdata:.3~r}</b><br>" } else { "" });
+            json!({
+                "x": x, "y": y, "mode": "markers", "marker": marker, "showlegend": false,
+                "customdata": customdata, "text": text, "hovertemplate": hovertemplate,
+            })
         };
         Figure::new(title, self.axes)
             .with([trace(true), trace(false)])

@@ -61,6 +61,8 @@ pub enum Ending {
 
 /// Runs `command` on all ranks. Only rank 0's observer hears of it.
 pub fn execute(world: &Ranks, command: &Command, plugin: Option<Plugin>, observer: &dyn Observer) -> Result<Ending> {
+    let in_flags = &commands::InFlags(observer);
+    let observer = if let Command::Init(_) | Command::Convert(_) = command { in_flags } else { observer };
     let log = Log::new(world.is_root().then_some(observer));
     // A command on files alone is rank 0's work.
     let on_root = |work: &dyn Fn(Context) -> Result<()>| {

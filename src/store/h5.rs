@@ -4,13 +4,16 @@
 //! next, so that they fail together.
 
 use std::ffi::c_void;
+use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use glam::DVec3;
 use hdf5::plist::LinkCreate;
 use hdf5::types::TypeDescriptor;
-use hdf5::{Container, Dataset, Dataspace, File, H5Type, Hyperslab, Location, Selection, SliceOrIndex, h5check};
+use hdf5::{
+    Container, Dataset, Dataspace, File, H5Type, Hyperslab, Location, OpenMode, Selection, SliceOrIndex, h5check,
+};
 use hdf5_sys::h5::herr_t;
 use hdf5_sys::h5a::{H5Aread, H5Awrite};
 use hdf5_sys::h5d::{H5Dread, H5Dwrite};
@@ -18,10 +21,9 @@ use hdf5_sys::h5i::hid_t;
 use hdf5_sys::h5p::H5P_DEFAULT;
 use hdf5_sys::h5s::H5S_ALL;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::AsRaw;
 
 use super::watch::watched;
-use super::{PROGRAM_VERSION, atomic};
+use super::{PROGRAM_VERSION, atomic, mpio};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::parallel::Ranks;
@@ -29,11 +31,14 @@ use crate::parallel::Ranks;
 const OHM_METRE: &str = "ohm m";
 /// Bytes. Ranks that wrote less would contend for one stripe of a parallel file system.
 const PIECE: usize = if cfg!(test) { 64 } else { 1 << 22 };
+/// Bytes. Before version 1.12.3, HDF5 cannot read 2 GiB at once through MPI-IO.
+const LONGEST_READ: usize = if cfg!(test) { 100 } else { 1 << 30 };
 
 pub struct Writer<'a> {
     ranks: &'a Ranks,
     path: PathBuf,
     file: File,
+    _folder: Option<fs::File>,
     /// It stands for "ohm m" in all units.
     pub resistivity_unit: &'static str,
 }
@@ -41,11 +46,9 @@ pub struct Writer<'a> {
 impl<'a> Writer<'a> {
     /// Starts a draft of `path`, in a `format` and its `version`.
     pub fn create(ranks: &'a Ranks, path: &Path, format: &str, version: u32) -> Result<Self> {
-        let file = File::with_options()
-            .with_fapl(|access| access.mpio(ranks.communicator().as_raw(), None))
-            .create(atomic::draft(path));
-        let file = ranks.agree(file.map_err(|cause| Error::writing(path, cause)))?;
-        let writer = Self { ranks, path: path.to_owned(), file, resistivity_unit: OHM_METRE };
+        let opened = mpio::open(ranks.communicator(), &atomic::draft(path), OpenMode::Create);
+        let (file, _folder) = ranks.agree(opened.map_err(|cause| Error::writing(path, cause)))?;
+        let writer = Self { ranks, path: path.to_owned(), file, _folder, resistivity_unit: OHM_METRE };
         writer.call(|| {
             writer
                 .file
@@ -100,10 +103,10 @@ impl<'a> Writer<'a> {
     /// All rows of this rank's `columns`, which may be none, of a matrix that was written and synced.
     pub fn read_columns<T: H5Type + Default + Clone>(&self, name: &str, columns: Range<usize>) -> Result<Vec<T>> {
         self.call(|| {
-            self.file.dataset(name).and_then(|dataset| match dataset.shape()[0] * columns.len() {
-                0 => Ok(Vec::new()),
-                length => read(&dataset, Hyperslab::from(vec![SliceOrIndex::from(..), columns.into()]).into(), length),
-            })
+            let dataset = self.file.dataset(name)?;
+            let select =
+                |rows: Range<usize>| Hyperslab::from(vec![SliceOrIndex::from(rows), columns.clone().into()]).into();
+            read(&dataset, 0..dataset.shape()[0], columns.len(), select)
         })
     }
 
@@ -189,15 +192,13 @@ impl Rows {
 /// One rank's own view of a file.
 pub struct Reader {
     file: File,
+    _folder: Option<fs::File>,
 }
 
 impl Reader {
     /// Opens through MPI-IO, which unlike HDF5's default driver needs no file locks.
     pub fn open(path: &Path) -> hdf5::Result<Self> {
-        let file = File::with_options()
-            .with_fapl(|access| access.mpio(SimpleCommunicator::self_comm().as_raw(), None))
-            .open(path)?;
-        Ok(Self { file })
+        mpio::open(&SimpleCommunicator::self_comm(), path, OpenMode::Read).map(|(file, _folder)| Self { file, _folder })
     }
 
     pub fn format_version(&self) -> hdf5::Result<u32> {
@@ -217,7 +218,7 @@ impl Reader {
         if length.saturating_mul(size_of::<T>()) as u64 > self.file.size() {
             return Err(format!("{name} is larger than the file").into());
         }
-        read(&dataset, row_selection(&dataset, rows), length)
+        read(&dataset, rows.clone(), length / rows.len(), |rows| row_selection(&dataset, rows))
     }
 
     pub fn all<T: H5Type + Default + Clone>(&self, name: &str) -> hdf5::Result<Vec<T>> {
@@ -274,14 +275,24 @@ impl Reader {
     }
 }
 
-fn read<T: H5Type + Default + Clone>(dataset: &Dataset, selection: Selection, length: usize) -> hdf5::Result<Vec<T>> {
-    let mut values = vec![T::default(); length];
-    let (in_memory, in_file) = (Dataspace::try_new(length)?, dataset.space()?.select(selection)?);
-    let kind = hdf5::Datatype::from_type::<T>()?;
-    // SAFETY: the identifiers are live, and the memory space has the length of `values`.
-    h5check(unsafe {
-        H5Dread(dataset.id(), kind.id(), in_memory.id(), in_file.id(), H5P_DEFAULT, values.as_mut_ptr().cast())
-    })?;
+/// Reads `width` values from each of the `rows`, a few at a time. `select` says where those are.
+fn read<T: H5Type + Default + Clone>(
+    dataset: &Dataset,
+    rows: Range<usize>,
+    width: usize,
+    select: impl Fn(Range<usize>) -> Selection,
+) -> hdf5::Result<Vec<T>> {
+    let (mut values, kind) = (vec![T::default(); rows.len() * width], hdf5::Datatype::from_type::<T>()?);
+    let row_bytes = width.max(1) * size_of::<T>().max(dataset.dtype()?.size());
+    let together = (LONGEST_READ / row_bytes).max(1);
+    for (first, part) in rows.step_by(together).zip(values.chunks_mut(together * width.max(1))) {
+        let in_file = dataset.space()?.select(select(first..first + part.len() / width))?;
+        let in_memory = Dataspace::try_new(part.len())?;
+        // SAFETY: the identifiers are live, and the memory space has the length of `part`.
+        h5check(unsafe {
+            H5Dread(dataset.id(), kind.id(), in_memory.id(), in_file.id(), H5P_DEFAULT, part.as_mut_ptr().cast())
+        })?;
+    }
     Ok(values)
 }
 

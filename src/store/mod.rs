@@ -3,6 +3,7 @@
 pub mod atomic;
 pub mod checkpoint;
 mod h5;
+mod mpio;
 pub mod posterior;
 pub mod summary;
 pub mod vtu;

@@ -11,8 +11,7 @@ impl Recording {
     /// Electrodes that the `baseline` lacks come after its own. Those that no reading uses are left out.
     pub(super) fn align(&mut self, baseline: &Self, spacing: f64) -> Result<()> {
         let (known, files) = (&baseline.survey.electrodes, self.files.len());
-        let mut used = vec![false; self.stations.len() + 1];
-        self.survey.readings.iter().flat_map(|reading| reading.0).for_each(|number| used[number as usize] = true);
+        let uses = self.survey.uses(self.stations.len());
         let borrowed = |station: &Station| Station {
             place: Place { file: station.place.file + files, ..station.place },
             ..*station
@@ -20,7 +19,7 @@ impl Recording {
         let (mut electrodes, mut stations): (_, Vec<_>) =
             (known.clone(), baseline.stations.iter().map(borrowed).collect());
         let (mut numbers, mut new, mut farthest) = (vec![0; self.stations.len()], Vec::new(), 0.0_f64);
-        for (index, &position) in self.survey.electrodes.iter().enumerate().filter(|(index, _)| used[index + 1]) {
+        for (index, &position) in self.survey.electrodes.iter().enumerate().filter(|(index, _)| uses[*index] > 0) {
             // Of two in one place, it is the one with its own number.
             let gaps = known.iter().enumerate().map(|(other, place)| (place.distance(position), other != index, other));
             let nearest = gaps.min_by(|one, other| one.0.total_cmp(&other.0).then(one.1.cmp(&other.1)));

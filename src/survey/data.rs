@@ -87,15 +87,25 @@ impl Recording {
         }
     }
 
+    /// The errors that reciprocals show, also if they have since been merged.
+    pub fn reciprocal_fit(&self, depths: &[f64]) -> Option<Fit> {
+        self.merged_fit.or_else(|| reciprocals::fit(&self.survey.readings, &self.resistances(depths).ok()?))
+    }
+
+    /// The errors in Ω as the file gives them for these `resistances`, sound or not.
+    pub fn stated_errors(&self, resistances: &[f64]) -> Option<Vec<f64>> {
+        self.entries.iter().zip(resistances).map(|(entry, &value)| Some(entry.deviation?.ohms(value))).collect()
+    }
+
     /// Whether the survey needs no `survey.error`.
+    #[cfg(test)]
     pub fn has_own_errors(&self, depths: &[f64]) -> bool {
         self.origin(depths, None).is_some()
     }
 
     fn origin(&self, depths: &[f64], model: Option<ErrorModel>) -> Option<Origin> {
         let in_file = || self.entries.iter().map(|entry| entry.deviation).collect::<Option<_>>().map(Origin::File);
-        let fit = || reciprocals::fit(&self.survey.readings, &self.resistances(depths).ok()?);
-        model.map(Origin::Config).or_else(in_file).or_else(|| self.merged_fit.or_else(fit).map(Origin::Reciprocals))
+        model.map(Origin::Config).or_else(in_file).or_else(|| self.reciprocal_fit(depths).map(Origin::Reciprocals))
     }
 
     fn no_errors(&self) -> Error {

@@ -26,8 +26,16 @@ pub fn apparent_resistivities(survey: &Survey, ground: &HalfSpace, resistances: 
         .collect()
 }
 
-/// A line for each kind of doubt, with the readings that it concerns and the setting that deals with them.
-pub fn report(recording: &Recording, ground: &HalfSpace, data: &Data) -> Vec<String> {
+/// One kind of doubt.
+pub struct Doubt {
+    pub readings: Vec<usize>,
+    /// Words that follow "they".
+    pub reason: String,
+    /// With the count, the first lines, and the setting that deals with them.
+    pub summary: String,
+}
+
+pub fn find(recording: &Recording, ground: &HalfSpace, data: &Data) -> Vec<Doubt> {
     let readings = &recording.survey.readings;
     let apparent = apparent_resistivities(&recording.survey, ground, &data.observed);
     let usual = median(apparent.iter().flatten().map(|value| value.abs()));
@@ -69,27 +77,30 @@ pub fn report(recording: &Recording, ground: &HalfSpace, data: &Data) -> Vec<Str
         (&null, "are null over uniform ground, so they need an absolute error".into(), by_factor),
         (&drowned, "are smaller than their error".into(), "they can stay, and weigh little".into()),
     ];
-    let mut lines: Vec<String> = doubts
-        .iter()
-        .filter(|(found, ..)| !found.is_empty())
-        .map(|(found, reason, cure)| {
-            format!("{} reading(s) {reason} ({}); {cure}", found.len(), recording.lines_of(found))
-        })
-        .collect();
+    let doubt = |(found, reason, cure): (&Vec<usize>, String, String)| Doubt {
+        summary: format!("{} reading(s) {reason} ({}); {cure}", found.len(), recording.lines_of(found)),
+        readings: found.clone(),
+        reason,
+    };
+    let mut doubts: Vec<Doubt> = doubts.into_iter().filter(|(found, ..)| !found.is_empty()).map(doubt).collect();
 
     let mut judged: Vec<(Reading, bool)> = readings.iter().map(|&reading| (reading, false)).collect();
     [negative, outlying, disagreeing].iter().flatten().for_each(|&index| judged[index].1 = true);
-    lines.extend(dead_electrodes(judged, recording.stations.len()).into_iter().map(
-        |(electrode, Tally { bad, all })| {
-            format!(
-                "{} looks dead, as {bad} of its {all} readings are negative, \
-             outlying or unlike their reciprocal; {}",
-                recording.describe(electrode),
-                drops(format!("dead_electrodes = [{}]", recording.label(electrode)))
-            )
-        },
-    ));
-    lines
+    // A wrong position spoils its readings, and is no fault of the electrodes beside it.
+    for stray in recording.remotes().into_iter().filter(|remote| remote.is_stray) {
+        judged.retain(|(reading, _)| !reading.0.contains(&(stray.electrode as u32 + 1)));
+    }
+    let dead = |(electrode, Tally { bad, all }): (usize, Tally)| Doubt {
+        readings: recording.readings_where(|_, reading| reading.0.contains(&(electrode as u32 + 1))),
+        reason: format!("use electrode {}, which looks dead", recording.label(electrode)),
+        summary: format!(
+            "{} looks dead, as {bad} of its {all} readings are negative, outlying or unlike their reciprocal; {}",
+            recording.describe(electrode),
+            drops(format!("dead_electrodes = [{}]", recording.label(electrode)))
+        ),
+    };
+    doubts.extend(dead_electrodes(judged, recording.stations.len()).into_iter().map(dead));
+    doubts
 }
 
 #[derive(Clone, Copy, Default)]

@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Not;
+use std::path::PathBuf;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::half_space::HalfSpace;
 use super::reciprocals::{self, polarity};
-use super::recording::{Deviation, Flaw, Value};
-use super::{Reading, Recording};
+use super::recording::{Deviation, Dropped, Flaw, Value};
+use super::{Reading, Recording, Settings};
 use crate::error::{Error, Result, require, require_positive};
 use crate::numeric::mean;
 
@@ -35,6 +36,8 @@ pub struct Filter {
     /// Averages repeats and reciprocals, after errors are fitted.
     #[serde(skip_serializing_if = "Not::not")]
     pub merge_reciprocals: bool,
+    /// Drops the readings whose a, b, m and n this table lists, such as a run's [outliers](data-quality.md#outliers).
+    pub exclude: Option<PathBuf>,
 }
 
 fn key(name: &str) -> String {
@@ -59,8 +62,16 @@ impl Filter {
 }
 
 impl Recording {
+    /// Sets the signs and filters the readings, as `settings` ask, and notes what that did.
+    pub fn edit(&mut self, settings: &Settings, depths: &[f64]) -> Result<()> {
+        let signs = settings.sign.map(|sign| self.set_signs(sign, depths));
+        let filtered = self.filter(&settings.filter, depths)?;
+        self.notes.extend(signs.into_iter().chain(filtered));
+        Ok(())
+    }
+
     /// Drops and merges readings as `filter` asks, and says how many and why. Electrodes and input order stay.
-    pub fn filter(&mut self, filter: &Filter, depths: &[f64]) -> Result<Vec<String>> {
+    pub(super) fn filter(&mut self, filter: &Filter, depths: &[f64]) -> Result<Vec<String>> {
         let mut log = Vec::new();
         if filter.drop_unusable {
             // Reading dropped the others. Whether an array is null shows only once the ground is known.
@@ -96,6 +107,11 @@ impl Recording {
             let fit = reciprocals::fit(&self.survey.readings, &self.resistances(depths)?);
             self.merged_fit = self.merged_fit.or(fit);
             log.push(self.merge(&reciprocals::equivalents(&self.survey.readings), "merge_reciprocals", depths)?);
+        }
+        if filter.exclude.is_some() {
+            let dropped = self.readings_where(|_, reading| self.excluded.contains(&self.labels(reading)));
+            let reason = format!("a row among the {} of that list", self.excluded.len());
+            log.push(self.drop_readings(&dropped, "exclude", &reason)?);
         }
         Ok(log)
     }
@@ -164,7 +180,10 @@ impl Recording {
         self.remove(dropped, name).map(|()| line)
     }
 
-    fn account(&self, dropped: &[usize], name: &str, reason: &str) -> String {
+    /// Remembers readings that are about to be dropped, and gives a line on them.
+    fn account(&mut self, dropped: &[usize], name: &str, reason: &str) -> String {
+        let readings = dropped.iter().map(|&index| (self.survey.readings[index], self.entries[index])).collect();
+        self.dropped.push(Dropped { reason: format!("{reason} ({})", key(name)), readings });
         let lines = if dropped.is_empty() { String::new() } else { format!(" ({})", self.lines_of(dropped)) };
         format!("{}: dropped {} of {} readings with {reason}{lines}", key(name), dropped.len(), self.entries.len())
     }

@@ -7,6 +7,7 @@ use glam::DVec3;
 use super::Reading;
 
 /// Uniform ground of 1 Ωm.
+#[derive(Clone, Copy)]
 pub struct HalfSpace<'a> {
     pub electrodes: &'a [DVec3],
     /// Each electrode's depth below the ground.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::formats::{Draft, MOST_ELECTRODES, MOST_READINGS};
 use super::recording::{Entry, Place, Station, TOUCHING};
-use super::{Recording, read_one};
+use super::{Recording, Settings, read_one};
 use crate::error::{Error, Result, require};
 use crate::numeric::median;
 
@@ -45,12 +45,12 @@ impl Line {
     }
 }
 
-pub fn read(lines: &[Line]) -> Result<Recording> {
+pub fn read(settings: &Settings) -> Result<Recording> {
     let mut whole = Recording { on_surface: Some(Vec::new()), ..Recording::default() };
     let mut formats = Vec::new();
-    for (index, line) in lines.iter().enumerate() {
+    for (index, line) in settings.lines.iter().enumerate() {
         let key = key(index);
-        let mut draft = read_one(&key, &line.data, line.electrodes.as_deref())?;
+        let mut draft = read_one(settings, &key, (&line.data, line.electrodes.as_deref()), None)?;
         if let Some((start, end)) = line.start.zip(line.end) {
             lay(&mut draft, start.into(), end.into(), &key)?;
         }
@@ -117,6 +117,8 @@ fn append(whole: &mut Recording, mut line: Recording, key: &str) {
         line.notes.push(format!("{shared} of its {} electrodes are those of earlier lines", numbers.len()));
     }
     whole.notes.extend(line.notes.iter().map(|note| format!("{key}: {note}")));
+    whole.warnings.extend(line.warnings.iter().map(|warning| format!("{key}: {warning}")));
+    whole.polarisation = whole.polarisation.take().or(line.polarisation);
     whole.entries.extend(line.entries.iter().map(|&entry| Entry { place: shift(entry.place), ..entry }));
     whole.survey.readings.extend(line.survey.readings);
     whole.topography.extend(line.topography);

@@ -4,17 +4,23 @@ mod align;
 mod data;
 mod difference;
 pub mod doubts;
+mod exclusions;
 mod filter;
 pub mod formats;
 pub mod half_space;
 mod lines;
 mod noise;
+mod numbering;
 mod placement;
-mod reciprocals;
+pub mod reciprocals;
 mod recording;
+mod remotes;
+pub mod review;
 pub mod series;
 mod settings;
 pub mod sheet;
+mod sign;
+mod stated;
 
 use std::path::Path;
 
@@ -29,36 +35,60 @@ pub use recording::Recording;
 pub use series::{Paths, Series, Times};
 pub use settings::Settings;
 pub use sheet::Sheet;
+pub use sign::Sign;
 
 use crate::error::Result;
 use formats::Draft;
+use placement::Placing;
 
 /// Reads the survey that `settings` name, or the first of a series. Of their filters it applies only `drop_unusable`.
 pub fn read(settings: &Settings) -> Result<Recording> {
     settings.validate()?;
     let mut recording = match &settings.data {
-        Some(data) => read_one("survey", &data.first()?, settings.electrodes.as_deref())?.recording,
-        None => lines::read(&settings.lines)?,
+        Some(data) => read_one(settings, "survey", (&data.first()?, settings.electrodes.as_deref()), None)?.recording,
+        None => lines::read(settings)?,
     };
+    recording.tell_of_remotes();
+    if let Some(source) = settings.filter.exclude.as_deref().map(formats::open).transpose()? {
+        recording.excluded = exclusions::read(&source)?;
+        recording.checksums.insert("survey.filter.exclude".into(), source.checksum);
+    }
     recording.screen(settings.filter.drop_unusable)?;
     Ok(recording)
 }
 
 /// A later survey of a series, with its electrodes numbered as those of the `baseline`, which are `spacing` apart.
-pub fn read_later(settings: &Settings, path: &Path, baseline: &Recording, spacing: f64) -> Result<Recording> {
-    let mut recording = read_one("survey", path, settings.electrodes.as_deref())?.recording;
+///
+/// `ground` gives the elevation to which `survey.drape` moves an electrode.
+pub fn read_later(
+    settings: &Settings,
+    path: &Path,
+    (baseline, spacing): (&Recording, f64),
+    ground: impl Fn(DVec3) -> f64,
+) -> Result<Recording> {
+    let mut recording = read_one(settings, "survey", (path, settings.electrodes.as_deref()), Some(baseline))?.recording;
+    if settings.drape == Some(true) {
+        recording.drape(&recording.survey.electrodes.iter().copied().map(ground).collect::<Vec<_>>())?;
+    }
     recording.align(baseline, spacing)?;
+    recording.excluded.clone_from(&baseline.excluded);
     recording.screen(settings.filter.drop_unusable).map(|()| recording)
 }
 
-/// One data file, with its electrodes in place. `table` is the config's table that names the files.
-fn read_one(table: &str, data: &Path, electrodes: Option<&Path>) -> Result<Draft> {
+/// One `data` file, with its `electrodes` in place. `table` is the config's table that names the two.
+fn read_one(
+    Settings { first_electrode, spacing, .. }: &Settings,
+    table: &str,
+    (data, electrodes): (&Path, Option<&Path>),
+    baseline: Option<&Recording>,
+) -> Result<Draft> {
     let source = formats::open(data)?;
     let mut draft = formats::parse(&source)?;
     draft.recording.checksums.insert(format!("{table}.data"), source.checksum);
-    let key = format!("{table}.electrodes");
-    let positions = electrodes.map(formats::open).transpose()?;
-    placement::place(&mut draft, positions.as_ref(), &key)?;
+    let (key, positions) = (format!("{table}.electrodes"), electrodes.map(formats::open).transpose()?);
+    let placing =
+        Placing { table: positions.as_ref(), key: &key, first: *first_electrode, spacing: *spacing, baseline };
+    placement::place(&mut draft, placing)?;
     draft.recording.checksums.extend(positions.map(|source| (key, source.checksum)));
     Ok(draft)
 }
@@ -68,6 +98,15 @@ fn read_one(table: &str, data: &Path, electrodes: Option<&Path>) -> Result<Draft
 pub struct Survey {
     pub electrodes: Vec<DVec3>,
     pub readings: Vec<Reading>,
+}
+
+impl Survey {
+    /// In how many readings each of so many `electrodes` serves.
+    fn uses(&self, electrodes: usize) -> Vec<usize> {
+        let mut uses = vec![0; electrodes + 1];
+        self.readings.iter().flat_map(|reading| reading.0).for_each(|number| uses[number as usize] += 1);
+        uses.split_off(1)
+    }
 }
 
 /// Electrodes A, B, M and N, numbered from 1 as in the files; 0 is an electrode at infinity.

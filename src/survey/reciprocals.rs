@@ -55,13 +55,19 @@ fn group(readings: &[Reading], key: impl Fn(Reading) -> [[u32; 2]; 2]) -> Vec<Ve
 /// A reading and its reciprocal, each as the mean of its repeats.
 pub struct Reciprocals {
     pub readings: Vec<usize>,
-    size: f64,
+    /// In Ω.
+    pub size: f64,
     difference: f64,
     /// The difference's standard deviation over that of one reading.
     spread: f64,
 }
 
 impl Reciprocals {
+    /// The error of one reading that its difference shows, in Ω.
+    pub fn deviation(&self) -> f64 {
+        self.difference / self.spread
+    }
+
     /// The difference over the mean size.
     pub fn error(&self) -> f64 {
         if self.difference == 0.0 { 0.0 } else { self.difference / self.size }
@@ -112,7 +118,7 @@ pub fn fit(readings: &[Reading], resistances: &[f64]) -> Option<Fit> {
         return None;
     }
     let pairs = all.iter().step_by(all.len().div_ceil(MOST_PAIRS));
-    let samples: Vec<(f64, f64)> = pairs.map(|pair| (pair.size, pair.difference / pair.spread)).collect();
+    let samples: Vec<(f64, f64)> = pairs.map(|pair| (pair.size, pair.deviation())).collect();
     let [smallest, largest] =
         [0.0, 1.0].map(|probability| quantile(samples.iter().map(|&(size, _)| size), probability));
     let (low, high) = (smallest / 10.0, largest * 10.0);

@@ -1,6 +1,6 @@
 //! What a survey's files hold, whatever their format.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt::Display;
 use std::path::PathBuf;
 
@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::half_space::HalfSpace;
 use super::reciprocals::Fit;
 use super::{Reading, Survey};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
+use crate::log::Log;
 
 /// Electrodes closer than this, in metres, are in one place.
 pub const TOUCHING: f64 = 1e-6;
@@ -25,7 +26,12 @@ pub struct Recording {
     pub checksums: BTreeMap<String, String>,
     /// What the run should say about how the files were read.
     pub notes: Vec<String>,
+    /// What may have been read otherwise than it was meant.
+    pub warnings: Vec<String>,
     pub survey: Survey,
+    /// The quantity and the unit of induced polarisation, as the file names them.
+    pub polarisation: Option<String>,
+    pub dropped: Vec<Dropped>,
     /// Which electrodes stand on the ground, where the format says so.
     pub on_surface: Option<Vec<bool>>,
     /// Points on the ground, where the file gives some besides the electrodes.
@@ -38,6 +44,20 @@ pub struct Recording {
     pub(super) entries: Vec<Entry>,
     /// The error model of reciprocals that have since been merged.
     pub(super) merged_fit: Option<Fit>,
+    /// Each position of the file's own that a table has replaced, and its row there.
+    pub(super) replaced: Vec<(DVec3, u32)>,
+    /// Whether the file states apparent resistivities beside its resistances, and none is negative.
+    pub(super) states_positive: bool,
+    /// The labels of the readings that `survey.filter.exclude` lists.
+    pub(super) excluded: HashSet<[u32; 4]>,
+}
+
+/// The readings that a filter took out for one reason.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Dropped {
+    /// Words that follow "a reading with".
+    pub reason: String,
+    pub readings: Vec<(Reading, Entry)>,
 }
 
 /// A line in one of [`Recording::files`].
@@ -59,6 +79,7 @@ pub struct Entry {
     pub place: Place,
     pub value: Value,
     pub deviation: Option<Deviation>,
+    pub polarisation: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -89,6 +110,7 @@ pub enum Flaw {
     NoFactor,
     ShortedDipole,
     SharedPlace,
+    JoinedElectrodes,
 }
 
 impl Flaw {
@@ -101,6 +123,7 @@ impl Flaw {
             Self::NoFactor => "an apparent resistivity but no geometric factor to make it a resistance",
             Self::ShortedDipole => "one electrode at both ends of a dipole",
             Self::SharedPlace => "a current and a potential electrode in one place",
+            Self::JoinedElectrodes => "several electrodes joined as one",
         }
     }
 }
@@ -141,6 +164,12 @@ fn wiring_flaw(reading: Reading, electrodes: &[DVec3]) -> Option<Flaw> {
 }
 
 impl Recording {
+    /// Says its notes and its warnings, each after `prefix`.
+    pub fn tell(&self, log: &Log, prefix: &str) {
+        self.notes.iter().for_each(|note| log.line(format!("{prefix}{note}")));
+        self.warnings.iter().for_each(|warning| log.warning(format!("{prefix}{warning}")));
+    }
+
     pub fn reading_error(&self, reading: usize, message: impl Display) -> Error {
         self.error_at(self.entries[reading].place, message)
     }
@@ -166,13 +195,43 @@ impl Recording {
     /// Where the first few of `readings` stand, as in "line 7, 9, …".
     pub fn lines_of(&self, readings: &[usize]) -> String {
         let one_file = self.entries.iter().all(|entry| entry.place.file == 0);
-        let line = |&reading: &usize| match self.entries[reading].place {
-            Place { line, .. } if one_file => line.to_string(),
-            Place { file, line } => format!("{}:{line}", self.files[file].file_name().unwrap_or_default().display()),
-        };
+        let line = |&reading: &usize| self.line_of(self.entries[reading].place, one_file);
         let lines: Vec<String> = readings.iter().take(LINES_SHOWN).map(line).collect();
         let more = if readings.len() > LINES_SHOWN { ", …" } else { "" };
         format!("{}{}{more}", if one_file { "line " } else { "" }, lines.join(", "))
+    }
+
+    /// The line's number, after its file's name unless all readings are in `one_file`.
+    pub(super) fn line_of(&self, Place { file, line }: Place, one_file: bool) -> String {
+        let name = self.files[file].file_name().unwrap_or_default().display();
+        if one_file { line.to_string() } else { format!("{name}:{line}") }
+    }
+
+    pub fn is_level(&self) -> bool {
+        self.survey.electrodes.iter().all(|at| at.z == self.survey.electrodes[0].z)
+    }
+
+    /// Whether some electrodes stand exactly above others.
+    pub fn has_boreholes(&self) -> bool {
+        let electrodes = &self.survey.electrodes;
+        let sites: HashSet<[u64; 2]> = electrodes.iter().map(|at| [at.x.to_bits(), at.y.to_bits()]).collect();
+        sites.len() < electrodes.len() && !self.is_level()
+    }
+
+    /// Moves each electrode up or down to its elevation. Apparent resistivities were those of the old positions.
+    pub fn drape(&mut self, elevations: &[f64]) -> Result<()> {
+        let cure = "would put a borehole's electrodes in one place; remove it, and give their elevations";
+        require(!self.has_boreholes(), "survey.drape", cure)?;
+        self.fix_resistances(&vec![0.0; elevations.len()]);
+        self.survey.electrodes.iter_mut().zip(elevations).for_each(|(at, &z)| at.z = z);
+        self.notes.push("survey.drape: each electrode is put on the ground above or below it".into());
+        Ok(())
+    }
+
+    /// Each reading's induced polarisation, if the file gives one for any.
+    pub fn polarisations(&self) -> Option<Vec<f64>> {
+        let has_any = self.entries.iter().any(|entry| entry.polarisation.is_some());
+        has_any.then(|| self.entries.iter().map(|entry| entry.polarisation.unwrap_or(f64::NAN)).collect())
     }
 
     /// Whether the resistances depend on where the ground is, as those from apparent resistivities do.

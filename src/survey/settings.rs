@@ -6,8 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::lines::{self, Line};
-use super::{ErrorModel, Filter, Paths, Times, series};
-use crate::error::{Result, require};
+use super::{ErrorModel, Filter, Paths, Sign, Times, series};
+use crate::error::{Result, require, require_positive};
 
 /// The data. Of these keys, a physics other than `dc` takes only `data` and `error`.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -25,6 +25,20 @@ pub struct Settings {
     pub difference: Option<bool>,
     /// A table of positions, where the data file has none or wrong ones.
     pub electrodes: Option<PathBuf>,
+    /// In place of `electrodes`, for a file without positions: they stand this far apart on a level line, by number.
+    pub spacing: Option<f64>,
+    /// 0 or 1: the number that the readings give the first electrode. With 0, a remote is −1.
+    ///
+    /// Default: 1, and a file that seems to be [numbered from 0](formats.md#numbering) is pointed out
+    pub first_electrode: Option<u32>,
+    /// Moves each electrode up or down onto the ground of `mesh.surface` or `mesh.file`.
+    ///
+    /// Default: `false`, with a warning where that buries a level layout
+    pub drape: Option<bool>,
+    /// The [sign](data-quality.md#signs) that each value gets.
+    ///
+    /// Default: `"stated"`, and signs that seem wrong are pointed out
+    pub sign: Option<Sign>,
     /// In place of `data`: several files that make [one survey](formats.md#several-lines).
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lines: Vec<Line>,
@@ -46,6 +60,14 @@ impl Settings {
             require(self.electrodes.is_none(), "survey.electrodes", "goes with survey.data; give each line its own")?;
         }
         require(self.data != Some(Paths::List(Vec::new())), "survey.data", "is empty; list the surveys' files")?;
+        self.spacing.iter().try_for_each(|&spacing| require_positive(spacing, "survey.spacing"))?;
+        let is_placed = self.spacing.is_some() && self.electrodes.is_some();
+        require(!is_placed, "survey.spacing", "replaces survey.electrodes; keep one of the two")?;
+        require(
+            self.first_electrode.is_none_or(|first| first <= 1),
+            "survey.first_electrode",
+            "is over 1; give 0 or 1",
+        )?;
         self.times.iter().try_for_each(Times::validate)?;
         self.lines.iter().enumerate().try_for_each(|(index, line)| line.validate(&lines::key(index)))?;
         self.error.map_or(Ok(()), |error| error.validate("survey.error"))?;
@@ -60,6 +82,7 @@ impl Settings {
             None => Vec::new(),
         };
         paths.extend(self.electrodes.as_mut().map(|path| ("survey.electrodes".to_owned(), path)));
+        paths.extend(self.filter.exclude.as_mut().map(|path| ("survey.filter.exclude".to_owned(), path)));
         for (key, line) in (0..).map(lines::key).zip(&mut self.lines) {
             paths.push((format!("{key}.data"), &mut line.data));
             paths.extend(line.electrodes.as_mut().map(|path| (format!("{key}.electrodes"), path)));

@@ -41,7 +41,8 @@ fn dipole_dipole(mut measure: impl FnMut([u32; 4], f64) -> f64) -> Vec<String> {
 
 fn doubts_of(recording: &Recording) -> Vec<String> {
     let data = recording.data(&DEPTHS, Some(ErrorModel { relative: 0.02, absolute: 0.0 })).unwrap();
-    doubts::report(recording, &HalfSpace { electrodes: &recording.survey.electrodes, depths: &DEPTHS }, &data)
+    let ground = HalfSpace { electrodes: &recording.survey.electrodes, depths: &DEPTHS };
+    doubts::find(recording, &ground, &data).into_iter().map(|doubt| doubt.summary).collect()
 }
 
 #[test]
@@ -146,4 +147,15 @@ fn lines_make_one_survey_and_share_their_crossing() {
 
     let stretched = filtered(&config.replace("22]", "25]"), &files).unwrap_err().to_string();
     assert!(stretched.starts_with("survey.lines[1].end: is 6.00 m from start"), "{stretched}");
+}
+
+#[test]
+fn signs_are_blamed_only_where_no_one_electrode_explains_them() {
+    let cure = |rows: Vec<String>| on_a_line(&rows, "").unwrap().0.sign_fault(&DEPTHS).map(|fault| fault.cure);
+    assert_eq!(cure(dipole_dipole(|_, exact| exact)), None);
+    assert_eq!(cure(dipole_dipole(|_, exact| exact.abs())), Some(Sign::Geometric));
+    assert_eq!(cure(dipole_dipole(|_, exact| -exact)), Some(Sign::Reversed));
+    // All resistances are positive, and those of electrode 7 against their factors.
+    let wenner = |a: u32| if (a..a + 4).contains(&7) { [a, a + 3, a + 2, a + 1] } else { [a, a + 3, a + 1, a + 2] };
+    assert_eq!(cure((1..=13).map(wenner).map(|[a, b, m, n]| format!("{a} {b} {m} {n} 16")).collect()), None);
 }

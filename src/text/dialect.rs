@@ -37,7 +37,9 @@ impl Dialect {
                 semicolons += 1;
             } else if line.contains(',') {
                 // Only a row of several fields, each with one inner comma at most, shows a decimal comma.
-                let inner = |field: &str| field.matches(',').count() <= 1 && field.trim_matches(',') == field;
+                let inner = |field: &str| {
+                    (field.matches(',').count() <= 1 && field.trim_matches(',') == field) || is_date(field)
+                };
                 match (line.split_whitespace().all(inner), line.split_whitespace().count()) {
                     (true, 2..) => decimal += 1,
                     (true, _) if !line.contains('.') => {}
@@ -57,6 +59,10 @@ impl Dialect {
     pub fn of_table<'a>(delimiter: Option<char>, lines: impl Iterator<Item = &'a str>) -> Self {
         let points = lines.take(SAMPLE).any(|line| !line.starts_with('#') && has_decimal_point(line));
         Self { delimiter, decimal_comma: !points, style: if delimiter.is_some() { Style::Cells } else { Style::Plain } }
+    }
+
+    pub fn has_cells(self) -> bool {
+        self.style == Style::Cells
     }
 
     pub fn free(self) -> Self {
@@ -115,6 +121,11 @@ pub fn cells(line: &str, delimiter: Option<char>) -> Vec<&str> {
     };
     cells.iter_mut().for_each(|cell| *cell = cell.trim().trim_matches('"').trim());
     cells
+}
+
+/// As in 2018,11,10, which is what replacing all points by commas leaves.
+fn is_date(field: &str) -> bool {
+    [[4, 2, 2], [2, 2, 4]].iter().any(|lengths| field.split(',').map(str::len).eq(*lengths)) && !field.contains('.')
 }
 
 /// The points in a date or a file's name do not count.

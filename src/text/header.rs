@@ -16,6 +16,10 @@ pub const LENGTHS: &[(&str, f64)] = &[("m", 1.0), ("cm", 0.01), ("mm", 1e-3), ("
 /// Units that may follow a name after an underscore, as in `current_mA`.
 const SUFFIXES: [&str; 8] = ["ohm", "ohms", "ohmm", "mv", "ma", "ft", "pct", "percent"];
 
+/// Units that would change a number, if a remark names them.
+const UNITS: [&str; 16] =
+    ["ft", "feet", "foot", "cm", "mm", "km", "mohm", "kohm", "mv", "uv", "ma", "ua", "%", "percent", "pct", "ohmft"];
+
 #[derive(Clone)]
 pub struct Header<'a> {
     source: &'a Source,
@@ -62,6 +66,26 @@ impl<'a> Header<'a> {
         let unstated =
             self.titles.iter_mut().zip(units).filter(|(title, unit)| !title.states_unit && !plain(unit).is_empty());
         unstated.for_each(|(title, unit)| title.unit = plain(unit));
+    }
+
+    /// Drops the words after the names of `width` columns, unless they name a unit, or start with one of the `aliases`.
+    pub fn drop_remark(&mut self, width: usize, aliases: &[Alias]) {
+        let Some(remark @ [first, ..]) = self.titles.get(width..) else { return };
+        let is_unit = |title: &Title| [&title.name, &title.unit].iter().any(|word| UNITS.contains(&word.as_str()));
+        if aliases.iter().all(|(name, ..)| *name != first.name) && !remark.iter().any(is_unit) {
+            self.truncate(width);
+        }
+    }
+
+    pub fn truncate(&mut self, width: usize) {
+        self.titles.truncate(width);
+    }
+
+    /// Lets the column that is named `other` stand for `name`, and gives its title.
+    pub fn rename(&mut self, other: &str, name: &str) -> Option<&str> {
+        let title = self.titles.iter_mut().find(|title| title.name == other)?;
+        title.name = name.into();
+        Some(&title.written)
     }
 
     pub fn width(&self) -> usize {

@@ -2,7 +2,9 @@
 
 mod decode;
 mod dialect;
+pub mod foreign;
 mod header;
+mod records;
 mod rows;
 mod table;
 
@@ -20,6 +22,9 @@ pub use table::Table;
 
 use crate::error::{Error, Result};
 use crate::units::MEBIBYTE;
+
+/// Of a path. Results store their inputs' paths as text, and HDF5 takes no others.
+pub const NOT_UTF8: &str = "is not UTF-8; rename the folder or the file, with plain letters";
 
 /// SHA-256, in hexadecimal.
 pub fn checksum(bytes: &[u8]) -> String {
@@ -61,7 +66,8 @@ impl Source {
     }
 
     pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let text = decode::decode(bytes).map_err(|message| Error::file(path, message))?;
+        let named = || foreign::refusal(path, bytes).filter(|_| bytes.contains(&0));
+        let text = decode::decode(bytes).map_err(|fault| Error::file(path, named().unwrap_or(fault.into())))?;
         let checksum = checksum(bytes);
         Ok(Self { path: path.to_owned(), text, checksum })
     }

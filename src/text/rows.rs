@@ -1,13 +1,12 @@
 //! A cursor over a file's rows, whose errors carry the file and the line.
 
 use std::fmt::Display;
-use std::iter::Enumerate;
-use std::str::Lines;
 
 use glam::DVec3;
 
 use super::Source;
 use super::dialect::Dialect;
+use super::records::Records;
 use crate::error::{Error, Result};
 
 /// Skips blank lines, and takes `#` as the start of a comment.
@@ -15,7 +14,7 @@ use crate::error::{Error, Result};
 pub struct Rows<'a> {
     source: &'a Source,
     dialect: Dialect,
-    lines: Enumerate<Lines<'a>>,
+    records: Records<'a>,
 }
 
 pub struct Row<'a> {
@@ -35,15 +34,15 @@ impl<'a> Iterator for Rows<'a> {
 
     fn next(&mut self) -> Option<Row<'a>> {
         let mut comments = Vec::new();
-        for (index, line) in self.lines.by_ref() {
-            let (content, comment) = self.dialect.part(line);
+        for (line, text) in self.records.by_ref() {
+            let (content, comment) = self.dialect.part(text);
             let fields = self.dialect.split(content);
             if !fields.is_empty() {
                 let Self { source, dialect, .. } = *self;
-                return Some(Row { source, dialect, line: index + 1, text: line, fields, comments });
+                return Some(Row { source, dialect, line, text, fields, comments });
             }
             if !comment.is_empty() {
-                comments.push((index + 1, comment));
+                comments.push((line, comment));
             }
         }
         None
@@ -52,14 +51,14 @@ impl<'a> Iterator for Rows<'a> {
 
 impl<'a> Rows<'a> {
     pub(super) fn new(source: &'a Source) -> Self {
-        Self { source, dialect: Dialect::of(&source.text), lines: source.text.lines().enumerate() }
+        Self { source, dialect: Dialect::of(&source.text), records: Records::new(&source.text, false) }
     }
 
-    /// The rows of a table whose header is on `line`.
-    pub(super) fn below(source: &'a Source, line: usize, delimiter: Option<char>) -> Self {
-        let mut lines = source.text.lines().enumerate();
-        lines.nth(line - 1);
-        Self { source, dialect: Dialect::of_table(delimiter, lines.clone().map(|(_, line)| line)), lines }
+    /// The rows of a table, from the `records` under its header.
+    pub(super) fn below(source: &'a Source, mut records: Records<'a>, delimiter: Option<char>) -> Self {
+        let dialect = Dialect::of_table(delimiter, records.clone().map(|(_, text)| text));
+        records.quoted = dialect.has_cells();
+        Self { source, dialect, records }
     }
 
     /// Splits as Fortran programs do: at blanks and at commas, also within one row.
@@ -128,7 +127,31 @@ impl<'a> Row<'a> {
 
     /// Whether the row is one number, which words may follow.
     pub fn is_lone_number(&self) -> bool {
-        self.is_number(0) && !self.is_number(1)
+        self.is_number(0) && !self.is_number(1) && self.figures() < 3
+    }
+
+    /// How many numbers, or marks of missing ones, stand before any remark.
+    pub fn figures(&self) -> usize {
+        (0..self.fields.len()).take_while(|&index| self.is_number(index) || self.is_missing(index)).count()
+    }
+
+    /// The share of a number's size that rounding to its written digits may have cost.
+    pub fn rounding(&self, index: usize) -> f64 {
+        let mantissa = self.fields[index].chars().take_while(|c| !c.is_alphabetic());
+        0.5 / mantissa.filter_map(|c| c.to_digit(10)).fold(0.0, |number, digit| 10.0 * number + f64::from(digit))
+    }
+
+    /// Parts columns of fixed width that have run together, where a `sound` row of the same length ends its own.
+    pub fn part_like(&mut self, sound: &Self) {
+        if self.fields.len() >= sound.fields.len() || self.text.trim_end().len() != sound.text.trim_end().len() {
+            return;
+        }
+        let ends = sound.fields.iter().map(|field| field.as_ptr().addr() - sound.text.as_ptr().addr() + field.len());
+        let spans = [0].into_iter().chain(ends.clone()).zip(ends);
+        let fields: Option<Vec<&str>> = spans.map(|(start, end)| Some(self.text.get(start..end)?.trim())).collect();
+        if let Some(fields) = fields.filter(|all| all.iter().all(|field| field.split_whitespace().count() == 1)) {
+            self.fields = fields;
+        }
     }
 
     /// Whether the cell is empty, or holds one of the marks that programs write for a missing number.

@@ -1,5 +1,6 @@
 //! A table under a row of names, wherever in a file that row is.
 
+use super::records::{Records, delimiter};
 use super::{Alias, Header, Row, Rows, Source};
 use crate::error::Result;
 
@@ -12,7 +13,8 @@ const SUMMARIES: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum
 pub struct Table<'a> {
     pub header: Header<'a>,
     pub rows: Rows<'a>,
-    delimited: bool,
+    /// Otherwise blanks separate its fields.
+    pub delimited: bool,
 }
 
 impl<'a> Table<'a> {
@@ -23,15 +25,16 @@ impl<'a> Table<'a> {
 
     /// The table under the first line that names all the `required` columns. That line shows the delimiter.
     pub fn find(source: &'a Source, aliases: &[Alias], required: &[&str]) -> Option<Self> {
-        let mut lines = source.text.lines().zip(1..).take(LONGEST_PREAMBLE);
-        lines.find_map(|(text, line)| {
+        let mut records = Records::new(&source.text, true);
+        (0..LONGEST_PREAMBLE).find_map(|_| {
+            let (line, text) = records.next()?;
             (text.len() <= LONGEST_HEADER && text.contains(char::is_alphabetic)).then_some(())?;
-            let text = text.trim_start_matches(['#', ' ']);
-            let delimiter = ['\t', ';', ',', '|'].into_iter().find(|&delimiter| text.contains(delimiter));
+            let text = &text.trim_start_matches(['#', ' ']).replace('\n', " ");
+            let delimiter = delimiter(text);
             let mut header = Header::new(source, line, text, delimiter, aliases);
             required.iter().all(|name| header.has(name)).then_some(())?;
 
-            let mut rows = Rows::below(source, line, delimiter);
+            let mut rows = Rows::below(source, records.clone(), delimiter);
             if let Some(units) = rows.next_if(|row| delimiter.is_some() && !has_figures(row)) {
                 header.add_units(&units.fields);
             }
@@ -71,6 +74,7 @@ mod tests {
             "name,Current (mA)\nline #1,1.5\n",
             "Survey of 1.2.2024\n\nNAME;current_mA;;\n;;\n\"a;b\";1,5;;\n",
             "name,current,\n-,[mA],\na,1.5,0\n",
+            "name,\"Current\n(mA)\"\n\"dry,\n\n# grass\",1.5\n",
             "# name  I/mA\n  a  1.5 # first\n",
             "the name and current\nof a line\n\tname\tI [A]\n0\t\t0,0015\n",
         ] {

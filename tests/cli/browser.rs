@@ -74,6 +74,15 @@ fn the_other_commands_draw_theirs() {
 }
 
 #[test]
+fn the_pointer_gets_a_readings_line_and_its_error_in_percent() {
+    let site = Site::stored("2");
+    site.ok(1, "check line.toml --out check --set survey.error={relative=0.05}");
+    let script = r#"const { customdata, text } = plotOf("Errors")._fullData[0]; return [customdata[0], text[0]];"#;
+    let seen = drive(&site, "check/check.html", script);
+    assert!((seen[0].as_f64().unwrap() - 5.0).abs() < 1e-9 && seen[1].as_str().unwrap().starts_with("Line "), "{seen}");
+}
+
+#[test]
 fn a_volume_is_cut_at_true_scale_and_a_click_gives_the_stored_values() {
     let site = Site::new();
     let name = "</script><b>$a$";

@@ -137,6 +137,17 @@ fn monitoring_equals_one_run_and_a_bad_file_loses_nothing() {
 }
 
 #[test]
+fn a_resumed_series_keeps_the_warnings_of_its_earlier_steps() {
+    let site = site(&[0, 1], "");
+    let run = "invert site.toml --resume --set survey.error.relative=0.001 --set method.max_iterations=2";
+    site.ok(1, &format!("{run} --out whole"));
+    site.ok(1, &format!("{run} --out parts --set survey.data=['data/simulated-0000.ohm']"));
+    site.ok(1, &format!("{run} --out parts"));
+    let [whole, parts] = ["whole", "parts"].map(|out| site.summary(out)["warnings"].to_string());
+    assert!(whole.contains("step 0: ") && whole == parts, "{whole}\n{parts}");
+}
+
+#[test]
 fn a_series_may_only_grow_and_starts_afresh_on_request() {
     let site = site(&[0, 1, 2], "");
     let run = "invert site.toml --out run --resume";

@@ -5,6 +5,8 @@ mod browser;
 mod chains;
 mod commands;
 mod faults;
+mod field_files;
+mod folders;
 mod geometry;
 mod geostatistical;
 mod harness;

@@ -98,4 +98,12 @@ fn jobs_that_run_out_of_time_requeue_themselves_and_give_the_unbroken_answer() {
     let outcome = cluster.run("srun", &format!("--mpi=none --ntasks=2 {OHMEN} invert line.toml --out lost"), &[]);
     assert!(outcome.status != 0 && outcome.stderr.contains("srun --mpi=pmix"), "{}", outcome.stderr);
     assert!(fs::metadata(site.path("lost")).is_err());
+
+    // In the shell of `srun --pty`, only the first task has a terminal, and a command runs once.
+    site.write("typed", &format!("[ -t 0 ] && '{OHMEN}' mesh line.toml --out typed-mesh\ntrue\n"));
+    for pmi in ["none", "pmix"] {
+        site.write("login", &format!("exec script -qec 'srun --mpi={pmi} --ntasks=2 --pty sh typed' /dev/null\n"));
+        let outcome = cluster.run("sh", "login", &[]);
+        assert!(fs::remove_dir_all(site.path("typed-mesh")).is_ok(), "{pmi}: {}", outcome.stdout);
+    }
 }

@@ -3,9 +3,9 @@ use std::f64::consts::{LN_10, TAU};
 use glam::DVec3;
 
 use super::*;
-use crate::mesh::build::{Fineness, build};
+use crate::mesh::build::{Fineness, Plan};
 use crate::mesh::regular::bricks;
-use crate::mesh::{Domain, Layout, Line, Mesh, Split, Terrain};
+use crate::mesh::{Domain, Layout, Line, Mesh, Region, Split, Terrain};
 use crate::numeric::dot;
 use crate::parallel::Ranks;
 use crate::petsc::{Algorithm, Petsc};
@@ -49,14 +49,16 @@ fn direct<'a>(petsc: &'a Petsc, ranks: &'a Ranks) -> Solvers<'a> {
     Solvers { petsc, algorithm: None, group: ranks, team: ranks }
 }
 
-fn plain(refinement: f64) -> Fineness {
-    Fineness { refinement, has_interfaces: false }
+fn build(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, refinement: f64) -> Mesh {
+    Plan::new(dimension, layout, terrain, region, Fineness { refinement, has_interfaces: false })
+        .build(terrain)
+        .unwrap()
 }
 
 fn built_mesh(dimension: usize, positions: &[DVec3], refinement: f64) -> Mesh {
     let layout = Layout::of(positions);
     let region = Domain::default().resolve(dimension, (layout.core, f64::INFINITY), [0.0; 2]).unwrap();
-    build(dimension, &layout, &Terrain::level(0.0), region, plain(refinement)).unwrap()
+    build(dimension, &layout, &Terrain::level(0.0), region, refinement)
 }
 
 fn default_mesh(survey: &Survey) -> Mesh {
@@ -268,7 +270,7 @@ fn a_section_matches_the_closed_form_on_a_ridge() {
         let ridge = Terrain::through([-1e3, 0.0, 1e3].map(|x: f64| DVec3::new(x, 0.0, -x.abs())));
         let layout = Layout::of(&survey.electrodes);
         let region = Domain::default().resolve(2, (layout.core, f64::INFINITY), [-6.0, 0.0]).unwrap();
-        let ground = ground(build(2, &layout, &ridge, region, plain(1.0)).unwrap(), &survey);
+        let ground = ground(build(2, &layout, &ridge, region, 1.0), &survey);
         let images = |source: DVec3, at: DVec3| (at.distance(source).recip() + at.distance(-source).recip()) / TAU;
         let found = Dc::new(direct(&petsc, world), &ground, &survey).unwrap().predict(&model(&ground.mesh, |_| 1.0));
         let error = rms_relative_error(&found.unwrap(), &exact(&survey, images));
@@ -284,7 +286,7 @@ fn a_later_survey_of_a_long_slope_may_use_other_pairs() {
         let slope = Terrain::through([-1e4, 1e4].map(|x: f64| DVec3::new(x, 0.0, -0.1 * x)));
         let layout = Layout::of(&surveys[0].electrodes);
         let region = Domain::default().resolve(2, (layout.core, f64::INFINITY), [-6.0, 0.0]).unwrap();
-        let ground = ground(build(2, &layout, &slope, region, plain(0.5)).unwrap(), &surveys[0]);
+        let ground = ground(build(2, &layout, &slope, region, 0.5), &surveys[0]);
         for survey in &surveys {
             let found = Dc::new(direct(&petsc, world), &ground, survey).unwrap().predict(&model(&ground.mesh, |_| 1.0));
             let half_space = exact(survey, |source: DVec3, at: DVec3| at.distance(source).recip() / TAU);

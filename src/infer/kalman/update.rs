@@ -70,8 +70,8 @@ impl Filter<'_> {
             let moved = self.search(posterior, &mut here, &weighted, &proposal);
             let error =
                 (ColRef::from_slice(&weighted.residuals(&here.predicted)) - &proposal.residuals).squared_norm_l2();
-            let outliers = stated.weighted(true).robust(settings.robust, &here.predicted).outliers();
-            let settled = error <= LINEAR * here.predicted.len() as f64 && outliers == weighted.outliers();
+            let outliers = stated.weighted(true).robust(settings.robust, &here.predicted).outliers().len();
+            let settled = error <= LINEAR * here.predicted.len() as f64 && outliers == weighted.outliers().len();
             if settled || !moved || count == settings.linearisations {
                 break (proposal, settled);
             }
@@ -92,7 +92,7 @@ impl Filter<'_> {
         let weighted = stated.weighted(false).robust(settings.robust, &here.predicted);
         let figures = [
             ("misfit", weighted.misfit(&here.predicted)),
-            ("outliers", weighted.outliers() as f64),
+            ("outliers", weighted.outliers().len() as f64),
             ("drift", self.rate.sqrt()),
             ("information", proposal.information),
             ("rank", self.covariance.variances.len() as f64),

@@ -87,9 +87,9 @@ impl Weighted<'_> {
     }
 
     /// Readings with under half the usual weight.
-    pub fn outliers(&self) -> usize {
+    pub fn outliers(&self) -> Vec<usize> {
         let usual = median(self.roots.iter().copied());
-        self.roots.iter().filter(|&&root| 2.0 * root * root < usual * usual).count()
+        (0..self.roots.len()).filter(|&index| 2.0 * self.roots[index].powi(2) < usual * usual).collect()
     }
 }
 

@@ -213,7 +213,7 @@ impl Method for Smooth<'_> {
         let misfit = require_finite(raw.misfit(&self.predicted))?;
         let mut figures = vec![("weight", self.weight)];
         if self.robust {
-            figures.extend([("outliers", raw.outliers() as f64), ("robust_wrms", misfit)]);
+            figures.extend([("outliers", raw.outliers().len() as f64), ("robust_wrms", misfit)]);
         }
         Ok(Status {
             converged: settled && misfit <= 1.0 + FITTED,

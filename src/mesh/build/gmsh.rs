@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Write};
-use std::process::{Command, Stdio};
-use std::{env, fs};
+use std::process::Command;
+use std::{env, fs, io};
 
 use super::Plan;
 use crate::error::{Error, Result};
@@ -11,6 +11,13 @@ use crate::mesh::{Mesh, formats};
 
 /// A Gmsh that links MPI would take these for an invitation to join our job.
 const LAUNCHER_VARIABLES: [&str; 5] = ["OMPI_", "PMIX_", "PMI_", "SLURM_", "PETSC_OPTIONS"];
+
+/// Runs a program, and ends it and removes the folder `$1` if the standard input closes first, or on a signal.
+const MINDER: &str = r#"folder=$1; shift; exec 3<&0
+"$@" < /dev/null & program=$!
+trap 'kill $program; rm -rf "$folder"; exit 1' HUP INT TERM
+{ read -r _ <&3; kill $$; } > /dev/null 2>&1 & watcher=$!
+wait $program; status=$?; kill $watcher; exit $status"#;
 
 pub fn mesh(plan: &Plan) -> Result<Mesh> {
     let folder = tempfile::tempdir().map_err(|cause| Error::writing(&env::temp_dir(), cause))?;
@@ -21,21 +28,25 @@ pub fn mesh(plan: &Plan) -> Result<Mesh> {
 
     let inherited = env::vars_os()
         .filter(|(name, _)| !LAUNCHER_VARIABLES.iter().any(|start| name.to_string_lossy().starts_with(start)));
-    let run = Command::new("gmsh")
-        .args(["-3", "-format", "msh22", "-nt", "1", "-v", "2", "-o"])
+    let mut command = Command::new("/bin/sh");
+    command
+        .args(["-c", MINDER, "sh"])
+        .arg(folder.path())
+        .args(["gmsh", "-3", "-format", "msh22", "-nt", "1", "-v", "2", "-o"])
         .args([&output, &geometry])
         .env_clear()
         .envs(inherited)
         // A user's own Gmsh preferences must not change the mesh.
-        .env("GMSH_HOME", folder.path())
-        .stdin(Stdio::null())
-        .output()
-        .map_err(|cause| {
-            Error::Failed(format!(
-                "cannot run gmsh to build the mesh: {cause}; \
-            install Gmsh, or run `ohmen mesh` where it is and set mesh.file"
-            ))
-        })?;
+        .env("GMSH_HOME", folder.path());
+    let missing = |cause: &dyn fmt::Display| {
+        let cure = "install Gmsh, or run `ohmen mesh` where it is and set mesh.file";
+        Error::Failed(format!("cannot run gmsh to build the mesh: {cause}; {cure}"))
+    };
+    // The other end of the pipe closes when this process ends, however it ends.
+    let run = io::pipe().and_then(|(input, _held)| command.stdin(input).output()).map_err(|cause| missing(&cause))?;
+    if let Some(126 | 127) = run.status.code() {
+        return Err(missing(&"it is not on the PATH, or cannot be started"));
+    }
     let failed = |cause: &str| {
         Error::Failed(format!(
             "Gmsh could not mesh the ground ({cause}); try another mesh.refinement, or set mesh.file"

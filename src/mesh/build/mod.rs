@@ -1,5 +1,6 @@
 //! Builds a graded mesh around the electrodes: under level ground first, and then shifted into the topography.
 
+mod count;
 mod gmsh;
 mod triangles;
 
@@ -41,7 +42,10 @@ pub struct Fineness {
 /// What a mesher is asked for, under level ground with the origin at the survey's centre.
 ///
 /// The size of a cell is the least that any electrode, or the region, allows it.
-struct Plan {
+pub struct Plan {
+    dimension: usize,
+    /// In the survey's coordinates.
+    origin: DVec3,
     /// Each electrode's node, and the size of the cells that touch it.
     electrodes: Vec<(DVec3, f64)>,
     growth: [f64; 2],
@@ -51,29 +55,9 @@ struct Plan {
     reach: f64,
 }
 
-/// Meshes the ground below `terrain`, with triangles or tetrahedra. No electrode lies above it.
-pub fn build(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, fineness: Fineness) -> Result<Mesh> {
-    let origin = layout.core.centre().with_z(0.0);
-    let plan = Plan::new(dimension, layout, terrain, region, fineness);
-    let mut mesh = if dimension == 2 { triangles::mesh(&plan)? } else { gmsh::mesh(&plan)? };
-
-    let is_electrode =
-        |node: DVec3| plan.electrodes.iter().any(|&(position, size)| position.distance(node) < 1e-6 * size);
-    let pinned: Vec<bool> = mesh.nodes.iter().map(|&node| node.z == 0.0 || is_electrode(node)).collect();
-    mesh.nodes.iter_mut().for_each(|node| *node += origin);
-    let elevations: Vec<f64> = mesh.nodes.iter().map(|&node| node.z + terrain.elevation(node)).collect();
-    mesh.nodes = mesh.shifted(&elevations, &pinned).map(Into::into).ok_or_else(|| {
-        Error::setting(
-            "mesh.surface",
-            "the ground is too rough to mesh; \
-            check the elevations for a spike, raise mesh.refinement, or give a mesh.file",
-        )
-    })?;
-    Ok(mesh)
-}
-
 impl Plan {
-    fn new(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, fineness: Fineness) -> Self {
+    /// For triangles or tetrahedra below `terrain`. No electrode lies above it.
+    pub fn new(dimension: usize, layout: &Layout, terrain: &Terrain, region: Region, fineness: Fineness) -> Self {
         let Fineness { refinement, has_interfaces } = fineness;
         let grading = match dimension {
             2 => SECTION,
@@ -113,15 +97,39 @@ impl Plan {
             region_size: (extent / grading.region_parts).powf(1.0 / dimension as f64) / refinement,
             reach: (REACH * core).max(4.0 * farthest(&mut nodes().chain([region.low, region.high]))),
             electrodes,
+            dimension,
+            origin,
         }
     }
 
+    pub fn build(&self, terrain: &Terrain) -> Result<Mesh> {
+        let mut mesh = if self.dimension == 2 { triangles::mesh(self)? } else { gmsh::mesh(self)? };
+        let is_electrode =
+            |node: DVec3| self.electrodes.iter().any(|&(position, size)| position.distance(node) < 1e-6 * size);
+        let pinned: Vec<bool> = mesh.nodes.iter().map(|&node| node.z == 0.0 || is_electrode(node)).collect();
+        mesh.nodes.iter_mut().for_each(|node| *node += self.origin);
+        let elevations: Vec<f64> = mesh.nodes.iter().map(|&node| node.z + terrain.elevation(node)).collect();
+        mesh.nodes = mesh.shifted(&elevations, &pinned).map(Into::into).ok_or_else(|| {
+            Error::setting(
+                "mesh.surface",
+                "the ground is too rough to mesh; \
+                check the elevations for a spike, raise mesh.refinement, or give a mesh.file",
+            )
+        })?;
+        Ok(mesh)
+    }
+
     fn size_at(&self, point: DVec3) -> f64 {
-        let allowed = self.electrodes.iter().map(|&(position, size)| {
-            let ([near, far], distance) = (self.ramps(size), position.distance(point));
-            (near + self.growth[0] * distance).max(far + self.growth[1] * distance)
-        });
-        allowed.fold(self.region_size + self.growth[1] * self.region.distance(point), f64::min)
+        self.electrodes.iter().map(|&electrode| self.allowed_by(electrode, point)).fold(self.of_region(point), f64::min)
+    }
+
+    fn allowed_by(&self, (position, size): (DVec3, f64), point: DVec3) -> f64 {
+        let ([near, far], distance) = (self.ramps(size), position.distance(point));
+        (near + self.growth[0] * distance).max(far + self.growth[1] * distance)
+    }
+
+    fn of_region(&self, point: DVec3) -> f64 {
+        self.region_size + self.growth[1] * self.region.distance(point)
     }
 
     /// Where the two rates of growth start, at an electrode of this `size`.
@@ -149,15 +157,13 @@ mod tests {
                 spots.iter().copied().chain((1..4).map(|depth| spots[3] - DVec3::Z * f64::from(depth))).collect();
             let layout = Layout::of(&electrodes);
             let region = Domain::default().resolve(dimension, (layout.core, f64::INFINITY), [898.0, 902.0]).unwrap();
-            let mesh = build(
-                dimension,
-                &layout,
-                &Terrain::through(spots.clone()),
-                region,
-                Fineness { refinement: 0.7, has_interfaces: true },
-            )
-            .unwrap();
+            let (terrain, fineness) =
+                (Terrain::through(spots.clone()), Fineness { refinement: 0.7, has_interfaces: true });
+            let plan = Plan::new(dimension, &layout, &terrain, region, fineness);
+            let mesh = plan.build(&terrain).unwrap();
 
+            let foretold = plan.tetrahedra().map(|count| count / mesh.cell_count() as f64);
+            assert!(foretold.map_or(dimension == 2, |ratio| (0.7..1.3).contains(&ratio)), "{foretold:?}");
             assert!(mesh.cells().all(|cell| mesh.simplex(cell).volume() > 0.0));
             assert!(electrodes.iter().all(|electrode| mesh.nodes.iter().any(|node| node.distance(*electrode) < 1e-8)));
             let boundary = Boundary::of(&mesh);

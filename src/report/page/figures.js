@@ -93,7 +93,7 @@ class Frame {
 
   async draw({ title, caption, data, layout }) {
     const scale = layout.meta?.scale;
-    const traces = data.map((trace) => ({ ...trace, name: plain(trace.name ?? "") }));
+    const traces = data.map((trace) => ({ ...trace, name: plain(trace.name ?? ""), text: trace.text?.map?.(plain) ?? trace.text }));
     const showlegend = traces.some((trace) => trace.name && trace.showlegend !== false);
     const axes = ["xaxis", "yaxis"].map((name) => {
       const { title, ...axis } = structuredClone(layout[name]);

@@ -30,6 +30,7 @@ const LARGEST_TRIAL: f64 = 1024.0 * MEBIBYTE;
 /// Says what an inversion on `ranks` would take, and draws the data and the mesh if there is a folder `out`.
 pub fn check(context: Context, mut config: Config, ranks: usize, out: Option<&Path>) -> Result<()> {
     let Context { world, log } = context;
+    world.on_root(|| out.map_or(Ok(()), |out| folder::spare_files(out, &[PAGE], &mut config)))?;
     start::inherit(world, &mut config)?;
     let mut inputs = Inputs::read(context, config)?;
     let region = inputs.region();
@@ -113,7 +114,10 @@ fn draw(
     out: Option<&Path>,
 ) -> Result<()> {
     let (Context { world, log }, Some(out)) = (context, out) else { return Ok(()) };
-    let survey = inputs.electrodes.as_ref().map(|electrodes| (&electrodes.recording.survey, electrodes.site.line));
+    let survey = inputs
+        .electrodes
+        .as_ref()
+        .map(|electrodes| (&electrodes.recording, electrodes.half_space(), electrodes.site.line));
     world.on_root(|| {
         folder::create(out)?;
         page::write(
@@ -164,5 +168,5 @@ fn describe_data(log: &Log, electrodes: &Electrodes, data: &Data, errors: Option
     let origin = recording.error_origin(half_space.depths, errors);
     log.line(format!("data: apparent resistivity {median} Ωm (90%: {low} to {high})"));
     log.line(format!("errors: {error:.1}% in the median, from {origin}"));
-    doubts::report(recording, &half_space, data).into_iter().for_each(|line| log.say(Level::Doubtful, line));
+    doubts::find(recording, &half_space, data).into_iter().for_each(|doubt| log.say(Level::Doubtful, doubt.summary));
 }

@@ -3,16 +3,29 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::log::{Observer, Progress};
 use crate::mesh::Surface;
 use crate::run::Config;
 use crate::run::output::folder;
-use crate::survey::Paths;
+use crate::survey::{Paths, Sign};
 
-/// Each flag, and the config key that it stands for.
-const FLAGS: [(&str, &str); 3] = [
+/// Words of a message that name a config key, and those that name its flag. Of two that overlap, the longer comes first.
+const FLAGS: [(&str, &str); 15] = [
+    ("set survey.filter.drop_unusable = true", "add --drop-unusable"),
+    ("survey.filter.drop_unusable", "--drop-unusable"),
+    ("set survey.drape = true", "add --drape"),
+    ("or false if they are buried", "or --drape=false if they are buried"),
+    ("survey.drape", "--drape"),
+    ("set survey.first_electrode =", "add --first-electrode"),
+    ("survey.first_electrode", "--first-electrode"),
+    ("set survey.sign =", "add --sign"),
+    ("survey.sign", "--sign"),
+    ("set survey.spacing", "give --spacing"),
+    ("survey.spacing", "--spacing"),
+    ("set mesh.dimension =", "add --dimension"),
+    ("mesh.dimension", "--dimension"),
     ("survey.electrodes", "--electrodes"),
     ("mesh.surface", "--surface"),
-    ("set survey.filter.drop_unusable = true", "add --drop-unusable"),
 ];
 
 pub struct Files {
@@ -20,6 +33,11 @@ pub struct Files {
     pub electrodes: Option<PathBuf>,
     /// An elevation, or a topography file.
     pub surface: Option<String>,
+    pub spacing: Option<f64>,
+    pub first_electrode: Option<u32>,
+    pub drape: Option<bool>,
+    pub sign: Option<Sign>,
+    pub dimension: Option<usize>,
     pub drop_unusable: bool,
     pub out: PathBuf,
     pub force: bool,
@@ -33,6 +51,8 @@ impl Files {
             return Err(Error::file(&self.data, "no such file; name one survey, not a glob"));
         }
         config.survey.electrodes = self.electrodes.clone();
+        (config.survey.spacing, config.survey.first_electrode) = (self.spacing, self.first_electrode);
+        (config.survey.drape, config.survey.sign, config.mesh.dimension) = (self.drape, self.sign, self.dimension);
         config.survey.filter.drop_unusable = self.drop_unusable;
         config.mesh.surface = self
             .surface
@@ -63,6 +83,27 @@ impl Files {
             Error::Setting { .. } => Error::file(&self.data, error).to_string(),
             Error::Input(message) => message,
         };
-        Error::Input(FLAGS.iter().fold(message, |message, (key, flag)| message.replace(key, flag)))
+        Error::Input(with_flags(&message))
+    }
+}
+
+fn with_flags(message: &str) -> String {
+    FLAGS.iter().fold(message.to_owned(), |message, (key, flag)| message.replace(key, flag))
+}
+
+/// Passes on what a command says, in terms of the flags.
+pub struct InFlags<'a>(pub &'a dyn Observer);
+
+impl Observer for InFlags<'_> {
+    fn line(&self, text: &str) {
+        self.0.line(&with_flags(text));
+    }
+
+    fn warning(&self, text: &str) {
+        self.0.warning(&with_flags(text));
+    }
+
+    fn progress(&self, progress: Option<Progress>) {
+        self.0.progress(progress);
     }
 }

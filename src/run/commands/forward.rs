@@ -15,11 +15,11 @@ use crate::run::study::Inputs;
 use crate::store::{atomic, vtu};
 use crate::survey::{Data, Times};
 
-/// The names of one survey's files: its table, itself, and its picture. In a series they bear its `number`.
+/// The names of one survey's files: its picture, its table, and itself. In a series they bear its `number`.
 fn names(config: &Config, number: Option<usize>) -> [String; 3] {
     let number = number.map(|number| format!("-{number:04}")).unwrap_or_default();
     let kind = if config.physics.about().has_electrodes { "ohm" } else { "csv" };
-    [format!("predicted{number}.csv"), format!("simulated{number}.{kind}"), format!("model{number}.vtu")]
+    [format!("model{number}.vtu"), format!("predicted{number}.csv"), format!("simulated{number}.{kind}")]
 }
 
 pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
@@ -28,8 +28,9 @@ pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
         Some(Times::List(times)) => (0..).map(Some).zip(times.clone()).collect(),
         _ => vec![(None, 0.0)],
     };
-    let outputs: Vec<String> = surveys.iter().flat_map(|&(number, _)| names(&config, number)).collect();
-    world.on_root(|| folder::spare_inputs(out, &outputs, &mut config))?;
+    world.on_root(|| {
+        surveys.iter().try_for_each(|&(number, _)| folder::spare_files(out, &names(&config, number), &mut config))
+    })?;
     let inputs = Inputs::read(context, config.without_prior_files())?;
     let (config, mut machine) = (&inputs.config, None);
     for &(number, time) in &surveys {
@@ -45,13 +46,13 @@ pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
     }
 
     let more = surveys.len() - 1;
-    let [_, stale, _] = names(config, Some(surveys.len()));
+    let [.., stale] = names(config, Some(surveys.len()));
     if surveys[0].0.is_some() && out.join(&stale).exists() {
         log.warning(format!(
             "{stale} is left from a longer series; remove it and those after it, or a glob will take them"
         ));
     }
-    let [table, simulated, picture] = names(config, surveys[0].0);
+    let [picture, table, simulated] = names(config, surveys[0].0);
     log.line(format!(
         "{table}, {simulated} ({} noise) and {picture} are in {}{}",
         if config.model.iter().any(|model| model.noise.is_some()) { "with" } else { "without" },
@@ -72,11 +73,11 @@ fn simulate(
     let seed = number.map_or(config.seed, |number| seed_of(config.seed, Purpose::Survey, number));
     let noisy = noise.map(|noise| Data::with_noise(&exact, noise.sigmas(&exact, experiment.width()), seed));
     let (measured, sigma) = noisy.as_ref().map_or((&exact, None), |data| (&data.observed, Some(&data.sigma[..])));
-    let [table, simulated, picture] = names(config, number).map(|name| out.join(name));
+    let [picture, table, simulated] = names(config, number).map(|name| out.join(name));
     machine.world.on_root(|| {
         folder::create(out)?;
+        vtu::write(&picture, forward.mesh(), &[("log10_resistivity".into(), &model.log10_resistivity)])?;
         atomic::write(&table, |out| experiment.write_predicted(out, forward, &exact))?;
-        atomic::write(&simulated, |out| experiment.write_survey(out, measured, sigma))?;
-        vtu::write(&picture, forward.mesh(), &[("log10_resistivity".into(), &model.log10_resistivity)])
+        atomic::write(&simulated, |out| experiment.write_survey(out, measured, sigma))
     })
 }

@@ -6,18 +6,20 @@ use std::path::{self, Path};
 
 use super::files::Files;
 use crate::error::{Error, Result};
-use crate::log::Context;
+use crate::log::{Context, Log};
 use crate::mesh::{AXES, Surface, axes};
 use crate::numeric::{median, quantile};
 use crate::run::study::{Electrodes, Experiment};
 use crate::store::atomic;
-use crate::survey::{Data, ErrorModel, doubts};
+use crate::survey::reciprocals::Fit;
+use crate::survey::{self, ErrorModel, Sign, doubts};
+use crate::text::NOT_UTF8;
 use crate::units::figure;
 
 /// For a survey without credible errors: usual for a good field survey.
 const GUESSED_RELATIVE_ERROR: f64 = 0.03;
-/// Reciprocals that agree better than this show how well the instrument repeats, and nothing of the model's own error.
-const CREDIBLE_ERROR: f64 = 0.01;
+/// Reciprocals show nothing of the errors of position and of the model. This share is added for those, in quadrature.
+const MODELLING_ERROR: f64 = 0.02;
 /// The guessed absolute error, as a share of the resistance that a tenth of the readings are under.
 const GUESSED_FLOOR: f64 = 0.03;
 /// The host spans at least this factor to either side of the median.
@@ -26,51 +28,83 @@ const NARROWEST_HOST: f64 = 1.25;
 const BEYOND_APPARENT: f64 = 3.0;
 
 struct Proposal {
-    /// None if the survey's own errors will do.
-    error: Option<ErrorModel>,
+    /// With a comment on it. None if the file's own errors will do.
+    error: Option<(ErrorModel, String)>,
     /// The 5% quantile, the median and the 95% quantile of the apparent resistivity.
     apparent: [f64; 3],
 }
 
 pub fn init(context: Context, files: &Files) -> Result<()> {
-    let mut config = files.config()?;
-    let electrodes = Electrodes::read(context, &mut config, &mut BTreeMap::new())?;
+    let (log, mut config) = (context.log, files.config()?);
+    let mut electrodes = Electrodes::read(context, &mut config, &mut BTreeMap::new())?;
+    if let Some(fault) =
+        electrodes.recording.sign_fault(electrodes.half_space().depths).filter(|_| files.sign.is_none())
+    {
+        log.warning(format!("{}; the config gets {}", fault.words, fault.cure.setting()));
+        electrodes.set_signs(*config.survey.sign.insert(fault.cure));
+    }
     let (recording, ground) = (&electrodes.recording, electrodes.half_space());
     let resistances = recording.resistances(ground.depths)?;
-    let sizes = || resistances.iter().map(|resistance| resistance.abs()).filter(|&size| size > 0.0);
-    let credible = |data: Data| {
-        median(data.sigma.iter().zip(&data.observed).map(|(sigma, value)| sigma / value.abs())) >= CREDIBLE_ERROR
-    };
-    let error = (!recording.states_errors() && !recording.data(ground.depths, None).is_ok_and(credible)).then(|| {
-        ErrorModel { relative: GUESSED_RELATIVE_ERROR, absolute: rounded(GUESSED_FLOOR * quantile(sizes(), 0.1)) }
-    });
     let apparent = doubts::apparent_resistivities(&recording.survey, &ground, &resistances);
     let positive = || apparent.iter().flatten().copied().filter(|&value| value > 0.0);
     if median(positive()).is_nan() {
-        return Err(Error::file(
-            &files.data,
-            "has no positive apparent resistivity; check the electrodes' order, and the values",
-        ));
+        let cure = "check the electrodes' order, the values, and any survey.sign";
+        return Err(Error::file(&files.data, format!("has no positive apparent resistivity; {cure}")));
     }
-    let proposal = Proposal { error, apparent: [0.05, 0.5, 0.95].map(|probability| quantile(positive(), probability)) };
+    let error = propose_error(log, &electrodes, &resistances);
     // What would stop `invert` stops `init`.
-    electrodes.data(context.log, error)?;
+    electrodes.data(log, error.as_ref().map(|&(model, _)| model))?;
+    let proposal = Proposal { error, apparent: [0.05, 0.5, 0.95].map(|probability| quantile(positive(), probability)) };
 
     files.prepare_output(&mut config, |_| false)?;
     atomic::write(&files.out, |out| {
-        write_survey(out, files, &electrodes, &proposal)?;
-        match &config.mesh.surface {
-            Some(Surface::Elevation(elevation)) => writeln!(out, "\n[mesh]\nsurface = {elevation:?}")?,
-            Some(Surface::File(file)) => writeln!(out, "\n[mesh]\nsurface = {}", quoted_path(file, files.folder())?)?,
-            None => {}
+        write_survey(out, files, (&electrodes, &config.survey), &proposal)?;
+        let surface = match &config.mesh.surface {
+            Some(Surface::Elevation(elevation)) => Some(format!("surface = {elevation:?}\n")),
+            Some(Surface::File(file)) => Some(format!("surface = {}\n", quoted_path(file, files.folder())?)),
+            None => None,
+        };
+        let mesh: String =
+            surface.into_iter().chain(files.dimension.map(|count| format!("dimension = {count}\n"))).collect();
+        if !mesh.is_empty() {
+            write!(out, "\n[mesh]\n{mesh}")?;
         }
         write_method(out, &electrodes, &proposal)
     })?;
-    context.log.line(format!("next: ohmen invert {} --out DIR", files.out.display()));
+    log.line(format!("next: ohmen invert {} --out DIR", files.out.display()));
     Ok(())
 }
 
-fn write_survey(out: &mut dyn Write, files: &Files, electrodes: &Electrodes, proposal: &Proposal) -> io::Result<()> {
+/// The file's own errors come first, then its reciprocals, and then a guess.
+fn propose_error(log: &Log, electrodes: &Electrodes, resistances: &[f64]) -> Option<(ErrorModel, String)> {
+    let (recording, depths) = (&electrodes.recording, electrodes.half_space().depths);
+    if recording.states_errors() {
+        let fault = recording.data(depths, None).err()?;
+        log.warning(format!("{fault}, as the config now does"));
+    }
+    let Some(Fit { model, pairs }) = recording.reciprocal_fit(depths) else {
+        let sizes = resistances.iter().map(|resistance| resistance.abs()).filter(|&size| size > 0.0);
+        let guess =
+            ErrorModel { relative: GUESSED_RELATIVE_ERROR, absolute: rounded(GUESSED_FLOOR * quantile(sizes, 0.1)) };
+        return Some((guess, "A guess, which allows for the error of the model too.".into()));
+    };
+    let comment = format!(
+        "{pairs} reciprocal pairs give {:.2}% and {:.1e} Ω; for errors of position and model, {}% is added in quadrature.",
+        100.0 * model.relative,
+        model.absolute,
+        100.0 * MODELLING_ERROR
+    );
+    log.line(format!("errors: {comment}"));
+    let relative = rounded(model.relative.hypot(MODELLING_ERROR)).min(0.99);
+    Some((ErrorModel { relative, absolute: rounded(model.absolute) }, comment))
+}
+
+fn write_survey(
+    out: &mut dyn Write,
+    files: &Files,
+    (electrodes, settings): (&Electrodes, &survey::Settings),
+    proposal: &Proposal,
+) -> io::Result<()> {
     let (survey, path) = (&electrodes.recording.survey, |path: &Path| quoted_path(path, files.folder()));
     writeln!(
         out,
@@ -88,23 +122,29 @@ fn write_survey(out: &mut dyn Write, files: &Files, electrodes: &Electrodes, pro
     if let Some(electrodes) = &files.electrodes {
         writeln!(out, "electrodes = {}", path(electrodes)?)?;
     }
-    let depths = electrodes.half_space().depths;
-    if electrodes.recording.has_own_errors(depths) {
-        writeln!(out, "# Without `error`, errors come from {}.", electrodes.recording.error_origin(depths, None))?;
-    }
-    match proposal.error {
-        Some(ErrorModel { relative, absolute }) => {
-            writeln!(
-                out,
-                "# A guess, which allows for the error of the model too. The spread of the result rests on it."
-            )?;
+    let keys = [
+        settings.spacing.map(|spacing| format!("spacing = {spacing:?}")),
+        settings.first_electrode.map(|first| format!("first_electrode = {first}")),
+        settings.drape.map(|drape| format!("drape = {drape}")),
+        settings.sign.map(Sign::setting),
+    ];
+    keys.iter().flatten().try_for_each(|key| writeln!(out, "{key}"))?;
+    match &proposal.error {
+        Some((ErrorModel { relative, absolute }, comment)) => {
+            writeln!(out, "# {comment}\n# The spread of the result rests on it.")?;
             writeln!(out, "error = {{ relative = {relative:?}, absolute = {absolute:?} }}")?;
         }
-        None => writeln!(out, "# error = {{ relative = 0.03, absolute = 0.001 }}")?,
+        None => writeln!(
+            out,
+            "# Without `error`, errors come from the file.\n# error = {{ relative = 0.03, absolute = 0.001 }}"
+        )?,
     }
     writeln!(out, "\n# No reading is dropped unless a line here asks for it.\n[survey.filter]")?;
     writeln!(out, "{}drop_unusable = true", if files.drop_unusable { "" } else { "# " })?;
-    writeln!(out, "# apparent_resistivity = [0.0, inf]\n# max_reciprocal_error = 0.1\n# dead_electrodes = []")
+    writeln!(
+        out,
+        "# apparent_resistivity = [0.0, inf]\n# max_reciprocal_error = 0.1\n# dead_electrodes = []\n# exclude = \"outliers.csv\""
+    )
 }
 
 fn write_method(out: &mut dyn Write, electrodes: &Electrodes, proposal: &Proposal) -> io::Result<()> {
@@ -148,7 +188,7 @@ fn rounded(value: f64) -> f64 {
 fn quoted_path(path: &Path, folder: &Path) -> io::Result<toml::Value> {
     let (path, folder) = (path::absolute(path)?, path::absolute(folder)?);
     let text = path.strip_prefix(folder).unwrap_or(&path).to_str();
-    text.map(toml::Value::from).ok_or_else(|| io::Error::other(format!("the path {} is not UTF-8", path.display())))
+    text.map(toml::Value::from).ok_or_else(|| io::Error::other(format!("the path {} {NOT_UTF8}", path.display())))
 }
 
 #[cfg(test)]

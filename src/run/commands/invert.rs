@@ -28,7 +28,8 @@ pub fn invert(
     let mut stored = world
         .on_root(|| folder::inspect(out, existing)?.then(|| checkpoint::read_journal(&checkpoint_path)).transpose())?;
 
-    world.on_root(|| folder::spare_inputs(out, &folder::REPORTS, &mut config))?;
+    world.on_root(|| folder::spare_inputs(out, &folder::files_of_run(out), &mut config))?;
+    world.on_root(|| folder::spare_log(out, existing))?;
     let mut asks_anew = false;
     if let Some((journal, _)) = &stored {
         let before = resume::stored_config(&checkpoint_path, &journal.provenance)?;

@@ -15,7 +15,7 @@ const PICTURE: &str = "mesh.vtu";
 
 pub fn mesh(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
-    world.on_root(|| folder::spare_inputs(out, &[MESH, PICTURE], &mut config))?;
+    world.on_root(|| folder::spare_files(out, &[PICTURE, MESH], &mut config))?;
     let even = "needs no mesh built, so there is none to export; `ohmen forward` shows its even cells";
     require(config.physics.about().has_electrodes, "physics.kind", even)?;
     let forward = Inputs::read(context, config.without_prior_files())?.forward(context, None)?;
@@ -23,8 +23,8 @@ pub fn mesh(context: Context, mut config: Config, out: &Path) -> Result<()> {
     world.on_root(|| {
         let volumes: Vec<f64> = mesh.cells().map(|cell| mesh.simplex(cell).volume().log10()).collect();
         folder::create(out)?;
-        atomic::write(&out.join(MESH), |out| gmsh::write(out, mesh))?;
-        vtu::write(&out.join(PICTURE), mesh, &[("log10_volume".into(), &volumes)])
+        vtu::write(&out.join(PICTURE), mesh, &[("log10_volume".into(), &volumes)])?;
+        atomic::write(&out.join(MESH), |out| gmsh::write(out, mesh))
     })?;
     log.line(format!("{MESH} and {PICTURE} are in {}", out.display()));
     Ok(())

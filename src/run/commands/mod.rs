@@ -13,7 +13,7 @@ mod prior;
 pub use calibrate::calibrate;
 pub use check::check;
 pub use convert::convert;
-pub use files::Files;
+pub use files::{Files, InFlags};
 pub use forward::forward;
 pub use init::init;
 pub use invert::invert;

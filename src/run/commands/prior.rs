@@ -30,7 +30,8 @@ const DRAWS: usize = 300;
 pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     let started = std::time::Instant::now();
-    world.on_root(|| folder::spare_inputs(out, &[PAGE, ENSEMBLE, PICTURE, TABLE], &mut config))?;
+    folder::require_utf8(out)?;
+    world.on_root(|| folder::spare_files(out, &[PICTURE, PAGE, ENSEMBLE, TABLE], &mut config))?;
     let plan = Plan::new(context, Inputs::read(context, config)?, Goal::Draws)?;
     let (inputs, config, data) = (&plan.inputs, &plan.inputs.config, plan.inputs.data(log)?);
     let study = plan.study(context, None)?;
@@ -53,7 +54,6 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let file = output::begin(world, &out.join(ENSEMBLE), (inputs, &study), &data)?;
     let (maps, members) = output::write_ensemble(world, &file, &study, &Ensemble::new(prior, coordinates, predicted))?;
     file.write_summary(&maps, &output::predict_mean(log, &mut problem, &maps))?;
-    file.commit()?;
     let mut below = vec![0_u32; data.observed.len()];
     for member in predicted.rows() {
         below.iter_mut().zip(data.residuals(member)).for_each(|(count, residual)| *count += u32::from(residual > 0.0));
@@ -68,6 +68,7 @@ pub fn prior(context: Context, mut config: Config, out: &Path) -> Result<()> {
         vtu::write(&out.join(PICTURE), study.mesh(), &fields)?;
         atomic::write(&out.join(TABLE), |out| write_table(out, inputs.experiment.as_ref(), &data, &below))
     })?;
+    file.commit()?;
 
     describe::members(log, prior, study.about.unit, &members);
     let central = below.iter().filter(|share| (0.05..=0.95).contains(*share)).count() as f64 / below.len() as f64;

@@ -18,7 +18,7 @@ pub use reference::reference;
 pub use schema::schema;
 
 use crate::error::{Error, Result, require};
-use crate::text::Source;
+use crate::text::{NOT_UTF8, Source};
 use crate::units::MEBIBYTE;
 use crate::{forward, infer, mesh, parallel, petrophysics, prior, report, survey, synthetic};
 
@@ -91,7 +91,8 @@ impl Origin {
                 self.path.parent().unwrap_or(Path::new(""))
             };
             require(!path.as_os_str().is_empty(), &key, "is empty; name a file")?;
-            *path = path::absolute(folder.join(&path)).map_err(|cause| Error::setting(key, cause))?;
+            *path = path::absolute(folder.join(&path)).map_err(|cause| Error::setting(&key, cause))?;
+            require(path.to_str().is_some(), key, format!("the path {} {NOT_UTF8}", path.display()))?;
         }
         config.validate()?;
         Ok(config)

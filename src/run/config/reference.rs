@@ -52,7 +52,7 @@ pub fn reference() -> String {
             };
         }
     }
-    page
+    page + "\n" + include_str!("limits.md")
 }
 
 fn keys(table: &Value) -> impl Iterator<Item = (&String, &Value)> {

@@ -34,7 +34,10 @@ pub fn follow(run: Run, series: &Series, data: &Data, journal: Journal) -> Resul
     // The data of the baseline's fit, and the state of a method that was under way.
     let (mut fitted, mut begun) = (Vec::new(), None);
     if let Some(step) = job.resumed_from {
-        world.on_root(|| steps::require_files(job.out, journal.steps_done()))?;
+        world.on_root(|| {
+            steps::recall_warnings(log, job.out, journal.steps_done());
+            steps::require_files(job.out, journal.steps_done())
+        })?;
         let mut state = checkpoint::read_state(world, &job.out.join(CHECKPOINT))?;
         if journal.steps_done() > 0 {
             let mut carried = state.split_off(CARRIED);

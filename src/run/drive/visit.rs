@@ -8,7 +8,7 @@ use crate::log::{Context, Log};
 use crate::mesh::Mesh;
 use crate::run::study::electrodes::data_of;
 use crate::run::study::{Electrodes, Series};
-use crate::survey::{self, Baseline, Data, Differenced};
+use crate::survey::{self, Baseline, Data, Differenced, Recording};
 use crate::units::figure;
 
 /// No ground changes throughout by this factor, and a step that is done cannot be undone.
@@ -17,6 +17,7 @@ const IMPLAUSIBLE: f64 = 300.0;
 pub struct Visit {
     /// On the baseline's ground, unless this survey has more electrodes.
     pub forward: Meshed,
+    pub recording: Recording,
     /// As they were measured.
     pub data: Data,
     pub differenced: Option<Differenced>,
@@ -32,7 +33,7 @@ impl Visit {
     ) -> Result<Self> {
         let ground = Rc::new(electrodes.place(recording, &site.positions, mesh.clone())?);
         let forward = Meshed { ground, survey: recording.survey.clone() };
-        Ok(Self { forward, data: data.clone(), differenced: None, checksum: None })
+        Ok(Self { forward, recording: recording.clone(), data: data.clone(), differenced: None, checksum: None })
     }
 
     /// The survey with this `index`, filtered as this baseline was, and with errors of its own.
@@ -45,15 +46,16 @@ impl Visit {
     ) -> Result<Self> {
         let (path, first, ground) = (&series.surveys.files[index], &series.baseline, &self.forward.ground);
         let read = || {
+            let baseline = (&first.recording, first.site.layout.spacing);
             let mut recording =
-                world.on_root(|| survey::read_later(settings, path, &first.recording, first.site.layout.spacing))?;
+                world.on_root(|| survey::read_later(settings, path, baseline, |at| first.ground_at(at)))?;
             let mut depths = first.half_space().depths.to_vec();
             let wider = (recording.survey.electrodes.len() > depths.len())
                 .then(|| first.place(&recording, &first.site.positions_of(&recording)?, ground.mesh.clone()))
                 .transpose()?;
             depths.extend(wider.iter().flat_map(|wider| &wider.depths[ground.depths.len()..]));
-            let dropped = recording.filter(&settings.filter, &depths)?;
-            recording.notes.iter().chain(&dropped).for_each(|line| log.line(format!("step {index}: {line}")));
+            recording.edit(settings, &depths)?;
+            recording.tell(log, &format!("step {index}: "));
             let (data, usual) = data_of(&recording, &depths, settings.error)?;
             let ratio = usual / data_of(&first.recording, first.half_space().depths, settings.error)?.1;
             if ratio.max(ratio.recip()) > IMPLAUSIBLE {
@@ -62,8 +64,9 @@ impl Visit {
                 return Err(Error::file(path, message));
             }
             let checksum = recording.checksums.remove("survey.data");
-            let forward = Meshed { ground: wider.map_or_else(|| ground.clone(), Rc::new), survey: recording.survey };
-            Ok(Self { forward, data, differenced: None, checksum })
+            let forward =
+                Meshed { ground: wider.map_or_else(|| ground.clone(), Rc::new), survey: recording.survey.clone() };
+            Ok(Self { forward, recording, data, differenced: None, checksum })
         };
         read().map_err(|error| if let Error::Setting { .. } = error { Error::file(path, error) } else { error })
     }

@@ -4,6 +4,7 @@ pub mod describe;
 pub mod diagnose;
 pub mod folder;
 mod outcome;
+mod outliers;
 pub mod publish;
 pub mod steps;
 
@@ -27,7 +28,7 @@ use crate::store::summary::{self, Summary};
 use crate::store::{PROGRAM_VERSION, vtu};
 use crate::survey::Data;
 use crate::units::roughly;
-use folder::{PICTURE, POSTERIOR, SUMMARY};
+use folder::{OUTLIERS, PICTURE, POSTERIOR, SUMMARY};
 
 /// Starts a result with the mesh, the survey and its `data`.
 pub fn begin<'w>(
@@ -55,12 +56,16 @@ pub fn write(run: Run, history: (&[Status], &Status), problem: &mut Problem, ans
         world.on_root(|| vtu::write(&out.join(PICTURE), study.mesh(), &outcome.maps.named()))
     })?;
 
+    let is_fit = run.config().method.about().spread != Spread::Prior;
+    if let Some(electrodes) = plan.inputs.electrodes.as_ref().filter(|_| is_fit && history.1.has_come_to_rest()) {
+        outliers::write(run.job, (OUTLIERS, ""), &electrodes.recording, data, &outcome.fitted)?;
+    }
     outcome.chains.iter().for_each(|record| describe::chains(log, record));
     if let Some((members, prior)) = outcome.members.as_ref().zip(inversion.prior()) {
         describe::members(log, prior, study.about.unit, members);
     }
     fit.diagnostics.iter().for_each(|diagnostic| log.warning(diagnostic));
-    if fit.diagnostics.is_empty() && run.config().method.about().spread != Spread::Prior {
+    if fit.diagnostics.is_empty() && is_fit {
         log.line("fitted: the result explains the data to their errors");
     }
     finish(run, fit, problem.evaluations(), &format!("{POSTERIOR}, {PICTURE}"))

@@ -73,6 +73,7 @@ pub fn redraw(Context { world, log }: Context, run: &Path, out: &Path, threshold
     } else {
         run.join(POSTERIOR)
     };
+    folder::require_utf8(run)?;
     let stored = Stored::open(&path)?;
     let mut config = Origin::new(&path, stored.root().text("config")?, &[]).config()?;
     if config.domain.region().axes() != stored.mesh.axes() || !config.domain.region().size().is_finite() {
@@ -85,10 +86,13 @@ pub fn redraw(Context { world, log }: Context, run: &Path, out: &Path, threshold
             .validate()
             .map_err(|error| Error::Input(error.to_string().replace("report.thresholds", "--threshold")))?;
     }
-    folder::spare_inputs(out, &folder::REPORTS, &mut config)?;
     let is_in_place = out.canonicalize().ok() == run.canonicalize().ok();
     if !is_in_place && out.join(POSTERIOR).exists() {
         return Err(Error::file(out, "holds another run, whose report would be lost; give --out a folder of its own"));
+    }
+    match is_in_place {
+        true => folder::spare_inputs(out, &folder::REPORTS, &mut config)?,
+        false => folder::spare_files(out, &folder::REPORTS, &mut config)?,
     }
     let _claim = if is_in_place { Some(Claim::new(out)?) } else { folder::create(out).map(|()| None)? };
     let mut summary = summary::read(&run.join(SUMMARY));

@@ -1,17 +1,17 @@
 //! A series' results: the files of each step, and those that gather them.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::path::Path;
 use std::time::Instant;
 
 use serde_json::{Value, json};
 
-use super::folder::{self, PICTURE, POSTERIOR, SERIES, step_file};
-use super::{Outcome, finish};
+use super::folder::{self, LOG, OUTLIERS, PICTURE, POSTERIOR, SERIES, step_file};
+use super::{Outcome, finish, outliers};
 use crate::error::{Error, Result};
 use crate::infer::series::{Extent, oversaturated};
 use crate::infer::{Answer, Problem, Status};
-use crate::log::{Context, Level};
+use crate::log::{Context, Level, Log};
 use crate::run::drive::visit::Visit;
 use crate::run::drive::{self, Run};
 use crate::stopwatch::{Phase, time};
@@ -66,6 +66,10 @@ impl Step<'_> {
             let extent = zone.extent.as_ref().map(describe).unwrap_or_default();
             log.line(format!("step {index}: zone {} {extent}", zone.name));
         }
+        let named = (&step_file(index, OUTLIERS)[..], &format!("step {index}: ")[..]);
+        if last.has_come_to_rest() {
+            outliers::write(job, named, &visit.recording, visit.to_fit(), &outcome.fitted)?;
+        }
         fit.diagnostics.iter().for_each(|diagnostic| log.warning(format!("step {index}: {diagnostic}")));
         Ok(outcome.fitted)
     }
@@ -83,6 +87,14 @@ pub fn require_files(out: &Path, count: usize) -> Result<()> {
     let mut paths = (0..count).flat_map(|index| ["h5", "vtu"].map(|kind| out.join(step_file(index, kind))));
     let cure = "is missing; restore it from a copy, or use --force to start afresh";
     paths.find(|path| !path.exists()).map_or(Ok(()), |path| Err(Error::file(&path, cure)))
+}
+
+/// Takes over what earlier jobs warned of in the first `count` steps.
+pub fn recall_warnings(log: &Log, out: &Path, count: usize) {
+    let text = fs::read_to_string(out.join(LOG)).unwrap_or_default();
+    let step = |warning: &str| warning.strip_prefix("step ")?.split_once(':')?.0.parse::<usize>().ok();
+    let warnings = text.lines().filter_map(|line| line.strip_prefix("warning: "));
+    warnings.filter(|warning| step(warning).is_some_and(|step| step < count)).for_each(|warning| log.recall(warning));
 }
 
 /// Gathers the steps that are done. What stands at the top of each file is the last of them.

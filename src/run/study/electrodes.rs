@@ -7,22 +7,20 @@ use std::rc::Rc;
 use glam::DVec3;
 
 use super::Experiment;
-use super::site::{Given, Site};
-use crate::error::{Error, Result, require};
+use super::ground::{MeshSource, require_room_to_mesh};
+use super::site::Site;
+use crate::error::{Error, Result};
 use crate::forward::Forward;
 use crate::forward::dc::{Ground, Meshed, resolution};
 use crate::log::{Context, Log};
-use crate::mesh::build::Fineness;
-use crate::mesh::{self, Boundary, Line, Mesh, Region, Surface, Terrain, build};
+use crate::mesh::{Line, Mesh, Region, build};
 use crate::numeric::median;
-use crate::parallel::Ranks;
-use crate::prior;
 use crate::report::reach::Reach;
 use crate::run::Config;
 use crate::store::posterior::PosteriorFile;
 use crate::survey::formats::unified;
 use crate::survey::half_space::HalfSpace;
-use crate::survey::{self, Data, ErrorModel, Recording, doubts};
+use crate::survey::{self, Data, ErrorModel, Recording, Sign, doubts};
 use crate::synthetic;
 use crate::units::figure;
 
@@ -34,20 +32,10 @@ pub struct Electrodes {
     /// Each electrode's depth below the ground.
     depths: Vec<f64>,
     mesh: MeshSource,
-}
-
-enum MeshSource {
-    File(Mesh, Boundary),
-    Built(Terrain, Fineness),
-}
-
-impl MeshSource {
-    fn elevation(&self, point: DVec3) -> f64 {
-        match self {
-            Self::File(_, boundary) => boundary.elevation(point),
-            Self::Built(terrain, _) => terrain.elevation(point),
-        }
-    }
+    /// Unless the config has spoken of them.
+    doubts_signs: bool,
+    /// `parallel.memory`, which bounds the mesher too.
+    memory: Option<f64>,
 }
 
 impl Electrodes {
@@ -56,28 +44,7 @@ impl Electrodes {
         let Context { world, log } = context;
         let mut recording = world.on_root(|| survey::read(&config.survey))?;
         checksums.extend(recording.checksums.clone());
-        let (site, mesh) = match &config.mesh.file {
-            Some(path) => {
-                let (mut mesh, of_mesh) = world.on_root(|| mesh::formats::read(path))?;
-                mesh.pool(world);
-                checksums.extend(of_mesh);
-                let other = format!("mesh.file has {} dimensions; remove this key", mesh.dimension);
-                require(config.mesh.dimension.is_none_or(|given| given == mesh.dimension), "mesh.dimension", other)?;
-                let site = Site::new(&recording, Some(mesh.dimension))?;
-                mesh.locate(&site.positions).map_err(|electrode| outside(&recording, electrode, &mesh))?;
-                let boundary = Boundary::of(&mesh);
-                (site, MeshSource::File(mesh, boundary))
-            }
-            None => {
-                let site = Site::new(&recording, config.mesh.dimension)?;
-                let (given, checksum) = world.on_root(|| read_surface(config.mesh.surface.as_ref()))?;
-                checksums.extend(checksum.map(|checksum| ("mesh.surface".to_owned(), checksum)));
-                let terrain = site.terrain(&recording, &given)?;
-                let has_interfaces = matches!(config.prior, Some(prior::Settings::LevelSet(_)));
-                let refinement = *config.mesh.refinement.get_or_insert(1.0);
-                (site, MeshSource::Built(terrain, Fineness { refinement, has_interfaces }))
-            }
-        };
+        let (site, mesh) = MeshSource::read(world, config, &mut recording, checksums)?;
         let elevation = |point| mesh.elevation(point);
         let depths = site.depths(elevation);
         let ground =
@@ -100,9 +67,10 @@ impl Electrodes {
             site.describe()
         ));
         log.line(describe_ground(ground, &depths, site.layout.spacing));
-        let dropped = recording.filter(&config.survey.filter, &depths)?;
-        recording.notes.iter().chain(&dropped).for_each(|line| log.line(line));
-        Ok(Self { recording, site, region, depths, mesh })
+        recording.edit(&config.survey, &depths)?;
+        recording.tell(log, "");
+        let (doubts_signs, memory) = (config.survey.sign.is_none(), config.parallel.memory);
+        Ok(Self { recording, site, region, depths, mesh, doubts_signs, memory })
     }
 
     /// Places a recording's electrodes, at these `positions`, in `mesh`.
@@ -121,6 +89,18 @@ impl Electrodes {
         Ok(Reach::new(&ground, &self.recording.survey.readings, &data).at(self.region, centres))
     }
 
+    /// Gives the values their `sign`, and says how many that changed.
+    pub fn set_signs(&mut self, sign: Sign) -> String {
+        self.doubts_signs = false;
+        self.recording.set_signs(sign, &self.depths)
+    }
+
+    /// The elevation of the electrode that stands at a `point` on the map, or else of the ground there.
+    pub fn ground_at(&self, point: DVec3) -> f64 {
+        let known = self.recording.survey.electrodes.iter().find(|at| at.truncate() == point.truncate());
+        known.map_or_else(|| self.elevation(self.site.line.map_or(point, |line| line.project(point))), |at| at.z)
+    }
+
     pub fn half_space(&self) -> HalfSpace<'_> {
         HalfSpace { electrodes: &self.recording.survey.electrodes, depths: &self.depths }
     }
@@ -132,9 +112,11 @@ pub fn data_of(recording: &Recording, depths: &[f64], errors: Option<ErrorModel>
     let ground = HalfSpace { electrodes: &survey.electrodes, depths };
     let usual = median(doubts::apparent_resistivities(survey, &ground, &data.observed).into_iter().flatten());
     if usual <= 0.0 {
-        let message =
-            "most apparent resistivities are negative; check the electrodes' order, and the resistances' sign";
-        return Err(Error::setting("survey", message));
+        let otherwise = || "most apparent resistivities are zero; check the values".into();
+        return Err(Error::setting(
+            "survey",
+            recording.sign_fault(depths).map_or_else(otherwise, |fault| fault.to_string()),
+        ));
     }
     Ok((data, usual))
 }
@@ -154,6 +136,12 @@ impl Experiment for Electrodes {
 
     fn data(&self, log: &Log, errors: Option<ErrorModel>) -> Result<Data> {
         let (data, usual) = data_of(&self.recording, &self.depths, errors)?;
+        if let Some(fault) = self.recording.sign_fault(&self.depths).filter(|_| self.doubts_signs) {
+            log.warning(format!("{fault}, or \"stated\" if the signs are right"));
+        }
+        if let Some(quantity) = &self.recording.polarisation {
+            log.line(format!("the file's induced polarisation ({quantity}) is not inverted"));
+        }
         let fragile =
             resolution::fragile_readings(&self.recording.survey, &self.half_space(), &data, self.spacing(), usual);
         if let Some(&first) = fragile.first() {
@@ -169,11 +157,14 @@ impl Experiment for Electrodes {
         Ok(data)
     }
 
-    fn mesh(&self, world: &Ranks, model: Option<&synthetic::Settings>) -> Result<Mesh> {
+    fn mesh(&self, Context { world, log }: Context, model: Option<&synthetic::Settings>) -> Result<Mesh> {
         let mut mesh = match &self.mesh {
             MeshSource::File(mesh, _) => mesh.clone(),
-            MeshSource::Built(terrain, fineness) => world
-                .on_root(|| build::build(self.site.dimension(), &self.site.layout, terrain, self.region, *fineness))?,
+            MeshSource::Built(terrain, fineness) => world.on_root(|| {
+                let plan = build::Plan::new(self.site.dimension(), &self.site.layout, terrain, self.region, *fineness);
+                plan.tetrahedra().map_or(Ok(()), |cells| require_room_to_mesh(log, cells, self.memory))?;
+                plan.build(terrain)
+            })?,
         };
         model.inspect(|model| model.conform(&mut mesh));
         Ok(mesh)
@@ -223,19 +214,9 @@ impl Experiment for Electrodes {
     }
 
     fn write_survey(&self, out: &mut dyn Write, values: &[f64], sigma: Option<&[f64]>) -> io::Result<()> {
-        unified::write(out, &self.recording.survey, values, sigma, &[])
+        let errors = sigma.map(|sigma| unified::errors(values, sigma));
+        unified::write(out, &self.recording.survey, values, errors.as_slice(), &[])
     }
-}
-
-/// What `surface` says, and the checksum of its file.
-pub fn read_surface(surface: Option<&Surface>) -> Result<(Given, Option<String>)> {
-    Ok(match surface {
-        Some(Surface::File(path)) => {
-            survey::formats::read_points(path).map(|(points, checksum)| (Given::Points(points), Some(checksum)))?
-        }
-        Some(&Surface::Elevation(elevation)) => (Given::Elevation(elevation), None),
-        None => (Given::Nothing, None),
-    })
 }
 
 fn describe_ground(ground: Region, depths: &[f64], spacing: f64) -> String {
@@ -248,11 +229,4 @@ fn describe_ground(ground: Region, depths: &[f64], spacing: f64) -> String {
             depths.iter().copied().fold(0.0, f64::max)
         ),
     }
-}
-
-fn outside(recording: &Recording, electrode: usize, mesh: &Mesh) -> Error {
-    let Region { low, high } = Region::around(mesh.nodes.iter().copied());
-    let message =
-        format!("lies outside the mesh, which spans {low} to {high}; correct its position, or the mesh's coordinates");
-    recording.electrode_error(electrode, message)
 }

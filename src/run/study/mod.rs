@@ -1,6 +1,7 @@
 //! From a config to a study: it reads the files, plans the method, and builds the mesh. Rank 0 reads each file, for all.
 
 pub mod electrodes;
+pub mod ground;
 mod plan;
 pub mod site;
 mod table;
@@ -20,7 +21,6 @@ use crate::forward::Forward;
 use crate::log::{Context, Log};
 use crate::mesh::{Line, Mesh, Region};
 use crate::model::Model;
-use crate::parallel::Ranks;
 use crate::store::Provenance;
 use crate::store::posterior::PosteriorFile;
 use crate::survey::{Data, ErrorModel};
@@ -48,7 +48,7 @@ pub trait Experiment {
     fn data(&self, log: &Log, errors: Option<ErrorModel>) -> Result<Data>;
 
     /// It follows the bodies of a known `model`, where the physics would feel them.
-    fn mesh(&self, world: &Ranks, model: Option<&synthetic::Settings>) -> Result<Mesh>;
+    fn mesh(&self, context: Context, model: Option<&synthetic::Settings>) -> Result<Mesh>;
 
     /// It says what is amiss with the `mesh`.
     fn on(&self, context: Context, mesh: Mesh) -> Result<Box<dyn Forward>>;
@@ -103,14 +103,14 @@ impl Inputs {
 
     /// On the mesh that is `given`, or else on its own.
     pub fn forward(&self, context: Context, given: Option<Mesh>) -> Result<Box<dyn Forward>> {
-        self.experiment.on(context, given.map_or_else(|| self.experiment.mesh(context.world, None), Ok)?)
+        self.experiment.on(context, given.map_or_else(|| self.experiment.mesh(context, None), Ok)?)
     }
 
     /// The `[model]` at a `time`, on a mesh that follows its bodies.
     pub fn known_model(&self, context: Context, time: f64) -> Result<(Box<dyn Forward>, Model)> {
         let missing = || Error::setting("model", "is missing; add [model] with a resistivity");
         let settings = self.config.model.as_ref().ok_or_else(missing)?.at(time, self.region().axes());
-        let mesh = self.experiment.mesh(context.world, Some(&settings))?;
+        let mesh = self.experiment.mesh(context, Some(&settings))?;
         let (values, unseen) = context.world.on_root(|| settings.on(&mesh, self.region(), self.config.seed, time))?;
         for body in unseen {
             context.log.warning(format!(

@@ -52,6 +52,53 @@ impl Site {
         }
     }
 
+    /// With the ground that it stands on or in. `drape` is `survey.drape`.
+    pub fn on_terrain(
+        recording: &mut Recording,
+        dimension: Option<usize>,
+        given: &Given,
+        drape: Option<bool>,
+    ) -> Result<(Self, Terrain)> {
+        let mut site = Self::new(recording, dimension)?;
+        if drape == Some(true) {
+            let ground = match (given, site.ground_points(recording, given)) {
+                (&Given::Elevation(elevation), _) => Terrain::level(elevation),
+                (_, points) if !points.is_empty() => Terrain::through(points),
+                _ => return Err(Error::setting("survey.drape", "has no ground to put them on; give mesh.surface")),
+            };
+            site = site.draped(recording, |point| ground.elevation(point))?;
+        }
+        let terrain = site.terrain(recording, given)?;
+        // A level that is given above a level layout can only mean that it is buried.
+        if !matches!(given, Given::Elevation(_)) {
+            site.doubt_burial(recording, |point| terrain.elevation(point), drape);
+        }
+        Ok((site, terrain))
+    }
+
+    /// Puts the electrodes on ground of this `elevation`.
+    pub fn draped(self, recording: &mut Recording, elevation: impl Fn(DVec3) -> f64) -> Result<Self> {
+        recording.drape(&self.positions.iter().copied().map(elevation).collect::<Vec<_>>())?;
+        Self::new(recording, Some(self.dimension()))
+    }
+
+    /// An instrument writes one z for all electrodes, which a topography then seems to bury.
+    pub fn doubt_burial(&self, recording: &mut Recording, elevation: impl Fn(DVec3) -> f64, drape: Option<bool>) {
+        let buried = self.depths(elevation).into_iter().filter(|&depth| depth > 1e-3 * self.layout.spacing).count();
+        if buried > 0 && drape.is_none() && recording.is_level() {
+            recording.warnings.push(format!(
+                "all electrodes have z = {}, so the ground buries {buried} of them; \
+                 set survey.drape = true to put them on it, or false if they are buried",
+                figure(self.positions[0].z)
+            ));
+        }
+    }
+
+    /// One more cure for electrodes that miss the ground, where it can serve.
+    pub fn offer_to_drape(recording: &Recording) -> &'static str {
+        if recording.has_boreholes() { "" } else { ", or set survey.drape = true to put the electrodes on the ground" }
+    }
+
     /// In the mesh's coordinates: the electrodes of a later survey, which begin with this site's own.
     pub fn positions_of(&self, recording: &Recording) -> Result<Vec<DVec3>> {
         let (electrodes, known) = (&recording.survey.electrodes, self.positions.len());
@@ -83,9 +130,9 @@ impl Site {
     }
 
     /// The ground, by the config's word, else the survey file's, else the electrodes'.
-    pub fn terrain(&self, recording: &Recording, given: &Given) -> Result<Terrain> {
+    fn terrain(&self, recording: &Recording, given: &Given) -> Result<Terrain> {
         let cure = |message| Error::setting("mesh.surface", message);
-        let points = self.in_mesh(if let Given::Points(points) = given { points } else { &recording.topography });
+        let (points, offer) = (self.ground_points(recording, given), Self::offer_to_drape(recording));
         let evidence = match (given, &recording.on_surface) {
             (Given::Elevation(elevation), _) => Evidence::Level(*elevation),
             _ if !points.is_empty() => Evidence::Points(&points),
@@ -99,14 +146,14 @@ impl Site {
             )),
             Fault::Detached(ground) => cure(format!(
                 "the ground is at z = {}, far above every electrode; \
-                 give the electrodes' own elevations, on the same datum",
+                 give the electrodes' own elevations, on the same datum{offer}",
                 figure(ground)
             )),
             Fault::Above(electrode, ground) => recording.electrode_error(
                 electrode,
                 format!(
                     "lies above the ground at z = {}; \
-                    correct it, or the surface (z points up)",
+                    correct it, or the surface (z points up){offer}",
                     figure(ground)
                 ),
             ),
@@ -114,7 +161,8 @@ impl Site {
     }
 
     /// Topography in the mesh's coordinates. A profile, whose y is 0 throughout, is in the section's already.
-    fn in_mesh(&self, points: &[DVec3]) -> Vec<DVec3> {
+    fn ground_points(&self, recording: &Recording, given: &Given) -> Vec<DVec3> {
+        let points = if let Given::Points(points) = given { points } else { &recording.topography };
         let Some(line) = self.line.filter(|_| points.iter().any(|point| point.y != 0.0)) else {
             return points.to_vec();
         };

@@ -12,7 +12,7 @@ use crate::forward::Forward;
 use crate::forward::table::{Fit, Meshed, Table, Tabular};
 use crate::log::{Context, Log};
 use crate::mesh::{Mesh, regular};
-use crate::parallel::{Layout, Ranks};
+use crate::parallel::Layout;
 use crate::run::Config;
 use crate::store::posterior::PosteriorFile;
 use crate::survey::{Data, ErrorModel, Sheet, formats};
@@ -67,7 +67,7 @@ impl Experiment for Tabulated {
         self.table.sheet.data(errors)
     }
 
-    fn mesh(&self, _: &Ranks, model: Option<&synthetic::Settings>) -> Result<Mesh> {
+    fn mesh(&self, _: Context, model: Option<&synthetic::Settings>) -> Result<Mesh> {
         let (region, count, fit) = (self.table.region, self.cells as usize, self.table.physics.cells().fit);
         if fit == Fit::Layers {
             let interfaces = model.map(synthetic::Settings::levels).unwrap_or_default();
@@ -106,6 +106,10 @@ fn refuse_dc_keys(Config { survey, mesh, parallel, .. }: &Config) -> Result<()> 
         ("survey.lines", !survey.lines.is_empty()),
         ("survey.times", survey.times.is_some()),
         ("survey.electrodes", survey.electrodes.is_some()),
+        ("survey.spacing", survey.spacing.is_some()),
+        ("survey.first_electrode", survey.first_electrode.is_some()),
+        ("survey.drape", survey.drape.is_some()),
+        ("survey.sign", survey.sign.is_some()),
         ("survey.filter", !survey.filter.is_idle()),
         ("mesh.file", mesh.file.is_some()),
         ("mesh.dimension", mesh.dimension.is_some()),

@@ -5,13 +5,15 @@
 
 use std::array;
 
-use super::{Draft, Naming, columns};
+use super::{Draft, Measured, Naming, columns};
 use crate::error::Result;
 use crate::survey::recording::{Flaw, Value};
+use crate::survey::stated::Factor;
 use crate::text::{Column, Row, Source};
 
 const RESISTANCE: usize = 4;
 const CURRENT: usize = 6;
+const RESISTIVITY: usize = 7;
 const FIRST_COORDINATE: usize = 9;
 const LONGEST_HEADER: usize = 20;
 
@@ -47,7 +49,8 @@ fn parse(source: &Source) -> Result<Draft> {
         })?;
         let idle = row.number(CURRENT, "the current")? == 0.0;
         let value = if idle { Value::Unusable(Flaw::NoCurrent) } else { columns::resistance(&row, RESISTANCE)? };
-        draft.push(&row, reading, value, None)?;
+        let factor = Factor::implied(&row, RESISTIVITY, (RESISTANCE, value));
+        draft.push(&row, reading, Measured { factor, ..value.into() })?;
     }
     match (announced, draft.recording.entries.len()) {
         (Some(announced), found) if announced != found => Err(source.error(format!(

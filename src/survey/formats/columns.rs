@@ -2,9 +2,11 @@
 
 use glam::DVec3;
 
-use super::{Draft, Label, Naming};
+use super::{Draft, Label, Measured, Naming};
 use crate::error::Result;
+use crate::survey::Reading;
 use crate::survey::recording::{Deviation, Flaw, Value};
+use crate::survey::stated::Factor;
 use crate::text::{Column, Header, Row, Table};
 
 pub const ELECTRODES: [&str; 4] = ["a", "b", "m", "n"];
@@ -22,6 +24,9 @@ pub struct Quantities {
     current: Option<Column>,
     valid: Option<Column>,
     error: Option<(Column, ErrorKind)>,
+    /// They check the geometry, whether or not they give the value.
+    resistivity: Option<Column>,
+    factor: Option<Column>,
 }
 
 type ErrorKind = fn(f64) -> Deviation;
@@ -43,12 +48,13 @@ impl Quantities {
             Ok(header.column(name, units)?.filter(|&column| rows.clone().any(|row| holds(&row, column))))
         };
         let current = filled("i", &AMPERES)?;
+        let (resistivity, factor) = (filled("rhoa", &OHM_METRES), filled("k", &[("m", 1.0)]));
         let value = if let Some(resistance) = filled("r", &OHMS)? {
             Recipe::Resistance(resistance)
         } else if let Some((voltage, current)) = filled("u", &VOLTS)?.zip(current) {
             Recipe::Ratio(voltage, current, Flaw::NoCurrent)
         } else {
-            match (filled("rhoa", &OHM_METRES)?, filled("k", &[("m", 1.0)])?) {
+            match (resistivity.clone()?, factor.clone()?) {
                 (Some(resistivity), Some(factor)) => Recipe::Ratio(resistivity, factor, Flaw::NoFactor),
                 (resistivity, _) => resistivity.map_or(Recipe::Planned, Recipe::ApparentResistivity),
             }
@@ -57,13 +63,26 @@ impl Quantities {
             if header.unit(column) == "ohm" { Deviation::Absolute } else { Deviation::Relative }
         };
         let error = filled("err", &ERRORS)?.map(|column| (column, kind(column)));
-        Ok(Self { value, current, valid: header.column("valid", &[])?, error })
+        let [resistivity, factor] = [resistivity, factor].map(|column| column.unwrap_or(None));
+        Ok(Self { value, current, valid: header.column("valid", &[])?, error, resistivity, factor })
     }
 
-    pub fn read(&self, row: &Row) -> Result<(Value, Option<Deviation>)> {
+    pub fn read(&self, row: &Row) -> Result<Measured> {
         let value = self.value(row)?;
         let error = self.error.filter(|_| !matches!(value, Value::Unusable(_)));
-        Ok((value, error.map(|(column, kind)| column.number(row).map(kind)).transpose()?))
+        let deviation = error.map(|(column, kind)| column.number(row).map(kind)).transpose()?;
+        Ok(Measured { deviation, factor: self.stated_factor(row, value), ..value.into() })
+    }
+
+    /// That of the apparent resistivity comes first, since it checks the units of the value too.
+    fn stated_factor(&self, row: &Row, value: Value) -> Option<Factor> {
+        let implied = match self.value {
+            Recipe::Resistance(measured) | Recipe::Ratio(measured, _, Flaw::NoCurrent) => {
+                self.resistivity.and_then(|column| Factor::implied(row, column.index, (measured.index, value)))
+            }
+            _ => None,
+        };
+        implied.or_else(|| Factor::stated(row, self.factor?.index))
     }
 
     fn value(&self, row: &Row) -> Result<Value> {
@@ -132,26 +151,46 @@ pub fn locate(draft: &mut Draft, row: &Row, electrode: usize, axes: [Option<Colu
     if electrode % 2 == 1 && axes[0].is_none_or(infinite) { Ok(0) } else { draft.locate(row, point(row, axes)?) }
 }
 
-/// Reads `table` down to its end, or to a line of dashes. Electrodes are given by coordinates, or else by labels.
+/// Reads `table` down to its end, or to a line of dashes.
 pub fn read(format: &str, table: &Table) -> Result<Draft> {
+    read_rows(format, table, table.rows.clone())
+}
+
+/// The same, from these `rows`. Electrodes are given by coordinates, or else by labels.
+pub fn read_rows<'a>(format: &str, table: &Table, rows: impl Iterator<Item = Row<'a>> + Clone) -> Result<Draft> {
     let header = &table.header;
-    let rows = table.rows.clone().take_while(|row| !row.text.trim_start().starts_with("---"));
-    let quantities = Quantities::choose(header, rows.clone())?;
     let located = header.has("xa") && header.has("xm");
-    let mut draft = Draft::new(format, if located { Naming::Located } else { Naming::Labelled(Vec::new()) });
+    let mut draft = Draft::new(format, if located { Naming::Located } else { Naming::Labelled });
     let coordinates = COORDINATES.iter().map(|&names| axes(header, names)).collect::<Result<Vec<_>>>()?;
-    let labels = ELECTRODES.iter().filter(|_| !located).map(|name| header.index(name)).collect::<Result<Vec<_>>>()?;
+    let labels = if located { [None; 4] } else { labels(header)? };
     require_same_axes(header, &coordinates)?;
+    let rows = rows.take_while(|row| !row.text.trim_start().starts_with("---"));
+    let quantities = Quantities::choose(header, rows.clone())?;
     for row in rows {
         table.require_fit(&row)?;
-        let reading = draft.reading(|draft, electrode| match labels.get(electrode) {
-            None => locate(draft, &row, electrode, coordinates[electrode]),
-            Some(&column) => column.map_or(Ok(0), |column| draft.label(&row, Label::in_cell(&row, column)?)),
-        })?;
-        let (value, deviation) = quantities.read(&row)?;
-        draft.push(&row, reading, value, deviation)?;
+        let reading = match located {
+            true => draft.reading(|draft, electrode| locate(draft, &row, electrode, coordinates[electrode])),
+            false => cite(&mut draft, &row, labels, Label::in_cell),
+        };
+        draft.push(&row, reading?, quantities.read(&row)?)?;
     }
     Ok(draft)
+}
+
+/// The columns that name A, B, M and N.
+pub fn labels(header: &Header) -> Result<[Option<usize>; 4]> {
+    let [a, b, m, n] = ELECTRODES.map(|name| header.index(name));
+    Ok([a?, b?, m?, n?])
+}
+
+/// The reading that has a `label` in each of these `columns`. Without a column, an electrode is remote.
+pub fn cite(
+    draft: &mut Draft,
+    row: &Row,
+    columns: [Option<usize>; 4],
+    label: impl Fn(&Row, usize) -> Result<Label>,
+) -> Result<Reading> {
+    draft.reading(|draft, electrode| columns[electrode].map_or(Ok(0), |column| draft.cite(row, label(row, column)?)))
 }
 
 /// An axis that one electrode lacks would silently be zero.

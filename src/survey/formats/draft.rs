@@ -7,6 +7,7 @@ use glam::DVec3;
 use super::{Label, MOST_ELECTRODES, MOST_READINGS, require_room};
 use crate::error::Result;
 use crate::survey::recording::{Deviation, Entry, Place, Station, TOUCHING, Value};
+use crate::survey::stated::Factor;
 use crate::survey::{Reading, Recording};
 use crate::text::Row;
 
@@ -20,18 +21,40 @@ pub struct Draft {
     pub naming: Naming,
     /// How many of the last electrodes the file calls remote, while it states their positions.
     pub remotes: usize,
+    /// The labels of the electrodes that the file lists.
+    pub listed: Vec<Label>,
+    /// The labels that readings use, each with its first line. Until they are placed, readings hold ranks in this.
+    pub cited: Vec<(Label, Place)>,
+    /// One for each reading.
+    pub factors: Vec<Option<Factor>>,
     numbers: HashMap<Key, u32>,
 }
 
+/// What a row gives beside its electrodes.
+#[derive(Clone, Copy)]
+pub struct Measured {
+    pub value: Value,
+    pub deviation: Option<Deviation>,
+    /// The geometric factor that it states or implies.
+    pub factor: Option<Factor>,
+    pub polarisation: Option<f64>,
+}
+
+impl From<Value> for Measured {
+    fn from(value: Value) -> Self {
+        Self { value, deviation: None, factor: None, polarisation: None }
+    }
+}
+
 /// How a file's readings name their electrodes.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Naming {
-    /// By their rank in the file's list of positions.
+    /// By their labels in the file's list of positions.
     Listed,
     /// By their coordinates.
     Located,
-    /// By these labels, for which the file has no positions.
-    Labelled(Vec<Label>),
+    /// By labels for which the file has no positions.
+    Labelled,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -43,15 +66,27 @@ enum Key {
 impl Draft {
     pub fn new(format: &str, naming: Naming) -> Self {
         let recording = Recording { format: format.to_owned(), ..Recording::default() };
-        Self { recording, naming, remotes: 0, numbers: HashMap::new() }
+        let (listed, cited, factors) = Default::default();
+        Self { recording, naming, remotes: 0, listed, cited, factors, numbers: HashMap::new() }
     }
 
     pub fn note(&mut self, note: impl Into<String>) {
         self.recording.notes.push(note.into());
     }
 
-    /// Adds an electrode, and gives its number.
-    pub fn list(&mut self, row: &Row, position: DVec3) -> Result<u32> {
+    /// Lists an electrode that readings name by `label`.
+    pub fn list(&mut self, row: &Row, label: Label, position: DVec3) -> Result<()> {
+        self.listed.push(label);
+        self.add(row, position).map(drop)
+    }
+
+    /// The label of the next electrode, in a list that counts from 1.
+    pub fn next_label(&self) -> Label {
+        Label::plain(self.listed.len() + 1)
+    }
+
+    /// Gives the electrode's number.
+    fn add(&mut self, row: &Row, position: DVec3) -> Result<u32> {
         require_room(row, self.recording.stations.len(), "electrodes", MOST_ELECTRODES)?;
         self.recording.survey.electrodes.push(position);
         self.recording.stations.push(Station { place: Place { file: 0, line: row.line }, label: None });
@@ -63,37 +98,25 @@ impl Draft {
         if !position.abs().cmple(DVec3::splat(1e9)).all() {
             return Err(row.error(format!("an electrode would be at x = {:e}; give lengths in metres", position.x)));
         }
-        self.number(row, Key::Position((position / TOUCHING).round().as_i64vec3().to_array()), position)
-    }
-
-    /// The number of the electrode with `label`, which is added if it is new.
-    pub fn label(&mut self, row: &Row, label: Label) -> Result<u32> {
-        let number = self.number(row, Key::Label(label.clone()), DVec3::ZERO)?;
-        if let Naming::Labelled(labels) = &mut self.naming
-            && labels.len() < number as usize
-        {
-            labels.push(label);
-        }
-        Ok(number)
-    }
-
-    fn number(&mut self, row: &Row, key: Key, position: DVec3) -> Result<u32> {
+        let key = Key::Position((position / TOUCHING).round().as_i64vec3().to_array());
         if let Some(&number) = self.numbers.get(&key) {
             return Ok(number);
         }
-        let number = self.list(row, position)?;
+        let number = self.add(row, position)?;
         self.numbers.insert(key, number);
         Ok(number)
     }
 
-    /// The number of a listed electrode, as `column` gives it.
-    pub fn listed(&self, row: &Row, column: usize) -> Result<u32> {
-        match (row.whole(column, "the electrode's number")?, self.recording.stations.len()) {
-            (number, count) if number > count => {
-                Err(row.error(format!("there is no electrode {number}; use 1 to {count}, or 0 for a remote one")))
-            }
-            (number, _) => Ok(number as u32),
+    /// The rank of `label` among those that are cited.
+    pub fn cite(&mut self, row: &Row, label: Label) -> Result<u32> {
+        let next = self.cited.len() as u32 + 1;
+        let rank = *self.numbers.entry(Key::Label(label.clone())).or_insert(next);
+        if rank == next {
+            // A remote is one more.
+            require_room(row, self.cited.len().saturating_sub(1), "electrodes", MOST_ELECTRODES)?;
+            self.cited.push((label, Place { file: 0, line: row.line }));
         }
+        Ok(rank)
     }
 
     /// The reading whose electrodes A, B, M and N are the numbers that `electrode` gives for 0 to 3.
@@ -101,10 +124,13 @@ impl Draft {
         Ok(Reading([electrode(self, 0)?, electrode(self, 1)?, electrode(self, 2)?, electrode(self, 3)?]))
     }
 
-    pub fn push(&mut self, row: &Row, reading: Reading, value: Value, deviation: Option<Deviation>) -> Result<()> {
+    pub fn push(&mut self, row: &Row, reading: Reading, measured: impl Into<Measured>) -> Result<()> {
         require_room(row, self.recording.entries.len(), "readings", MOST_READINGS)?;
         self.recording.survey.readings.push(reading);
-        self.recording.entries.push(Entry { place: Place { file: 0, line: row.line }, value, deviation });
+        let (Measured { value, deviation, factor, polarisation }, place) =
+            (measured.into(), Place { file: 0, line: row.line });
+        self.recording.entries.push(Entry { place, value, deviation, polarisation });
+        self.factors.push(factor);
         Ok(())
     }
 

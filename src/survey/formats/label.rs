@@ -14,6 +14,8 @@ pub enum Label {
         number: u32,
     },
     Named(String),
+    /// −1, which stands for a remote where electrodes count from 0.
+    MinusOne,
 }
 
 impl Label {
@@ -21,11 +23,16 @@ impl Label {
         Self::Numbered { string: 1, number: number as u32 }
     }
 
+    pub fn in_number(row: &Row, column: usize) -> Result<Self> {
+        const WHAT: &str = "the electrode's number";
+        if row.number(column, WHAT)? == -1.0 { Ok(Self::MinusOne) } else { row.whole(column, WHAT).map(Self::plain) }
+    }
+
     /// One cell: `7`, `2 7` or `E7`.
     pub fn in_cell(row: &Row, column: usize) -> Result<Self> {
         let cell = row.field(column, "the electrode's label")?;
         if row.is_number(column) {
-            return row.whole(column, "the electrode's number").map(Self::plain);
+            return Self::in_number(row, column);
         }
         let parts =
             cell.split_once(' ').and_then(|(string, number)| string.parse().ok().zip(number.trim().parse().ok()));
@@ -53,6 +60,7 @@ impl Display for Label {
         match self {
             Self::Numbered { string: 1, number } => write!(out, "{number}"),
             Self::Numbered { string, number } => write!(out, "{number} of string {string}"),
+            Self::MinusOne => write!(out, "-1"),
             Self::Named(name) => write!(out, "`{name:.40}`"),
         }
     }

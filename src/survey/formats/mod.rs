@@ -2,14 +2,20 @@
 
 mod abem;
 mod agi;
+mod ares;
 mod columns;
 mod csv;
+mod das;
 mod draft;
 mod e4d;
 mod geotomo;
 mod label;
+mod lippmann;
 pub mod logs;
+mod lund;
+mod ohmpi;
 pub(super) mod points;
+mod prime;
 mod protocol;
 mod syscal;
 pub mod unified;
@@ -18,14 +24,17 @@ use std::path::Path;
 
 use glam::DVec3;
 
+use draft::Measured;
 pub(super) use draft::{Draft, Naming};
 pub(super) use label::Label;
 
-use crate::error::Result;
-use crate::text::{Row, Rows, Source};
+use crate::error::{Error, Result};
+use crate::text::{Row, Rows, Source, foreign};
 use crate::units::MEBIBYTE;
 
 const LARGEST_FILE: u64 = 1024 * MEBIBYTE as u64;
+/// In bytes. A row takes many times its length in memory.
+const LONGEST_LINE: usize = MEBIBYTE as usize;
 pub(super) const MOST_ELECTRODES: usize = 20_000;
 pub(super) const MOST_READINGS: usize = 10_000_000;
 const MOST_POINTS: usize = 10_000_000;
@@ -34,7 +43,13 @@ const MOST_POINTS: usize = 10_000_000;
 type Reader = fn(&Source) -> Option<Result<Draft>>;
 
 /// Those with the surest marks come first.
-const READERS: [Reader; 9] = [
+const READERS: [Reader; 16] = [
+    das::read,
+    lippmann::read,
+    lund::read,
+    prime::read,
+    ohmpi::read,
+    ares::read,
     agi::read,
     syscal::read,
     abem::read,
@@ -44,18 +59,22 @@ const READERS: [Reader; 9] = [
     geotomo::res3dinv::read,
     geotomo::res2dinv::read,
     csv::read,
+    protocol::read_uncounted,
 ];
 
 pub fn open(path: &Path) -> Result<Source> {
-    Source::read(path, LARGEST_FILE)
+    let source = Source::read(path, LARGEST_FILE)?;
+    match source.text.lines().position(|line| line.len() > LONGEST_LINE) {
+        Some(index) => Err(Error::line(path, index + 1, "the line is over the limit of 1 MiB; is it the right file?")),
+        None => Ok(source),
+    }
 }
 
 pub(super) fn parse(source: &Source) -> Result<Draft> {
     let unknown = || {
-        source.error(
-            "is in no known format; give the unified format, Res2DInv, Res3DInv, Syscal, AGI, ABEM, \
-             R2, R3t, E4D, or a table with the columns a, b, m, n and r (see docs/formats.md)",
-        )
+        let cure = "give a table with the columns a, b, m, n and r, or a format that docs/formats.md lists";
+        let named = foreign::refusal(&source.path, source.text.as_bytes());
+        source.error(named.unwrap_or_else(|| format!("is in no known format; {cure}")))
     };
     let mut draft = READERS.iter().find_map(|read| read(source)).ok_or_else(unknown)??;
     if draft.recording.entries.is_empty() {

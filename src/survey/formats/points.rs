@@ -19,6 +19,8 @@ const NAMES: [Alias; 7] = [
     ("remote", "", &[]),
 ];
 
+pub const PROJECT: &str = "project them to metres, such as UTM, and name the columns x, y and z";
+
 /// In metres: no ground is higher, or deeper.
 const HIGHEST_ELEVATION: f64 = 11_000.0;
 /// Rise over run: no line of electrodes is steeper.
@@ -116,7 +118,11 @@ fn for_each(
 }
 
 fn find(source: &Source) -> Result<Table<'_>> {
-    Table::find(source, &NAMES, &["x"]).map_or_else(|| unnamed(source), Ok)
+    let in_degrees = || Table::find(source, &[("lat", "", &["latitude"])], &["lat"]);
+    Table::find(source, &NAMES, &["x"]).map(Ok).unwrap_or_else(|| match in_degrees() {
+        Some(table) => Err(table.header.error(format!("these positions are in degrees; {PROJECT}"))),
+        None => unnamed(source),
+    })
 }
 
 /// A table without a header, whose width shows its columns. A count may stand above it.

@@ -12,31 +12,47 @@ use crate::text::{Row, Rows, Source};
 pub fn read(source: &Source) -> Option<Result<Draft>> {
     let mut rows = source.rows().free_format();
     let head = opening(&mut rows)?;
-    let first = rows.peek().filter(|row| starts_whole(row, 5))?;
-    Some(parse(&head, &first, rows))
+    rows.peek().filter(|row| starts_whole(row, 5))?;
+    Some(count(&head, "readings", MOST_READINGS).and_then(|readings| parse(readings, rows)))
 }
 
+/// Without its count, a protocol shows by its first column, which counts up from 1.
+pub fn read_uncounted(source: &Source) -> Option<Result<Draft>> {
+    let mut rows = source.rows().free_format();
+    rows.skip_titles();
+    let index = |row: Row| row.whole(0, "").ok().filter(|_| starts_whole(&row, 5) && row.fields.len() > 5);
+    let indices: Vec<usize> = rows.clone().map(index).collect::<Option<_>>()?;
+    (indices.len() > 1 && indices.iter().copied().eq(1..=indices.len())).then_some(())?;
+    Some(parse(indices.len(), rows).map(|mut draft| {
+        draft.note("the count of readings is missing from the first line, so a file that was cut short would not show");
+        draft
+    }))
+}
+
+/// A remote may be −1.
 fn starts_whole(row: &Row, columns: usize) -> bool {
-    (0..columns).all(|column| row.whole(column, "").is_ok())
+    (0..columns).all(|column| Label::in_number(row, column).is_ok())
 }
 
-fn parse(head: &Row, first: &Row, mut rows: Rows) -> Result<Draft> {
-    let on_strings = starts_whole(first, 9);
+fn parse(readings: usize, mut rows: Rows) -> Result<Draft> {
+    let first = rows.clone().expect("the first reading")?;
+    // A number that fills its column runs into the one before, in the first row as in any other.
+    let as_long = rows.clone().take(readings).filter(|row| row.text.len() == first.text.len());
+    let sound = as_long.fold(first, |widest, row| if row.fields.len() > widest.fields.len() { row } else { widest });
+    let (on_strings, width) = (starts_whole(&sound, 9), sound.fields.len());
     let (format, value_column) = if on_strings { ("R3t protocol", 9) } else { ("R2 protocol", 5) };
-    let mut draft = Draft::new(format, Naming::Labelled(Vec::new()));
-    let (readings, width) = (count(head, "readings", MOST_READINGS)?, first.fields.len());
-    rows.take_each(readings, "reading", |row| {
-        row.require_width(width, "as in the first reading")?;
-        let reading = draft.reading(|draft, electrode| {
-            let label = match on_strings {
-                true => Label::on_string(row, 1 + 2 * electrode, 2 + 2 * electrode)?,
-                false => Label::plain(row.whole(1 + electrode, "the electrode's number")?),
-            };
-            draft.label(row, label)
-        })?;
+    let mut draft = Draft::new(format, Naming::Labelled);
+    for index in 1..=readings {
+        let row = &mut rows.expect(format_args!("reading {index} of {readings}"))?;
+        row.part_like(&sound);
+        row.require_width(width, format_args!("as in line {}", sound.line))?;
+        let reading = match on_strings {
+            true => columns::cite(&mut draft, row, [1, 3, 5, 7].map(Some), |row, at| Label::on_string(row, at, at + 1)),
+            false => columns::cite(&mut draft, row, [1, 2, 3, 4].map(Some), Label::in_number),
+        };
         let value = if width > value_column { columns::resistance(row, value_column)? } else { Value::Planned };
-        draft.push(row, reading, value, None)
-    })?;
+        draft.push(row, reading?, value)?;
+    }
     rows.require_end(readings, "readings")?;
     // They hold an apparent resistivity, a phase or an error, and only R2's own settings tell which.
     if width > value_column + 1 {

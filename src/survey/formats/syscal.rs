@@ -2,7 +2,7 @@
 
 use super::{Draft, columns};
 use crate::error::Result;
-use crate::text::{Alias, Source, Table};
+use crate::text::{Alias, Row, Source, Table};
 
 /// Older exports number the coordinates from `Spa.1` to `Spa.12`, and state no units.
 const NAMES: [Alias; 15] = [
@@ -28,5 +28,25 @@ pub fn read(source: &Source) -> Option<Result<Draft>> {
     let marks: [&[&str]; 3] = [&["spa1"], &["xa", "elarray"], &["xa", "vmn", "iab"]];
     marks.iter().find_map(|marks| Table::find(source, &[], marks))?;
     let table = Table::find(source, &NAMES, &["xa", "xm"])?;
-    Some(columns::require_all(&table.header, ["xa", "xb", "xm", "xn"]).and_then(|()| columns::read("Syscal", &table)))
+    Some(parse(table))
+}
+
+fn parse(mut table: Table) -> Result<Draft> {
+    columns::require_all(&table.header, ["xa", "xb", "xm", "xn"])?;
+    if table.delimited {
+        return columns::read("Syscal", &table);
+    }
+    // Blanks also stand inside the array's name, which comes first, and in dates and titles after the last that is read.
+    let indices = NAMES.iter().map(|(name, ..)| table.header.index(name)).collect::<Result<Vec<_>>>()?;
+    let (width, is_named) = (indices.into_iter().flatten().max().unwrap_or(0) + 1, table.header.has("elarray"));
+    table.header.truncate(width);
+    let rows = table.rows.clone().map(|mut row: Row<'_>| {
+        let words = (0..row.fields.len()).take_while(|&index| !row.is_number(index)).count();
+        if is_named && words > 1 {
+            row.fields.drain(1..words);
+        }
+        row.fields.truncate(width);
+        row
+    });
+    columns::read_rows("Syscal", &table, rows)
 }

@@ -7,14 +7,14 @@ use std::io::{self, Write};
 
 use glam::{DVec3, Vec3Swizzles};
 
-use super::columns::{self, ELECTRODES, Quantities};
+use super::columns::{self, Quantities};
 use super::points::is_profile;
-use super::{Draft, MOST_ELECTRODES, MOST_POINTS, MOST_READINGS, Naming, count, opening};
+use super::{Draft, Label, MOST_ELECTRODES, MOST_POINTS, MOST_READINGS, Naming, count, opening};
 use crate::error::Result;
 use crate::survey::Survey;
 use crate::text::{Alias, Header, Row, Rows, Source};
 
-const NAMES: [Alias; 9] = [
+const NAMES: [Alias; 14] = [
     ("a", "", &["c1"]),
     ("b", "", &["c2"]),
     ("m", "", &["p1"]),
@@ -24,7 +24,17 @@ const NAMES: [Alias; 9] = [
     ("u", "", &["v"]),
     ("err", "", &["error", "std"]),
     ("k", "", &["g"]),
+    ("i", "", &[]),
+    ("valid", "", &[]),
+    ("ip", "", &[]),
+    // Other programs mean other things by these, so they count only where no usual name gives the value.
+    ("rho", "", &["z", "imp", "u/i"]),
+    ("rs", "", &["rhos"]),
 ];
+
+const AXES: [Alias; 3] = [("x", "", &[]), ("y", "", &[]), ("z", "", &[])];
+/// The columns of readings that have no names.
+const UNNAMED: [&str; 6] = ["a", "b", "m", "n", "rhoa", "err"];
 
 /// A comment after the number of electrodes which says that y is no elevation.
 const LITERAL: &str = "z is the elevation";
@@ -33,7 +43,7 @@ const LITERAL: &str = "z is the elevation";
 pub fn read(source: &Source) -> Option<Result<Draft>> {
     let mut rows = source.rows();
     let head = opening(&mut rows)?;
-    let named = |row: &Row| header_above(source, row, &["x"]).is_some();
+    let named = |row: &Row| header_above(source, row, &AXES, &["x"]).is_some();
     rows.peek().filter(|row| (row.is_number(0) && row.is_number(1)) || named(row))?;
     Some(parse(source, &head, rows))
 }
@@ -41,7 +51,7 @@ pub fn read(source: &Source) -> Option<Result<Draft>> {
 fn parse(source: &Source, head: &Row, mut rows: Rows) -> Result<Draft> {
     let mut draft = Draft::new("unified", Naming::Listed);
     let electrodes = count(head, "electrodes", MOST_ELECTRODES)?;
-    let header = points(source, &mut rows, electrodes, |row, position| draft.list(row, position).map(drop))?;
+    let header = points(source, &mut rows, electrodes, |row, position| draft.list(row, draft.next_label(), position))?;
     let turned = !head.mentions(LITERAL) && y_is_elevation(&header, &mut draft)?;
 
     let readings = count(&rows.expect("the number of readings")?, "readings", MOST_READINGS)?;
@@ -49,16 +59,12 @@ fn parse(source: &Source, head: &Row, mut rows: Rows) -> Result<Draft> {
         return Ok(draft);
     }
     let first = rows.clone().expect("the first reading")?;
-    let header = header_above(source, &first, &["a", "m"]).ok_or_else(|| {
-        first.error("the readings' columns are not named; add a line such as `# a b m n r` above this one")
-    })?;
-    let quantities = Quantities::choose(&header, rows.clone().take(readings))?;
-    let numbers = ELECTRODES.iter().map(|name| header.index(name)).collect::<Result<Vec<_>>>()?;
+    let header = readings_header(source, &first, &mut draft)?;
+    let (quantities, numbers) = (Quantities::choose(&header, rows.clone().take(readings))?, columns::labels(&header)?);
     rows.take_each(readings, "reading", |row| {
         header.require_width(row)?;
-        let reading = draft.reading(|draft, electrode| numbers[electrode].map_or(Ok(0), |at| draft.listed(row, at)))?;
-        let (value, deviation) = quantities.read(row)?;
-        draft.push(row, reading, value, deviation)
+        let reading = columns::cite(&mut draft, row, numbers, Label::in_number)?;
+        draft.push(row, reading, quantities.read(row)?)
     })?;
 
     let recording = &mut draft.recording;
@@ -83,6 +89,33 @@ fn parse(source: &Source, head: &Row, mut rows: Rows) -> Result<Draft> {
     Ok(draft)
 }
 
+/// The names of the readings' columns, which stand above the `first`.
+fn readings_header<'a>(source: &'a Source, first: &Row, draft: &mut Draft) -> Result<Header<'a>> {
+    let Some(mut header) = header_above(source, first, &NAMES, &["a", "m"]) else {
+        // A comment with a word for each column names them, though not as we know.
+        let is_named = first.comments.iter().any(|(_, text)| text.split_whitespace().count() == first.fields.len());
+        let names = UNNAMED.get(..first.fields.len().max(4)).filter(|_| !is_named).map(|names| names.join(" "));
+        let names = names.ok_or_else(|| {
+            first.error(
+                "the readings' columns are not named a, b, m and n; put a line such as `# a b m n r` above this one",
+            )
+        })?;
+        draft.note(format!(
+            "the readings' columns are not named, so they are taken as `{names}`, as the format defines"
+        ));
+        return Ok(Header::new(source, first.line, &names, None, &NAMES));
+    };
+    if !["r", "rhoa", "u"].iter().any(|name| header.has(name))
+        && header.rename("rs", "rhoa").is_none()
+        && header.rename("rho", "r").is_some_and(|title| title.eq_ignore_ascii_case("rho"))
+    {
+        draft.note(
+            "`rho` is taken as a resistance, as the format defines; if it is an apparent resistivity, name it rhoa",
+        );
+    }
+    Ok(header)
+}
+
 /// Passes a block of positions to `add`, and gives its header.
 fn points<'a>(
     source: &'a Source,
@@ -92,7 +125,7 @@ fn points<'a>(
 ) -> Result<Header<'a>> {
     let first = rows.clone().expect("the first position")?;
     let unnamed = || Header::new(source, first.line, ["x", "x z", "x y z"][first.fields.len().min(3) - 1], None, &[]);
-    let header = header_above(source, &first, &["x"]).unwrap_or_else(unnamed);
+    let header = header_above(source, &first, &AXES, &["x"]).unwrap_or_else(unnamed);
     let axes = columns::axes(&header, ["x", "y", "z"])?;
     rows.take_each(count, "position", |row| {
         header.require_width(row)?;
@@ -102,9 +135,11 @@ fn points<'a>(
 }
 
 /// The nearest comment above `row` that names all the `required` columns.
-fn header_above<'a>(source: &'a Source, row: &Row, required: &[&str]) -> Option<Header<'a>> {
+fn header_above<'a>(source: &'a Source, row: &Row, names: &[Alias], required: &[&str]) -> Option<Header<'a>> {
     let header = |&(line, text): &(usize, &str)| {
-        Header::new(source, line, &text.replace(['#', ',', ';', '"'], " "), None, &NAMES)
+        let mut header = Header::new(source, line, &text.replace(['#', ',', ';', '"'], " "), None, names);
+        header.drop_remark(row.fields.len(), names);
+        header
     };
     row.comments.iter().rev().map(header).find(|header| required.iter().all(|name| header.has(name)))
 }
@@ -140,23 +175,29 @@ fn hides_elevations(points: &[DVec3]) -> bool {
     points.iter().all(|at| at.z == 0.0) && is_profile(points) && points.iter().any(bent)
 }
 
-/// Writes resistances, without loss, and where given their standard deviations in Ω and points on the ground.
+/// Writes resistances without loss, then `more` columns under their names, and any points on the ground.
 pub fn write(
     out: &mut dyn Write,
     survey: &Survey,
     resistances: &[f64],
-    sigma: Option<&[f64]>,
+    more: &[(&str, Vec<f64>)],
     topography: &[DVec3],
 ) -> io::Result<()> {
     let mark = if hides_elevations(&survey.electrodes) { format!(" # {LITERAL}") } else { String::new() };
     write_points(out, &survey.electrodes, &mark)?;
-    writeln!(out, "{}\n# a b m n r{}", survey.readings.len(), if sigma.is_some() { " err" } else { "" })?;
+    let names: String = more.iter().map(|(name, _)| format!(" {name}")).collect();
+    writeln!(out, "{}\n# a b m n r{names}", survey.readings.len())?;
     for (index, (reading, resistance)) in survey.readings.iter().zip(resistances).enumerate() {
         let [a, b, m, n] = reading.0;
-        let error = sigma.map_or(String::new(), |sigma| format!(" {:e}", sigma[index] / resistance.abs().max(1e-300)));
-        writeln!(out, "{a} {b} {m} {n} {resistance:e}{error}")?;
+        let rest: String = more.iter().map(|(_, values)| format!(" {:e}", values[index])).collect();
+        writeln!(out, "{a} {b} {m} {n} {resistance:e}{rest}")?;
     }
     if topography.is_empty() { Ok(()) } else { write_points(out, topography, "") }
+}
+
+/// The column for standard deviations in Ω, which the format holds as fractions.
+pub fn errors(resistances: &[f64], sigma: &[f64]) -> (&'static str, Vec<f64>) {
+    ("err", sigma.iter().zip(resistances).map(|(sigma, resistance)| sigma / resistance.abs().max(1e-300)).collect())
 }
 
 fn write_points(out: &mut dyn Write, points: &[DVec3], mark: &str) -> io::Result<()> {

@@ -32,6 +32,7 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
     let source = if bodies { Source::Bodies } else { Source::Prior };
     let Context { world, log } = context;
     let started = Instant::now();
+    world.on_root(|| folder::spare_files(out, &[PAGE, REPORT], &mut config))?;
     let fresh = config.method.start_folder().is_none();
     require(fresh, "method.start", "suits one set of data, and each truth has its own; remove it")?;
     let error = config.survey.error.ok_or_else(|| {
@@ -116,8 +117,8 @@ fn write(out: &Path, config: &Config, source: Source, calibration: &Calibration,
         "median_wrms": median(fits.iter().copied()),
         "wrms": fits,
     });
-    atomic::write(&out.join(REPORT), |out| writeln!(out, "{report:#}"))?;
-    report::calibration::write(calibration, (source.describe(), fits), &publish::description(config), &out.join(PAGE))
+    report::calibration::write(calibration, (source.describe(), fits), &publish::description(config), &out.join(PAGE))?;
+    atomic::write(&out.join(REPORT), |out| writeln!(out, "{report:#}"))
 }
 
 fn conclude(Context { log, .. }: Context, scores: &[Score], classes: &[Class]) {

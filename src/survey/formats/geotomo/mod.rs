@@ -1,18 +1,19 @@
 //! What the `.dat` files of Res2DInv and Res3DInv share: a title, settings one to a line, readings, and then flags.
 
 mod arrays;
+mod measures;
 mod profile;
 pub mod res2dinv;
 pub mod res3dinv;
 
 use glam::DVec3;
 
-use super::{Draft, columns};
+use super::Draft;
 use crate::error::Result;
 use crate::survey::Reading;
 use crate::survey::half_space::HalfSpace;
-use crate::survey::recording::{Deviation, Value};
-use crate::text::{Column, Row, Rows, Source};
+use crate::text::{Row, Rows, Source};
+use measures::Measures;
 
 /// The code of the array that lists each reading's electrodes.
 const GENERAL: usize = 11;
@@ -30,59 +31,6 @@ fn choice(rows: &mut Rows, what: &str, allowed: &[usize]) -> Result<usize> {
     match row.whole(0, what)? {
         value if row.is_lone_number() && allowed.contains(&value) => Ok(value),
         _ => Err(row.error(format!("expected {what}, as one of {allowed:?}; correct it, or restore a missing line"))),
-    }
-}
-
-/// What the header says about the numbers that follow the electrodes in a reading.
-#[derive(Default)]
-struct Measures {
-    resistances: bool,
-    /// Columns of induced polarisation; `None` for a set of time windows.
-    polarisation: Option<usize>,
-    errors: bool,
-}
-
-impl Measures {
-    /// Reads the general array's sub-type, and whether it gives resistances.
-    fn of_general_array(rows: &mut Rows) -> Result<bool> {
-        rows.expect("the sub-array type")?.whole(0, "the sub-array type")?;
-        rows.skip_titles();
-        Ok(choice(rows, "the type of measurement", &[0, 1])? == 1)
-    }
-
-    /// Reads the lines on induced polarisation, for which `polarisation` is the flag, and those on errors.
-    fn read(rows: &mut Rows, resistances: bool, polarisation: usize) -> Result<Self> {
-        if polarisation > 0 {
-            rows.skip_titles();
-            rows.expect("the timing of the induced polarisation")?;
-        }
-        let errors = rows.next_if(|row| row.mentions("error estimate")).is_some();
-        if errors {
-            rows.skip_titles();
-            choice(rows, "the type of error estimate", &[0])?;
-        }
-        match rows.peek().filter(|row| !row.is_number(0)) {
-            Some(row) => Err(row.error(format!(
-                "the option `{:.60}` is not supported; export the survey without it, or in the unified format",
-                row.text.trim()
-            ))),
-            None => Ok(Self { resistances, polarisation: (polarisation <= 1).then_some(polarisation), errors }),
-        }
-    }
-
-    /// The value in column `index`, and its error.
-    fn value(&self, row: &Row, index: usize) -> Result<(Value, Option<Deviation>)> {
-        let width = self.polarisation.map(|columns| index + (1 + columns) * (1 + usize::from(self.errors)));
-        row.require_width(width.unwrap_or(row.fields.len().max(index + 2)), "as the header announces")?;
-        let kind = if self.resistances { Value::Resistance } else { Value::ApparentResistivity };
-        let value = columns::measured(row, Column { name: "the value", index, scale: 1.0 }, kind)?;
-        let error =
-            self.polarisation.filter(|_| self.errors).map(|columns| row.number(index + 1 + columns, "the error"));
-        let deviation = |error: f64| match value {
-            Value::ApparentResistivity(resistivity) => Deviation::Relative(error / resistivity.abs().max(1e-300)),
-            _ => Deviation::Absolute(error),
-        };
-        Ok((value, error.transpose()?.map(deviation)))
     }
 }
 

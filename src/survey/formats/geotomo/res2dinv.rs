@@ -3,6 +3,7 @@
 use glam::DVec3;
 
 use super::arrays::{Anchor, Array, Takeouts};
+use super::measures::WINDOWS;
 use super::profile::Profile;
 use super::{GENERAL, Measures, below_title, choice, fix_on_level_ground, is_zeros, listed, note_rest, require_flags};
 use crate::error::Result;
@@ -37,34 +38,36 @@ fn parse(spacing: f64, code: usize, head: &Row, mut rows: Rows) -> Result<Draft>
     };
     let mut remotes = Remotes::read(&mut rows, &mut draft)?;
     let resistances = array.is_none() && Measures::of_general_array(&mut rows)?;
+    let is_horizontal = rows.next_if(|row| row.mentions("type of geometric factor")).is_some()
+        && choice(&mut rows, "the type of geometric factor", &[0, 1])? == 0;
     if array.is_none() && remotes.numbers == [0; 2] {
         remotes = Remotes::read(&mut rows, &mut draft)?;
     }
     let readings = count(&rows.expect("the number of readings")?, "readings", MOST_READINGS)?;
     let location = choice(&mut rows, "the type of x-location", if array.is_some() { &[0, 1] } else { &[0, 1, 2] })?;
-    let polarisation = choice(&mut rows, "the flag for induced polarisation", &[0, 1, 11])?;
-    let measures = Measures::read(&mut rows, resistances, polarisation)?;
+    let polarisation = choice(&mut rows, "the flag for induced polarisation", &[0, 1, 2, WINDOWS])?;
+    let measures = Measures::read(&mut rows, &mut draft, resistances, polarisation, readings)?;
 
     let layout = array.map(|array| Layout::new(array, location, spacing, rows.clone().take(readings), &mut draft));
     rows.take_each(readings, "reading", |row| {
-        let (reading, (value, deviation)) = match &layout {
+        let (reading, measured) = match &layout {
             Some(layout) => {
-                let measured = measures.value(row, 2 + usize::from(layout.array.has_factor()))?;
+                let measured = measures.of(row, 2 + usize::from(layout.array.has_factor()))?;
                 (layout.reading(row, &mut draft)?, measured)
             }
             None => {
                 let electrodes = row.whole(0, "the number of electrodes")?;
                 let reading = listed(&mut draft, row, 1, electrodes, |x, z| DVec3::new(x, 0.0, z))?;
-                (reading, measures.value(row, 1 + 2 * electrodes)?)
+                (reading, measures.of(row, 1 + 2 * electrodes)?)
             }
         };
-        draft.push(row, remotes.complete(reading), value, deviation)
+        draft.push(row, remotes.complete(reading), measured)
     })?;
     require_flags(&rows, readings)?;
 
     // Only the general array can give horizontal distances, and its geometric factors then follow the elevations.
     let along_ground = array.is_some() || location == ALONG_GROUND;
-    if along_ground || is_level(&draft.recording.survey.electrodes) || !remotes.exact {
+    if along_ground || is_horizontal || draft.recording.is_level() || !remotes.exact {
         fix_on_level_ground(&mut draft, |reading| remotes.as_in_factor(reading));
     }
     draft.sort(&remotes.numbers);

@@ -36,7 +36,7 @@ fn parse(mut rows: Rows) -> Result<Draft> {
     let resistances = code == GENERAL && Measures::of_general_array(&mut rows)?;
     let readings = count(&rows.expect("the number of readings")?, "readings", MOST_READINGS)?;
     let polarisation = rows.next_if(|row| row.mentions("ip present")).is_some();
-    let measures = Measures::read(&mut rows, resistances, polarisation.into())?;
+    let measures = Measures::read(&mut rows, &mut draft, resistances, polarisation.into(), readings)?;
     rows.take_each(readings, "reading", |row| {
         let (first, electrodes) = match code {
             GENERAL => (1, row.whole(0, "the number of electrodes")?),
@@ -45,8 +45,7 @@ fn parse(mut rows: Rows) -> Result<Draft> {
             _ => (0, 4),
         };
         let reading = listed(&mut draft, row, first, electrodes, |x, y| DVec3::new(x, y, 0.0))?;
-        let (value, deviation) = measures.value(row, first + 2 * electrodes)?;
-        draft.push(row, reading, value, deviation)
+        draft.push(row, reading, measures.of(row, first + 2 * electrodes)?)
     })?;
     require_flags(&rows, readings)?;
     fix_on_level_ground(&mut draft, |reading| reading);

@@ -52,7 +52,8 @@ fn e4d_surveys_keep_flags_poles_and_deviations() {
 fn a_written_survey_reads_back() {
     let survey = load(&source("in.srv", E4D)).unwrap().survey;
     let mut text = Vec::new();
-    unified::write(&mut text, &survey, &[-1.0 / 3.0, 1e-9], Some(&[0.01, 1e-11]), &[]).unwrap();
+    let resistances = [-1.0 / 3.0, 1e-9];
+    unified::write(&mut text, &survey, &resistances, &[unified::errors(&resistances, &[0.01, 1e-11])], &[]).unwrap();
     let recording = load(&source("out.ohm", str::from_utf8(&text).unwrap())).unwrap();
     assert_eq!(recording.survey, survey);
     let data = recording.data(&[0.0; 3], None).unwrap();
@@ -72,7 +73,7 @@ fn pygimli_profiles_keep_their_elevation_in_y() {
     let mut crooked = recording.survey;
     crooked.electrodes.iter_mut().for_each(|at| *at = DVec3::new(at.x, at.z, 0.0));
     let mut text = Vec::new();
-    unified::write(&mut text, &crooked, &[1.0], None, &[]).unwrap();
+    unified::write(&mut text, &crooked, &[1.0], &[], &[]).unwrap();
     assert_eq!(load(&source("map.ohm", str::from_utf8(&text).unwrap())).unwrap().survey, crooked);
 }
 
@@ -94,7 +95,7 @@ fn faults_are_named_with_their_line() {
         (good.replace("1 4 2 3", "1 1 2 3"), ":9: the reading has one electrode at both"),
         (good.replace("4 # e", "5 # e"), ":7: expected 2 column(s)"),
         (good.replace("4 # e", "4000000 # e"), ":1: 4000000 electrodes are over the limit"),
-        (good.replace("# a b m n r\n", ""), ":8: the readings' columns are not named"),
+        (wenner("", "1 2 3").replace("# a b m n \n", ""), ":8: the readings' columns are not named"),
         (good.replace("# x z\n0 0", "# x y\n0 9"), ":2: without z"),
         (wenner("r", "two"), ":9: r `two` is not a finite number"),
         (wenner("r/furlong", "2"), ":8: the unit of r/furlong"),

@@ -1,4 +1,5 @@
 mod geotomo;
+mod instruments;
 mod listed;
 mod tables;
 
@@ -6,13 +7,14 @@ use glam::DVec3;
 
 use super::parse;
 use crate::error::Result;
-use crate::survey::{Data, Recording, placement};
+use crate::survey::placement::{self, Placing};
+use crate::survey::{Data, Recording};
 use crate::testing::source;
 use crate::text::Source;
 
 fn load_with(data: &Source, electrodes: Option<&Source>) -> Result<Recording> {
     let mut draft = parse(data)?;
-    placement::place(&mut draft, electrodes, "survey.electrodes")?;
+    placement::place(&mut draft, Placing { table: electrodes, key: "survey.electrodes", ..Placing::default() })?;
     draft.recording.screen(false)?;
     Ok(draft.recording)
 }
