@@ -47,16 +47,16 @@ pub fn resolve(draft: &mut Draft, rows: &[Label], list: Option<&str>, first: Opt
 /// Whether the label 0, which is cited at this index, is rather the first electrode than a remote.
 fn from_zero(draft: &Draft, zero: usize, uses_last: bool) -> Result<Option<Error>> {
     let (recording, number) = (&draft.recording, zero as u32 + 1);
-    // Only B and N are remote by custom.
-    let leads = recording.readings_where(|_, reading| [reading.0[0], reading.0[2]].contains(&number));
-    if let Some(&reading) = leads.first().filter(|_| !uses_last || draft.naming == Naming::Labelled) {
-        let message = format!("electrode A or M is 0, so the electrodes seem to be numbered from 0; {CURE}");
-        return Err(recording.reading_error(reading, message));
-    }
     // A remote serves in more readings than any other electrode.
     let mut uses = recording.survey.uses(draft.cited.len());
     let of_zero = uses.remove(zero);
-    let is_ordinary = of_zero < recording.entries.len() && uses.iter().any(|&other| other >= of_zero);
+    let is_suspect = !uses_last && of_zero < recording.entries.len() && uses.iter().any(|&other| other >= of_zero);
+    // Only B and N are remote by custom, but files that list their electrodes may hold reciprocals of pole arrays.
+    let leads = recording.readings_where(|_, reading| [reading.0[0], reading.0[2]].contains(&number));
+    if let Some(&reading) = leads.first().filter(|_| is_suspect || draft.naming == Naming::Labelled) {
+        let message = format!("electrode A or M is 0, so the electrodes seem to be numbered from 0; {CURE}");
+        return Err(recording.reading_error(reading, message));
+    }
     let message = format!("electrode 0 serves like any other, so the electrodes seem to be numbered from 0; {CURE}");
-    Ok((is_ordinary && !uses_last).then(|| recording.error_at(draft.cited[zero].1, message)))
+    Ok(is_suspect.then(|| recording.error_at(draft.cited[zero].1, message)))
 }

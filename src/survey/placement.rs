@@ -45,7 +45,7 @@ pub fn place(draft: &mut Draft, placing: Placing) -> Result<()> {
                 return Err(Error::file(&draft.recording.files[0], format!("holds no positions; {cure}")));
             }
         };
-        return require_metres(&draft.recording).and_then(|()| compare(draft, doubt));
+        return require_metres(&mut draft.recording).and_then(|()| compare(draft, doubt));
     }
 
     let doubt = match draft.naming {
@@ -57,10 +57,10 @@ pub fn place(draft: &mut Draft, placing: Placing) -> Result<()> {
     };
     draft.recording.warnings.extend(spacing.map(|_| unused("spacing", "has positions of its own")));
     compare(draft, doubt)?;
-    let Some((points, source)) = points else { return require_metres(&draft.recording) };
+    let Some((points, source)) = points else { return require_metres(&mut draft.recording) };
     let before = length(&draft.recording);
     by_rank(draft, points, source, placing.baseline)?;
-    require_metres(&draft.recording)?;
+    require_metres(&mut draft.recording)?;
     let stretch = length(&draft.recording) / before;
     if stretch.is_normal() && stretch.max(stretch.recip()) > STRETCH {
         draft.note(format!("the table makes the survey {} times as long as the data file has it", figure(stretch)));
@@ -90,19 +90,21 @@ fn length(recording: &Recording) -> f64 {
     Layout::of(&recording.survey.electrodes).core.size().length()
 }
 
-/// Refuses positions that can only be degrees, or kilometres.
-fn require_metres(recording: &Recording) -> Result<()> {
+/// Refuses positions that can only be degrees, and doubts those that may be kilometres.
+fn require_metres(recording: &mut Recording) -> Result<()> {
     let electrodes = &recording.survey.electrodes;
-    let plan = Layout::of(&electrodes.iter().map(|at| at.with_z(0.0)).collect::<Vec<_>>());
-    let Region { low, high } = plan.core;
     // Elevations in metres would hide how close they are.
+    let plan = Layout::of(&electrodes.iter().map(|at| at.with_z(0.0)).collect::<Vec<_>>());
+    let (Region { low, high }, spacing) = (plan.core, Layout::of(electrodes).spacing);
     let extent = low.distance(high);
     let is_on_globe = extent < LONGEST_IN_DEGREES && (5.0 * extent..=360.0).contains(&low.abs().max_element());
-    let spacing = if is_on_globe && plan.sites.len() > 2 { plan.spacing } else { Layout::of(electrodes).spacing };
-    if spacing > 0.0 && spacing < CLOSEST {
-        let fault = format!("and the others are {} m apart, so the positions seem to be in degrees", figure(spacing));
+    if is_on_globe && plan.sites.len() > 2 && plan.spacing < CLOSEST {
+        let fault =
+            format!("and the others are {} m apart, so the positions seem to be in degrees", figure(plan.spacing));
         return Err(recording.electrode_error(0, format!("{fault}; {PROJECT}")));
     }
+    let doubt = format!("the electrodes are only {} m apart; see that their positions are in metres", figure(spacing));
+    recording.warnings.extend((spacing > 0.0 && spacing < CLOSEST).then_some(doubt));
     Ok(())
 }
 

@@ -78,6 +78,12 @@ fn pygimli_profiles_keep_their_elevation_in_y() {
 }
 
 #[test]
+fn a_busy_remote_may_stand_at_a_although_the_last_electrode_is_idle() {
+    let text = "5\n# x z\n0 0\n1 0\n2 0\n3 0\n4 0\n2\n# a b m n r\n0 1 2 3 1\n0 2 3 4 1\n";
+    assert_eq!(load(&source("poles.ohm", text)).unwrap().survey.readings[0], Reading([0, 1, 2, 3]));
+}
+
+#[test]
 fn a_count_is_not_trusted() {
     assert!(refusal(&E4D.replace("\n2\n", "\n9999999\n")).contains("ends before reading 3 of 9999999"));
     assert!(refusal(&E4D.replace("\n2\n", "\n10000001\n")).contains("over the limit"));
