@@ -12,7 +12,10 @@ pub fn decode(bytes: &[u8]) -> Result<String, &'static str> {
     if text.trim().is_empty() {
         return Err("is empty; check that it was saved or copied whole");
     }
-    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").replace('\u{feff}', ""))
+    // A mesh's file is large, so it is copied only for what it holds.
+    let changes = [("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\u{feff}", "")].into_iter();
+    Ok(changes
+        .fold(text.to_owned(), |text, (from, to)| if text.contains(from) { text.replace(from, to) } else { text }))
 }
 
 fn encoding(bytes: &[u8]) -> &'static Encoding {

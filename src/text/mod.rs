@@ -31,6 +31,34 @@ pub fn checksum(bytes: &[u8]) -> String {
     Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
+/// A file of at most `limit` bytes.
+pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let unreadable = |cause: io::Error| match cause.kind() {
+        io::ErrorKind::NotFound => {
+            Error::file(path, "no such file; check the path (those in a config are relative to the config)")
+        }
+        _ => Error::file(path, format!("cannot read: {cause}; name a readable file")),
+    };
+    let too_large =
+        || Error::file(path, format!("is over the limit of {} MiB; is it the right file?", limit / MEBIBYTE as u64));
+    let file = File::open(path).map_err(unreadable)?;
+    if file.metadata().map_err(unreadable)?.len() > limit {
+        return Err(too_large());
+    }
+    // A pipe or a device has no length to check beforehand.
+    let mut bytes = Vec::new();
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > limit {
+        return Err(too_large());
+    }
+    Ok(bytes)
+}
+
+/// A length in metres, without a mesher's rounding about zero. None if it is not possible on Earth.
+pub fn coordinate(value: f64) -> Option<f64> {
+    (value.abs() <= 1e9).then_some(if value.abs() < 1e-12 { 0.0 } else { value })
+}
+
 /// A file's decoded text, with line ends as `\n`.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Source {
@@ -43,26 +71,7 @@ pub struct Source {
 impl Source {
     /// Reads a file of at most `limit` bytes.
     pub fn read(path: &Path, limit: u64) -> Result<Self> {
-        let unreadable = |cause: io::Error| match cause.kind() {
-            io::ErrorKind::NotFound => {
-                Error::file(path, "no such file; check the path (those in a config are relative to the config)")
-            }
-            _ => Error::file(path, format!("cannot read: {cause}; name a readable file")),
-        };
-        let too_large = || {
-            Error::file(path, format!("is over the limit of {} MiB; is it the right file?", limit / MEBIBYTE as u64))
-        };
-        let file = File::open(path).map_err(unreadable)?;
-        if file.metadata().map_err(unreadable)?.len() > limit {
-            return Err(too_large());
-        }
-        // A pipe or a device has no length to check beforehand.
-        let mut bytes = Vec::new();
-        file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-        if bytes.len() as u64 > limit {
-            return Err(too_large());
-        }
-        Self::from_bytes(path, &bytes)
+        Self::from_bytes(path, &read(path, limit)?)
     }
 
     pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {

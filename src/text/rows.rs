@@ -4,9 +4,9 @@ use std::fmt::Display;
 
 use glam::DVec3;
 
-use super::Source;
 use super::dialect::Dialect;
 use super::records::Records;
+use super::{Source, coordinate};
 use crate::error::{Error, Result};
 
 /// Skips blank lines, and takes `#` as the start of a comment.
@@ -187,11 +187,8 @@ impl<'a> Row<'a> {
 
     /// A length in metres that is possible on Earth.
     pub fn coordinate(&self, index: usize, what: &str) -> Result<f64> {
-        match self.number(index, what)? {
-            value if value.abs() > 1e9 => Err(self.error(format!("{what} is {value:e}; give it in metres"))),
-            value if value.abs() < 1e-12 => Ok(0.0),
-            value => Ok(value),
-        }
+        let value = self.number(index, what)?;
+        coordinate(value).ok_or_else(|| self.error(format!("{what} is {value:e}; give it in metres")))
     }
 
     /// Refuses a row of another width than `columns`, which `layout` names.

@@ -1,6 +1,9 @@
 //! Nodes and cells as a file lists them, and the checks that make them a mesh.
 
 use std::collections::HashMap;
+use std::fmt::Display;
+use std::mem::take;
+use std::path::Path;
 
 use glam::DVec3;
 
@@ -9,8 +12,11 @@ use crate::mesh::boundary::for_each_face;
 use crate::mesh::{Mesh, Region};
 use crate::text::{Row, Source};
 
-#[derive(Default)]
-pub struct Listing {
+pub struct Listing<'a> {
+    /// The file that lists the cells.
+    path: &'a Path,
+    /// Such a file has no lines, so a cell's place is its number.
+    is_binary: bool,
     nodes: Vec<DVec3>,
     /// From the file's node numbers to indices.
     indices: HashMap<usize, u32>,
@@ -21,49 +27,70 @@ pub struct Listing {
 #[derive(Default)]
 struct Cells {
     corners: Vec<u32>,
-    lines: Vec<usize>,
+    places: Vec<usize>,
 }
 
-impl Listing {
-    pub fn add_node(&mut self, row: &Row, number: usize, position: DVec3) -> Result<()> {
+impl<'a> Listing<'a> {
+    pub fn of_text(cells: &'a Source) -> Self {
+        Self { is_binary: false, ..Self::of_binary(&cells.path) }
+    }
+
+    pub fn of_binary(path: &'a Path) -> Self {
+        let (triangles, tetrahedra) = Default::default();
+        Self { path, is_binary: true, nodes: Vec::new(), indices: HashMap::new(), triangles, tetrahedra }
+    }
+
+    /// Of the cell at this `place`.
+    pub fn error(&self, place: usize, message: impl Display) -> Error {
+        match self.is_binary {
+            true => Error::file(self.path, format!("element {place}: {message}")),
+            false => Error::line(self.path, place, message),
+        }
+    }
+
+    /// The caller says where the fault is, since nodes may have a file of their own.
+    pub fn add_node(&mut self, number: usize, position: DVec3) -> Result<(), String> {
         if self.indices.insert(number, self.nodes.len() as u32).is_some() {
-            return Err(row.error(format!("node {number} is listed twice; give each node its own number")));
+            return Err(format!("node {number} is listed twice; give each node its own number"));
         }
         self.nodes.push(position);
         Ok(())
     }
 
-    /// Adds the triangle or the tetrahedron with these node numbers, from `line` of `source`.
-    pub fn add_cell(&mut self, source: &Source, line: usize, numbers: &[usize]) -> Result<()> {
-        let cells = if numbers.len() == 3 { &mut self.triangles } else { &mut self.tetrahedra };
-        for number in numbers {
+    /// Adds the triangle or the tetrahedron with these node numbers.
+    pub fn add_cell(&mut self, place: usize, numbers: &[usize]) -> Result<()> {
+        let mut corners = [0; 4];
+        for (corner, number) in corners.iter_mut().zip(numbers) {
             let unknown = || format!("there is no node {number}; check that nodes and cells are of one mesh");
-            cells.corners.push(*self.indices.get(number).ok_or_else(|| Error::line(&source.path, line, unknown()))?);
+            *corner = *self.indices.get(number).ok_or_else(|| self.error(place, unknown()))?;
         }
-        cells.lines.push(line);
+        let cells = if numbers.len() == 3 { &mut self.triangles } else { &mut self.tetrahedra };
+        cells.corners.extend(&corners[..numbers.len()]);
+        cells.places.push(place);
         Ok(())
     }
 
-    /// Adds the cell whose `corners` start in column `first` of a row of `source`.
-    pub fn add_row(&mut self, source: &Source, row: &Row, first: usize, corners: usize) -> Result<()> {
+    /// Adds the cell whose `corners` start in column `first` of a row.
+    pub fn add_row(&mut self, row: &Row, first: usize, corners: usize) -> Result<()> {
         let numbers =
             (first..first + corners).map(|column| row.whole(column, "a corner")).collect::<Result<Vec<_>>>()?;
-        self.add_cell(source, row.line, &numbers)
+        self.add_cell(row.line, &numbers)
     }
 
-    /// `source` is the file that lists the cells. They keep their order. Beside tetrahedra, triangles are mere faces.
-    pub fn finish(self, source: &Source) -> Result<Mesh> {
+    /// The cells keep their order. Beside tetrahedra, triangles are mere faces.
+    pub fn finish(mut self) -> Result<Mesh> {
         let (dimension, cells) =
-            if self.tetrahedra.lines.is_empty() { (2, self.triangles) } else { (3, self.tetrahedra) };
-        let mut mesh = without_unused_nodes(dimension, &self.nodes, cells.corners);
+            if self.tetrahedra.places.is_empty() { (2, &mut self.triangles) } else { (3, &mut self.tetrahedra) };
+        let Cells { corners, places } = take(cells);
+        self.indices = HashMap::new();
+        let mut mesh = without_unused_nodes(dimension, &take(&mut self.nodes), corners);
         if mesh.nodes.is_empty() || (dimension == 2 && !stand_upright(&mut mesh.nodes)) {
-            return Err(
-                source.error("holds no tetrahedra, nor triangles in one plane; mesh the volume, and save all elements")
-            );
+            let fault = "holds no tetrahedra, nor triangles in one plane; mesh the volume, and save all elements";
+            return Err(Error::file(self.path, fault));
         }
         orient(&mut mesh)
             .and_then(|()| require_one_piece(&mesh))
-            .map_err(|(cell, fault)| Error::line(&source.path, cells.lines[cell], format!("this cell {fault}")))?;
+            .map_err(|(cell, fault)| self.error(places[cell], format!("this cell {fault}")))?;
         Ok(mesh)
     }
 }

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use super::Mesh;
 use crate::error::Result;
-use crate::text::{Source, has_extension};
+use crate::text::{self, Source, has_extension};
 use crate::units::MEBIBYTE;
 
 pub const LARGEST_FILE: u64 = 8192 * MEBIBYTE as u64;
@@ -25,7 +25,13 @@ pub fn read(path: &Path) -> Result<(Mesh, BTreeMap<String, String>)> {
         let files = [("mesh.file", Some(nodes)), ("mesh.file (.ele)", Some(cells)), ("mesh.file (.trn)", shift)];
         return Ok((mesh, files.into_iter().filter_map(|(role, file)| Some((role.into(), file?.checksum))).collect()));
     }
-    let source = read(path)?;
+    let bytes = text::read(path, LARGEST_FILE)?;
+    if gmsh::binary::recognises(&bytes) {
+        let checksums = [("mesh.file".into(), text::checksum(&bytes))].into();
+        return Ok((gmsh::binary::parse(path, bytes)?, checksums));
+    }
+    let source = Source::from_bytes(path, &bytes)?;
+    drop(bytes);
     let mesh = match () {
         _ if gmsh::recognises(&source) => gmsh::parse(&source)?,
         _ if vtk::recognises(&source) => vtk::parse(&source)?,

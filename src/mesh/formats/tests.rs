@@ -89,3 +89,71 @@ fn damaged_files_never_panic() {
     survives_damage(NODES, |nodes| tetgen::parse(nodes, &source("a.ele", CELLS), None));
     survives_damage(CELLS, |cells| tetgen::parse(&source("a.node", NODES), cells, None));
 }
+
+/// A cube, as Gmsh itself saves it with these `options`.
+fn saved_by_gmsh(options: &str) -> Vec<u8> {
+    let folder = tempfile::tempdir().unwrap();
+    let script = "Point(1) = {0, 0, 0}; Extrude {1, 0, 0} { Point{1}; } Extrude {0, 2, 0} { Curve{1}; } \
+                  Extrude {0, 0, -3} { Surface{5}; } Mesh.MeshSizeMin = 1;\n";
+    std::fs::write(folder.path().join("cube.geo"), script).unwrap();
+    let mut gmsh = std::process::Command::new("gmsh");
+    gmsh.args(["-3", "cube.geo"]).args(options.split_whitespace()).current_dir(&folder).env("GMSH_HOME", folder.path());
+    assert!(gmsh.envs([("TMPDIR", folder.path())]).output().unwrap().status.success());
+    std::fs::read(folder.path().join("cube.msh")).unwrap()
+}
+
+fn binary(bytes: &[u8]) -> Result<Mesh> {
+    gmsh::binary::parse(Path::new("a.msh"), bytes.to_vec())
+}
+
+#[test]
+fn binary_files_of_gmsh_give_the_mesh_of_its_text() {
+    for options in
+        ["-format msh22", "-format msh22 -order 3", "-format msh41 -order 2", "-format msh41 -save_parametric"]
+    {
+        let (text, bytes) = (saved_by_gmsh(options), saved_by_gmsh(&format!("{options} -bin")));
+        assert!(gmsh::binary::recognises(&bytes) && !gmsh::binary::recognises(&text));
+        let (found, expected) =
+            (binary(&bytes).unwrap(), gmsh::parse(&source("a.msh", str::from_utf8(&text).unwrap())).unwrap());
+        assert!(found.cell_count() > 20 && found.corners == expected.corners, "{options}");
+        assert!(found.nodes.iter().zip(expected.nodes.iter()).all(|(one, other)| one.distance(*other) < 1e-14));
+    }
+}
+
+#[test]
+fn a_big_endian_file_is_read_and_its_faults_name_the_element() {
+    let file = |last: u32| {
+        let ints = |values: &[u32]| values.iter().flat_map(|value| value.to_be_bytes()).collect::<Vec<_>>();
+        let nodes = (1..).zip([DVec3::ZERO, DVec3::X, DVec3::Y, DVec3::Z]);
+        let nodes =
+            nodes.flat_map(|(number, at)| [ints(&[number]), at.to_array().map(f64::to_be_bytes).concat()].concat());
+        let parts: [&[u8]; 7] = [
+            b"$MeshFormat\n2.2 1 8\n",
+            &ints(&[1]),
+            b"\n$EndMeshFormat\n$Nodes\n4\n",
+            &nodes.collect::<Vec<_>>(),
+            b"\n$EndNodes\n$Elements\n1\n",
+            &ints(&[4, 1, 1, 70, 0, 1, 2, 3, last]),
+            b"\n$EndElements",
+        ];
+        binary(&parts.concat())
+    };
+    assert_eq!(file(4).unwrap().nodes[..], [DVec3::ZERO, DVec3::X, DVec3::Y, DVec3::Z]);
+    assert!(file(9).unwrap_err().to_string().starts_with("a.msh: element 70: there is no node 9"));
+}
+
+#[test]
+fn damaged_binary_files_are_refused_as_bad_input_or_read() {
+    for version in ["msh22", "msh41"] {
+        let bytes = saved_by_gmsh(&format!("-bin -format {version}"));
+        let as_text: Vec<u8> =
+            bytes.iter().flat_map(|&byte| if byte == b'\n' { vec![b'\r', byte] } else { vec![byte] }).collect();
+        assert!(binary(&as_text).unwrap_err().to_string().contains("as a binary file"));
+        for place in (0..bytes.len() - 1).step_by(7) {
+            assert_eq!(binary(&bytes[..place]).unwrap_err().exit_status(), 2);
+            let mut changed = bytes.clone();
+            changed[place] ^= 0xf7;
+            assert!(binary(&changed).err().is_none_or(|error| error.exit_status() == 2));
+        }
+    }
+}

@@ -17,7 +17,7 @@ pub fn shift_file(mesh: &Path) -> Option<PathBuf> {
 pub fn parse(nodes: &Source, cells: &Source, shift: Option<&Source>) -> Result<Mesh> {
     // Mesh coordinates are survey coordinates less the shift.
     let shift = shift.map_or(Ok(DVec3::ZERO), |file| file.rows().expect("the shift")?.point(0))?;
-    let mut listing = Listing::default();
+    let mut listing = Listing::of_text(cells);
 
     let mut rows = nodes.rows();
     rows.skip_titles();
@@ -29,7 +29,7 @@ pub fn parse(nodes: &Source, cells: &Source, shift: Option<&Source>) -> Result<M
     let columns = rows.peek().map_or(4, |row| row.fields.len());
     rows.take_each(count, "node", |row| {
         row.require_width(columns, "as in the first node")?;
-        listing.add_node(row, row.whole(0, "the node's number")?, row.point(1)? + shift)
+        listing.add_node(row.whole(0, "the node's number")?, row.point(1)? + shift).map_err(|fault| row.error(fault))
     })?;
     rows.require_end(count, "nodes")?;
 
@@ -39,8 +39,8 @@ pub fn parse(nodes: &Source, cells: &Source, shift: Option<&Source>) -> Result<M
     let columns = rows.peek().map_or(5, |row| row.fields.len());
     rows.take_each(count, "cell", |row| {
         row.require_width(columns, "as in the first cell")?;
-        listing.add_row(cells, row, 1, 4)
+        listing.add_row(row, 1, 4)
     })?;
     rows.require_end(count, "cells")?;
-    listing.finish(cells)
+    listing.finish()
 }

@@ -18,7 +18,7 @@ pub fn recognises(source: &Source) -> bool {
 }
 
 pub fn parse(source: &Source) -> Result<Mesh> {
-    let mut listing = Listing::default();
+    let mut listing = Listing::of_text(source);
     let mut values = Values { source, rows: source.rows(), row: None, column: 0 };
 
     let count = values.enter("POINTS")?.whole(1, "the number of points")?;
@@ -27,7 +27,7 @@ pub fn parse(source: &Source) -> Result<Mesh> {
         for axis in 0..3 {
             position[axis] = values.next(|row, column| row.coordinate(column, "a coordinate"))?;
         }
-        listing.add_node(values.row(), number, position)?;
+        listing.add_node(number, position).map_err(|fault| values.row().error(fault))?;
     }
 
     let header = values.enter("CELLS")?;
@@ -63,9 +63,9 @@ pub fn parse(source: &Source) -> Result<Mesh> {
                 "this cell is no triangle or tetrahedron; divide it (in ParaView: Tetrahedralize)",
             )
         };
-        listing.add_cell(source, line, corners.ok_or_else(other)?)?;
+        listing.add_cell(line, corners.ok_or_else(other)?)?;
     }
-    listing.finish(source)
+    listing.finish()
 }
 
 /// A section's numbers, which may be wrapped into rows in any way.
