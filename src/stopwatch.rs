@@ -17,7 +17,7 @@ pub enum Phase {
     Update,
     Checkpoint,
     Output,
-    /// For other ranks, while members are dealt.
+    /// For other ranks, and for their messages.
     Waiting,
 }
 

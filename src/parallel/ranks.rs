@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 
 use super::Traffic;
 use crate::error::Result;
+use crate::stopwatch::{Phase, time};
 
 /// Long messages go in pieces: MPI counts are 32-bit, and a reduction copies what it sends.
 const LONGEST_MESSAGE: usize = 1 << 22;
@@ -46,12 +47,12 @@ impl Ranks {
     /// Splits into groups of `size` consecutive ranks, and returns this rank's.
     pub fn split(&self, size: usize) -> Self {
         let color = Color::with_value((self.rank() / size) as i32);
-        Self::new(self.communicator.split_by_color(color).expect("every rank has a colour"))
+        Self::new(self.collective(0, || self.communicator.split_by_color(color)).expect("every rank has a colour"))
     }
 
     /// Those of its ranks that share this one's memory.
     pub fn node(&self) -> Self {
-        Self::new(self.communicator.split_shared(0))
+        Self::new(self.collective(0, || self.communicator.split_shared(0)))
     }
 
     /// Notes one collective.
@@ -59,6 +60,12 @@ impl Ranks {
         if self.size() > 1 {
             Traffic::count(bytes);
         }
+    }
+
+    /// Makes one collective `call` of so many `bytes`. Its time counts as waiting.
+    fn collective<T>(&self, bytes: usize, call: impl FnOnce() -> T) -> T {
+        self.count(bytes);
+        if self.size() > 1 { time(Phase::Waiting, call) } else { call() }
     }
 
     /// The items, of `total`, that fall to `rank`. Any run of consecutive ranks gets its fair part too.
@@ -75,18 +82,20 @@ impl Ranks {
     pub fn broadcast<T: Equivalence + Default + Clone>(&self, owner: usize, values: &mut Vec<T>) {
         let owner = self.communicator.process_at_rank(owner as i32);
         let mut length = values.len();
-        owner.broadcast_into(&mut length);
+        self.collective(size_of::<usize>(), || owner.broadcast_into(&mut length));
         values.resize(length, T::default());
-        [size_of::<usize>(), size_of_val(&values[..])].into_iter().for_each(|bytes| self.count(bytes));
-        values.chunks_mut(LONGEST_MESSAGE).for_each(|piece| owner.broadcast_into(piece));
+        for piece in values.chunks_mut(LONGEST_MESSAGE) {
+            self.collective(size_of_val(piece), || owner.broadcast_into(piece));
+        }
     }
 
     /// The value of the lowest rank that has one.
     pub fn first<T: Serialize + DeserializeOwned>(&self, value: Option<T>) -> Option<T> {
         let mine = if value.is_some() { self.rank() } else { self.size() };
         let mut owner = mine;
-        self.communicator.all_reduce_into(&mine, &mut owner, SystemOperation::min());
-        self.count(size_of::<usize>());
+        self.collective(size_of::<usize>(), || {
+            self.communicator.all_reduce_into(&mine, &mut owner, SystemOperation::min())
+        });
         if owner == self.size() || self.size() == 1 {
             return value;
         }
@@ -121,8 +130,9 @@ impl Ranks {
     pub fn sum<T: Equivalence + Clone>(&self, values: &mut [T]) {
         if self.size() > 1 {
             for piece in values.chunks_mut(LONGEST_MESSAGE) {
-                self.communicator.all_reduce_into(&piece.to_vec()[..], piece, SystemOperation::sum());
-                self.count(size_of_val(piece));
+                self.collective(size_of_val(piece), || {
+                    self.communicator.all_reduce_into(&piece.to_vec()[..], piece, SystemOperation::sum())
+                });
             }
         }
     }
@@ -146,27 +156,30 @@ impl Ranks {
 
     pub fn max(&self, value: f64) -> f64 {
         let mut largest = value;
-        self.communicator.all_reduce_into(&value, &mut largest, SystemOperation::max());
-        self.count(size_of::<f64>());
+        self.collective(size_of::<f64>(), || {
+            self.communicator.all_reduce_into(&value, &mut largest, SystemOperation::max())
+        });
         largest
     }
 
     /// Every rank's `values`, one after another, on every rank.
     pub fn concatenate(&self, values: &[f64]) -> Vec<f64> {
         let mut lengths = vec![0; self.size()];
-        self.communicator.all_gather_into(&values.len(), &mut lengths[..]);
+        self.collective(size_of_val(&lengths[..]), || {
+            self.communicator.all_gather_into(&values.len(), &mut lengths[..])
+        });
         let mut all = vec![0.0; lengths.iter().sum()];
         let (counts, offsets) = counts_and_offsets(&lengths);
-        self.communicator.all_gather_varcount_into(values, &mut PartitionMut::new(&mut all[..], counts, offsets));
-        [size_of_val(&lengths[..]), size_of_val(&all[..])].into_iter().for_each(|bytes| self.count(bytes));
+        self.collective(size_of_val(&all[..]), || {
+            self.communicator.all_gather_varcount_into(values, &mut PartitionMut::new(&mut all[..], counts, offsets))
+        });
         all
     }
 
     /// Sends each rank its parcel, and returns the parcel from each.
     pub(super) fn deliver(&self, parcels: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let (sent, mut received): (Vec<usize>, _) = (parcels.iter().map(Vec::len).collect(), vec![0; self.size()]);
-        self.communicator.all_to_all_into(&sent[..], &mut received[..]);
-        self.count(size_of_val(&sent[..]));
+        self.collective(size_of_val(&sent[..]), || self.communicator.all_to_all_into(&sent[..], &mut received[..]));
         let mut values = self.exchange(&parcels.concat(), &sent, &received).into_iter();
         received.iter().map(|&length| values.by_ref().take(length).collect()).collect()
     }
@@ -175,11 +188,12 @@ impl Ranks {
     pub(super) fn exchange(&self, values: &[f64], sent: &[usize], received: &[usize]) -> Vec<f64> {
         let mut incoming = vec![0.0; received.iter().sum()];
         let (sent, received) = (counts_and_offsets(sent), counts_and_offsets(received));
-        self.communicator.all_to_all_varcount_into(
-            &Partition::new(values, sent.0, sent.1),
-            &mut PartitionMut::new(&mut incoming[..], received.0, received.1),
-        );
-        self.count(size_of_val(values).max(size_of_val(&incoming[..])));
+        self.collective(size_of_val(values).max(size_of_val(&incoming[..])), || {
+            self.communicator.all_to_all_varcount_into(
+                &Partition::new(values, sent.0, sent.1),
+                &mut PartitionMut::new(&mut incoming[..], received.0, received.1),
+            )
+        });
         incoming
     }
 }

@@ -29,6 +29,7 @@ pub struct Summary<F> {
     pub traffic: Traffic,
     pub peak_memory_bytes: u64,
     pub seconds: f64,
+    pub idle_share: f64,
     pub seconds_by_phase: BTreeMap<Phase, f64>,
     #[serde(default)]
     pub kernels: BTreeMap<Kernel, Tally>,

@@ -87,6 +87,14 @@ fn finish(
         Err(cause) => log.warning(format!("there is no report: {cause}")),
         Ok(()) => {}
     }
+    let peak_memory_bytes = world.max(peak_memory()) as u64;
+    let (seconds, seconds_by_phase) = (job.started.elapsed().as_secs_f64(), stopwatch::take());
+    let mut of_all = [seconds_by_phase.get(&Phase::Waiting).copied().unwrap_or(0.0), seconds];
+    world.sum(&mut of_all);
+    let idle_share = of_all[0] / of_all[1];
+    if world.size() > 1 {
+        log.line(format!("idle: the {} ranks spent {:.0}% of their time waiting", world.size(), 100.0 * idle_share));
+    }
     let summary = Summary {
         program_version: PROGRAM_VERSION,
         model_evaluations,
@@ -96,9 +104,10 @@ fn finish(
         ranks: world.size(),
         layout: machine.layout,
         traffic: Traffic::so_far(),
-        peak_memory_bytes: world.max(peak_memory()) as u64,
-        seconds: job.started.elapsed().as_secs_f64(),
-        seconds_by_phase: stopwatch::take(),
+        peak_memory_bytes,
+        seconds,
+        idle_share,
+        seconds_by_phase,
         kernels: stopwatch::take_tallies(),
         fit,
     };
