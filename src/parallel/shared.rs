@@ -125,14 +125,18 @@ impl Shared {
         MatRef::from_column_major_slice(&sum.total(ranks), self.height, other.height).to_owned()
     }
 
-    /// `self += weights · self`: moves each row by a combination of all rows.
-    pub fn add_combinations(&mut self, ranks: &Ranks, weights: MatRef<f64>) {
+    /// The whole matrix, on every rank.
+    pub fn whole(&self, ranks: &Ranks) -> Mat<f64> {
+        MatRef::from_row_major_slice(&ranks.concatenate(&self.values), self.height, self.width).to_owned()
+    }
+
+    /// `self += W · self`: moves each row by a combination of all rows. `times` gives W times some columns.
+    pub fn add_combinations(&mut self, ranks: &Ranks, times: impl Fn(MatRef<f64>) -> Mat<f64>) {
         for round in 0..self.rounds(ranks) {
             let strip = self.gather_strip(ranks, round);
             let width = strip.ncols();
             let mut moves = vec![0.0; self.height * width];
-            let product = weights * &strip;
-            MatMut::from_row_major_slice_mut(&mut moves, self.height, width).copy_from(product);
+            MatMut::from_row_major_slice_mut(&mut moves, self.height, width).copy_from(times(strip.as_ref()));
 
             let (to_strips, from_rows) = self.traffic(ranks, round);
             let mut moves = ranks.exchange(&moves, &from_rows, &to_strips).into_iter();
@@ -204,8 +208,8 @@ mod tests {
 
                 let weights = Mat::from_fn(height, height, |i, j| (i as f64 - 2.0 * j as f64).sin());
                 let (mut moved, mut moved_alone) = (build(world), whole.clone());
-                moved.add_combinations(world, weights.as_ref());
-                moved_alone.add_combinations(&alone, weights.as_ref());
+                moved.add_combinations(world, |strip| &weights * strip);
+                moved_alone.add_combinations(&alone, |strip| &weights * strip);
                 assert_eq!(world.concatenate(&moved.values), moved_alone.values);
                 let found = MatRef::from_row_major_slice(&moved_alone.values, height, width);
                 assert!((found - dense - &weights * dense).norm_max() < 1e-12);

@@ -22,6 +22,7 @@ use crate::parallel::{Ranks, Shared};
 use crate::prior::Whitened;
 use crate::random::{Purpose, normals};
 use crate::stopwatch::{Phase, time};
+use update::Weights;
 
 /// When more of the members than this fail in one iteration, redrawing would reshape the ensemble, not mend it.
 const TOLERATED_FAILURES: f64 = 0.2;
@@ -92,14 +93,18 @@ impl<'a> Eki<'a> {
             let noise = normals(seed, Purpose::PerturbedData, member, iteration);
             residuals.row(member).iter().zip(noise).map(|(residual, noise)| residual + alpha.sqrt() * noise)
         });
-        let (gram, projections) =
-            (anomalies.times_transpose(world, &anomalies), anomalies.times_transpose(world, &innovations));
-        let weights = update::kalman_weights(gram, projections, alpha).ok_or_else(|| {
+        let weights = if readings < count {
+            Weights::in_data_space(anomalies.whole(world), innovations.whole(world), alpha)
+        } else {
+            let [gram, projections] = [&anomalies, &innovations].map(|other| anomalies.times_transpose(world, other));
+            Weights::in_member_space(gram, projections, alpha)
+        };
+        let weights = weights.ok_or_else(|| {
             Error::Failed(
                 "the ensemble update is singular; check the errors of the data and the zones' resistivities".into(),
             )
         })?;
-        self.members.add_combinations(world, weights.as_ref());
+        self.members.add_combinations(world, |strip| weights.times(strip));
         self.tempering = next;
         Ok(())
     }
@@ -120,7 +125,8 @@ impl<'a> Eki<'a> {
             }
             // Each attempt reads on in the member's stream.
             let noise = |member| normals(problem.seed, Purpose::Redraw, member, iteration).skip(failures * count);
-            self.members.add_combinations(world, update::redraw_weights(count, &failed, noise).as_ref());
+            let weights = update::redraw_weights(count, &failed, noise);
+            self.members.add_combinations(world, |strip| &weights * strip);
             self.redrawn += failed.len();
             pending = failed;
         }

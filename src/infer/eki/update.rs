@@ -3,8 +3,8 @@
 //! Every move of the ensemble U (members × parameters) is U += W U, for a members × members matrix W whose rows sum
 //! to zero.
 
-use faer::linalg::solvers::Solve;
-use faer::{Mat, Side};
+use faer::linalg::solvers::{Llt, Solve};
+use faer::{Mat, MatRef, Side};
 
 use crate::numeric::median;
 
@@ -39,16 +39,52 @@ pub fn steps_left(mut tempering: f64, mut wrms: f64) -> usize {
     steps
 }
 
-/// W for eq. 30.
+/// W for eq. 30, in the smaller of the two spaces.
 ///
-/// Let the rows of S be the members' predictions less their mean, and those of D their perturbed residuals, both over
-/// σ. Then C^uG (C^GG + αΞ)⁻¹ needs no readings × readings matrix: Wᵀ = (S Sᵀ + (J − 1) α I)⁻¹ S Dᵀ.
-/// `gram` is S Sᵀ, and `projections` is S Dᵀ.
-pub fn kalman_weights(mut gram: Mat<f64>, mut projections: Mat<f64>, alpha: f64) -> Option<Mat<f64>> {
-    let count = gram.nrows();
-    (0..count).for_each(|member| gram[(member, member)] += (count - 1) as f64 * alpha);
-    gram.llt(Side::Lower).ok()?.solve_in_place(&mut projections);
-    projections.is_all_finite().then(|| projections.transpose().to_owned())
+/// The rows of S are the members' predictions less their mean, and those of D their perturbed residuals, both over σ.
+/// With c = (J − 1) α, W = D Sᵀ (S Sᵀ + c I)⁻¹ = D (Sᵀ S + c I)⁻¹ Sᵀ.
+pub enum Weights {
+    Whole(Mat<f64>),
+    /// No members × members matrix is formed.
+    Factored {
+        anomalies: Mat<f64>,
+        factor: Llt<f64>,
+        innovations: Mat<f64>,
+    },
+}
+
+impl Weights {
+    /// `gram` is S Sᵀ, and `projections` is S Dᵀ. None if they are not finite.
+    pub fn in_member_space(gram: Mat<f64>, mut projections: Mat<f64>, alpha: f64) -> Option<Self> {
+        factor(gram, projections.nrows(), alpha)?.solve_in_place(&mut projections);
+        projections.is_all_finite().then(|| Self::Whole(projections.transpose().to_owned()))
+    }
+
+    /// From S and D.
+    pub fn in_data_space(anomalies: Mat<f64>, innovations: Mat<f64>, alpha: f64) -> Option<Self> {
+        let factor = factor(anomalies.transpose() * &anomalies, anomalies.nrows(), alpha)?;
+        (factor.L().is_all_finite() && innovations.is_all_finite()).then_some(Self::Factored {
+            anomalies,
+            factor,
+            innovations,
+        })
+    }
+
+    /// W times some columns of the ensemble.
+    pub fn times(&self, columns: MatRef<f64>) -> Mat<f64> {
+        match self {
+            Self::Whole(weights) => weights * columns,
+            Self::Factored { anomalies, factor, innovations } => {
+                innovations * factor.solve(anomalies.transpose() * columns)
+            }
+        }
+    }
+}
+
+/// Of `gram` + c I.
+fn factor(mut gram: Mat<f64>, members: usize, alpha: f64) -> Option<Llt<f64>> {
+    (0..gram.nrows()).for_each(|index| gram[(index, index)] += (members - 1) as f64 * alpha);
+    gram.llt(Side::Lower).ok()
 }
 
 /// W that replaces each `failed` member by a draw with the mean and the covariance of the others.
@@ -79,16 +115,19 @@ mod tests {
     }
 
     #[test]
-    fn the_weights_give_equation_30_with_dense_covariances() {
+    fn both_spaces_give_equation_30_with_dense_covariances() {
         let (members, anomalies, innovations, alpha) =
             (random_matrix(0, 6, 4), centred(&random_matrix(1, 6, 9)), random_matrix(2, 6, 9), 3.5);
         let cross = centred(&members).transpose() * &anomalies * Scale(0.2);
         let auto = anomalies.transpose() * &anomalies * Scale(0.2) + Mat::<f64>::identity(9, 9) * Scale(alpha);
         let expected = cross * auto.partial_piv_lu().solve(innovations.transpose());
 
-        let weights =
-            kalman_weights(&anomalies * anomalies.transpose(), &anomalies * innovations.transpose(), alpha).unwrap();
-        assert!((weights * members - expected.transpose()).norm_max() < 1e-13);
+        let [gram, projections] = [&anomalies, &innovations].map(|other| &anomalies * other.transpose());
+        for weights in
+            [Weights::in_member_space(gram, projections, alpha), Weights::in_data_space(anomalies, innovations, alpha)]
+        {
+            assert!((weights.unwrap().times(members.as_ref()) - expected.transpose()).norm_max() < 1e-13);
+        }
     }
 
     #[test]
