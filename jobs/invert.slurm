@@ -3,7 +3,7 @@
 # Before its time is up the job stops at a checkpoint and requeues itself, until the run is finished.
 # The other scripts here ask for other resources, and then run this one.
 #
-# The refinement keeps one rank busy for each of method.refined_members. `ohmen check` estimates the memory.
+# Unless the config gives its sizes, the ensemble grows to fill the tasks. `ohmen check --fill-ranks` estimates the memory.
 #SBATCH --job-name=ohmen
 #SBATCH --ntasks=60
 #SBATCH --mem-per-cpu=1G
@@ -25,7 +25,8 @@ unpaused=$(mktemp)
 trap 'rm -f "$unpaused"' EXIT
 # shellcheck disable=SC2016
 task='"${@:2}" || { status=$?; ((status == 75)) && rm -f "$1" || exit "$status"; }'
-launch=(srun --kill-on-bad-exit=1 bash -c "$task" ohmen "$unpaused" "$ohmen" invert "$config" --out "$out" --resume "${@:3}")
+launch=(srun --kill-on-bad-exit=1 bash -c "$task" ohmen "$unpaused" "$ohmen" invert "$config" --out "$out" --resume --fill-ranks
+  "${@:3}")
 
 # In an array, one task's own number is that of the whole.
 job=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}

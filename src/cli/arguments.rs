@@ -41,6 +41,9 @@ pub enum Work {
         /// Stop at a checkpoint before this much time has passed, with status 75
         #[arg(long, value_name = "HH:MM:SS", value_parser = wall_time)]
         walltime: Option<Duration>,
+        /// Round the ensemble's sizes that the config leaves open up to a multiple of the ranks
+        #[arg(long)]
+        fill_ranks: bool,
     },
     /// Redraw a run's report and its tables of answers, from posterior.h5
     Report {
@@ -99,6 +102,9 @@ pub enum Work {
         /// The ranks to plan for [default: those running]
         #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
         ranks: Option<u32>,
+        /// Round the ensemble's sizes that the config leaves open up to a multiple of the ranks
+        #[arg(long)]
+        fill_ranks: bool,
         /// Also draw the data and the mesh, as check.html in this folder
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
@@ -166,13 +172,13 @@ impl Work {
             Self::Report { run, threshold, out } => {
                 return Command::Report { out: out.unwrap_or(run.clone()), run, thresholds: threshold };
             }
-            Self::Invert { settings, out, resume, force, walltime } => {
+            Self::Invert { settings, out, resume, force, walltime, fill_ranks: fills_ranks } => {
                 let existing = match (resume, force) {
                     (true, _) => Existing::Resume,
                     (_, true) => Existing::Replace,
                     _ => Existing::Refuse,
                 };
-                (Task::Invert { out, existing, deadline: walltime.map(|limit| started + limit) }, settings)
+                (Task::Invert { out, existing, deadline: walltime.map(|limit| started + limit), fills_ranks }, settings)
             }
             Self::Forward { settings, out } => (Task::Forward { out }, settings),
             Self::Mesh { settings, out } => (Task::Mesh { out }, settings),
@@ -180,8 +186,8 @@ impl Work {
             Self::Calibrate { settings, out, truths, bodies } => {
                 (Task::Calibrate { out, truths: truths as usize, bodies }, settings)
             }
-            Self::Check { settings, ranks, out } => {
-                (Task::Check { ranks: ranks.map(|ranks| ranks as usize), out }, settings)
+            Self::Check { settings, ranks, fill_ranks: fills_ranks, out } => {
+                (Task::Check { ranks: ranks.map(|ranks| ranks as usize), out, fills_ranks }, settings)
             }
         };
         Command::Configured { task, config, overrides }

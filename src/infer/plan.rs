@@ -33,6 +33,11 @@ pub trait Kind {
         None
     }
 
+    /// Has the sizes that the config leaves open give work to so many `groups`. False if it has no such sizes.
+    fn fill(&mut self, _groups: usize) -> bool {
+        false
+    }
+
     /// Takes from the `stored` run what the config leaves open, and what must not change on resuming.
     fn inherit(&mut self, _stored: &Settings) {}
 
@@ -120,9 +125,11 @@ pub fn missing_prior(what: &str) -> Error {
     Error::setting("prior", format!("is missing; add [prior] {what}"))
 }
 
+pub const MOST_MEMBERS: usize = 20_000;
+
 pub fn require_members(count: usize, key: &str) -> Result<()> {
-    const MOST: usize = 20_000;
-    require((2..=MOST).contains(&count), format!("method.{key}"), format!("is {count}; give 2 to {MOST}"))
+    let message = format!("is {count}; give 2 to {MOST_MEMBERS}");
+    require((2..=MOST_MEMBERS).contains(&count), format!("method.{key}"), message)
 }
 
 /// The survey, the mesh and the physics, with their names and units. A series or a calibration gives it many data.

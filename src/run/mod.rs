@@ -36,12 +36,12 @@ pub enum Command {
 }
 
 pub enum Task {
-    Invert { out: PathBuf, existing: Existing, deadline: Option<Instant> },
+    Invert { out: PathBuf, existing: Existing, deadline: Option<Instant>, fills_ranks: bool },
     Forward { out: PathBuf },
     Mesh { out: PathBuf },
     Prior { out: PathBuf },
     Calibrate { out: PathBuf, truths: usize, bodies: bool },
-    Check { ranks: Option<usize>, out: Option<PathBuf> },
+    Check { ranks: Option<usize>, out: Option<PathBuf>, fills_ranks: bool },
 }
 
 /// What to do about a run that the folder already holds.
@@ -106,8 +106,13 @@ fn perform(
         if !matches!(task, Task::Mesh { .. }) {
             config.parallel.validate(ranks)?;
         }
+        if let Task::Invert { fills_ranks: true, .. } | Task::Check { fills_ranks: true, .. } = task
+            && !config.method.fill(ranks / config.parallel.ranks_per_solve.unwrap_or(1))
+        {
+            log.line("--fill-ranks sizes only the ensembles of \"eki\"; this method keeps the config's sizes");
+        }
         match task {
-            Task::Invert { out, existing, deadline } => {
+            Task::Invert { out, existing, deadline, .. } => {
                 return commands::invert(context, config, out, *existing, *deadline);
             }
             Task::Forward { out } => commands::forward(context, config, out)?,

@@ -51,8 +51,8 @@ impl Kind for Settings {
         let can_follow = is_dc && recipe.has_interfaces();
         let follows = *self.follow_interfaces.get_or_insert(can_follow);
         require(can_follow || !follows, "method.follow_interfaces", "serves only DC with a level set; remove it")?;
-        self.refined_members = Some(self.refined_members(given.frame.region.axes().len()));
-        (self.members, self.reheat_spells) = (Some(self.members()), Some(self.reheats()));
+        self.settle_sizes(given.frame.region.axes().len());
+        self.reheat_spells = Some(self.reheats());
         let settings = self.clone();
         Ok(Box::new(move |log, study| {
             let prior = recipe.on(log, study.region, study.forward.as_ref())?;
@@ -60,9 +60,15 @@ impl Kind for Settings {
         }))
     }
 
+    fn fill(&mut self, groups: usize) -> bool {
+        self.groups_to_fill = groups;
+        true
+    }
+
     fn inherit(&mut self, stored: &infer::Settings) {
         if let infer::Settings::Eki(stored) = stored {
             self.members = self.members.or(stored.members);
+            self.refined_members = self.refined_members.or(stored.refined_members);
             self.reheat_spells = self.reheat_spells.or(stored.reheat_spells);
             self.follow_interfaces = self.follow_interfaces.or(stored.follow_interfaces);
         }
@@ -138,8 +144,9 @@ impl Inversion for Planned<'_> {
         let (members, size) = (self.settings.members(), self.study.forward.size());
         let (unknowns, refines) = (self.prior.dimension(), refine == Refine::Rml);
         Demand {
-            // Each member's normals, and three sets of data. The update's square matrices are on every rank.
-            words: (members.div_ceil(ranks) * (unknowns + 3 * size.readings) + 9 * members * members) as f64,
+            // Each member's normals, and three sets of data. The update's matrices are on every rank.
+            words: (members.div_ceil(ranks) * (unknowns + 3 * size.readings) + 9 * members * members.min(size.readings))
+                as f64,
             takes_derivatives: refines,
             takes_gradients: self.settings.reheats() > 0,
             refinement: refines.then(|| refine::bytes(size, unknowns)),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Result, require, require_positive};
 use crate::infer::Problem;
 use crate::infer::noise::{ErrorScale, Noise};
-use crate::infer::plan::require_members;
+use crate::infer::plan::{MOST_MEMBERS, require_members};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -44,6 +44,9 @@ pub struct Settings {
     /// Whether no one would hear a warning of it, as in a calibration, or has heard it for an earlier survey.
     #[serde(skip)]
     pub skips_warning: bool,
+    /// The sizes that are left open become multiples of this.
+    #[serde(skip)]
+    pub groups_to_fill: usize,
     /// In a series: the time in which the [zones' shapes](time-lapse.md#zones-that-move) lose all but 1/e of their
     /// correlation.
     ///
@@ -91,6 +94,7 @@ impl Default for Settings {
             follow_interfaces: None,
             mesh_error: MeshError::Warn,
             skips_warning: false,
+            groups_to_fill: 1,
             memory: None,
         }
     }
@@ -112,6 +116,16 @@ impl Settings {
     pub fn members(&self) -> usize {
         let usual = if self.refine == Refine::Rml { self.refined_members.unwrap_or(0).clamp(64, 300) } else { 300 };
         self.members.unwrap_or(usual)
+    }
+
+    /// For a mesh of this `dimension`.
+    pub(super) fn settle_sizes(&mut self, dimension: usize) {
+        /// Beyond so many, EKI's update outgrows its solves.
+        const MOST_FOR_EKI: usize = 1000;
+        let groups = self.groups_to_fill;
+        let filled = |usual: usize, most: usize| usual.next_multiple_of(groups).min(most);
+        self.refined_members = self.refined_members.or(Some(filled(self.refined_members(dimension), MOST_MEMBERS)));
+        self.members = self.members.or(Some(filled(self.members(), MOST_FOR_EKI)));
     }
 
     pub fn reheats(&self) -> usize {

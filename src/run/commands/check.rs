@@ -141,9 +141,12 @@ fn describe_cost(schedule: Schedule, trial: &Trial, cost: &Cost, later: usize) {
         "time: {per_model} a model on {here} rank(s) here, so {per_step} {each}, and {total} for {steps} {all}"
     ));
     if let Some((members, per_member)) = cost.refinement {
-        let (idle, total) = (groups.saturating_sub(members), per_member.mul_f64(members.div_ceil(groups) as f64));
-        let idle = if idle > 0 {
-            format!(", with {idle} group(s) idle; more method.refined_members would be free")
+        let (filled, total) = (members.next_multiple_of(groups), per_member.mul_f64(members.div_ceil(groups) as f64));
+        let idle = if filled > members {
+            format!(
+                ", with {} group(s) idle at the end; --fill-ranks or method.refined_members = {filled} gives them work",
+                filled - members
+            )
         } else {
             String::new()
         };
