@@ -88,6 +88,7 @@ mod petsc;
 
 mod text;
 
+mod buckets;
 mod diagnostic;
 mod error;
 mod kinds;

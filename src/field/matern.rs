@@ -4,7 +4,9 @@
 //! coefficients are white noise times (1 + |Lk|²)^−(ν + d/2)/2. The walls raise the variance near them: they stand
 //! one length scale outside the region, and the field is divided by its exact local standard deviation.
 
+use std::cell::RefCell;
 use std::f64::consts::PI;
+use std::rc::Rc;
 
 use faer::linalg::matmul::matmul;
 use faer::reborrow::ReborrowMut;
@@ -43,7 +45,7 @@ impl Spectrum {
 }
 
 /// What one field draws, beside its noise.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Scales {
     pub lengths: DVec3,
     /// ν.
@@ -62,6 +64,16 @@ pub struct Matern {
     cosines: Series,
     /// Their squares give the variance. That is symmetric about the region's centre, so one octant's grid holds it.
     squares: Series,
+    /// A step needs those of one member several times.
+    last: RefCell<Option<(Scales, Rc<Spread>)>>,
+}
+
+/// For one set of scales.
+struct Spread {
+    /// Of each mode's coefficient.
+    deviations: Vec<f64>,
+    /// Of the series, at each point.
+    variances: Vec<f64>,
 }
 
 impl Matern {
@@ -106,6 +118,7 @@ impl Matern {
             kept_variance: 1.0 - beta_reg(smoothness, half_dimension, 1.0 / (1.0 + cutoff * cutoff)),
             cosines: Series::new(cosines, places.clone()),
             squares: Series::new(squares, places.map(|place| place.min(steps - place))),
+            last: RefCell::default(),
         }
     }
 
@@ -116,18 +129,17 @@ impl Matern {
 
     /// The field at each point.
     pub fn field(&self, scales: Scales, noise: &[f64]) -> Vec<f64> {
-        let deviations = self.deviations(scales);
+        let Spread { deviations, variances } = &*self.spread(scales);
         let coefficients = deviations.iter().zip(noise).map(|(deviation, noise)| deviation * noise);
         let field = self.cosines.sum(&self.modes, coefficients);
-        field.into_iter().zip(self.variances(&deviations)).map(|(value, variance)| value / variance.sqrt()).collect()
+        field.into_iter().zip(variances).map(|(value, variance)| value / variance.sqrt()).collect()
     }
 
     /// The field's derivatives at each point, along some `changes` of the scales' logarithms.
     pub(super) fn slopes(&self, scales: Scales, noise: &[f64], changes: &[Scales]) -> Vec<Vec<f64>> {
-        let deviations = self.deviations(scales);
+        let Spread { deviations, variances } = &*self.spread(scales);
         let coefficients: Vec<f64> = deviations.iter().zip(noise).map(|(deviation, noise)| deviation * noise).collect();
-        let (sums, variances) =
-            (self.cosines.sum(&self.modes, coefficients.iter().copied()), self.variances(&deviations));
+        let sums = self.cosines.sum(&self.modes, coefficients.iter().copied());
         let exponent = scales.smoothness + self.half_dimension;
         let along = |change: &Scales| {
             // Of each deviation's logarithm.
@@ -140,9 +152,9 @@ impl Matern {
             let rates: Vec<f64> = self.modes.iter().map(rate).collect();
             let of_sums =
                 self.cosines.sum(&self.modes, rates.iter().zip(&coefficients).map(|(rate, term)| rate * term));
-            let squares = rates.iter().zip(&deviations).map(|(rate, deviation)| rate * deviation * deviation);
+            let squares = rates.iter().zip(deviations).map(|(rate, deviation)| rate * deviation * deviation);
             let of_points =
-                of_sums.into_iter().zip(self.squares.sum(&self.modes, squares)).zip(sums.iter().zip(&variances));
+                of_sums.into_iter().zip(self.squares.sum(&self.modes, squares)).zip(sums.iter().zip(variances));
             of_points
                 .map(|((slope, half), (sum, variance))| (slope - sum * half / variance) / variance.sqrt())
                 .collect()
@@ -161,8 +173,7 @@ impl Matern {
     /// Two matrix products do it: from the points beside each plane of the grid to the horizontal modes, and then
     /// from the planes to the vertical ones.
     pub(super) fn pull_back(&self, scales: Scales, columns: &[(usize, &[f32], f64)], mut target: MatMut<f32>) {
-        let deviations = self.deviations(scales);
-        let variances = self.variances(&deviations);
+        let Spread { deviations, variances } = &*self.spread(scales);
         let [x, y, z] = self.cosines.bases.each_ref().map(Mat::as_ref);
         let mut planes = vec![Vec::new(); z.nrows()];
         for &(point, column, weight) in columns {
@@ -177,7 +188,8 @@ impl Matern {
         let block = (WORK_SPACE / (stacks.len() * planes.len()).max(1)).max(1);
         // For each mode along x. The kept ones fill an ellipsoid, so they are the first so many.
         let modes_along_y: Vec<usize> = stacks.chunk_by(|a, b| a[0][0] == b[0][0]).map(<[_]>::len).collect();
-        let (mut gathered, mut basis, mut along_y) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut gathered, mut basis, mut along_y, mut vertical) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let along_z = Mat::from_fn(planes.len(), z.ncols(), |plane, mode| z[(planes[plane].0, mode)]);
 
         for start in (0..target.nrows()).step_by(block) {
             let height = block.min(target.nrows() - start);
@@ -215,15 +227,16 @@ impl Matern {
             }
             let mut mode = 0;
             for (stack, partial) in stacks.iter().zip(partial.chunks(height * planes.len().max(1))) {
-                let vertical = Mat::from_fn(planes.len(), stack.len(), |plane, k| {
-                    (z[(planes[plane].0, k)] * deviations[mode + k]) as f32
-                });
+                vertical.clear();
+                for (k, deviation) in deviations[mode..][..stack.len()].iter().enumerate() {
+                    vertical.extend(along_z.col_as_slice(k).iter().map(|cosine| (cosine * deviation) as f32));
+                }
                 let part = target.rb_mut().submatrix_mut(start, mode, height, stack.len());
                 matmul(
                     part,
                     Accum::Add,
                     MatRef::from_column_major_slice(partial, height, planes.len()),
-                    vertical,
+                    MatRef::from_column_major_slice(&vertical, planes.len(), stack.len()),
                     1.0,
                     Par::Seq,
                 );
@@ -236,7 +249,17 @@ impl Matern {
         DVec3::from([0, 1, 2].map(|axis| self.wavenumbers[axis][usize::from(mode[axis])]))
     }
 
-    /// Of each mode's coefficient.
+    fn spread(&self, scales: Scales) -> Rc<Spread> {
+        let anew = || {
+            let deviations = self.deviations(scales);
+            let variances = self.squares.sum(&self.modes, deviations.iter().map(|deviation| deviation * deviation));
+            (scales, Rc::new(Spread { deviations, variances }))
+        };
+        let mut last = self.last.borrow_mut();
+        last.take_if(|last| last.0 != scales);
+        last.get_or_insert_with(anew).1.clone()
+    }
+
     fn deviations(&self, Scales { lengths, smoothness }: Scales) -> Vec<f64> {
         // Some smoothnesses need only roots, which are many times as fast.
         let quarters = 2.0 * (smoothness + self.half_dimension);
@@ -245,11 +268,6 @@ impl Matern {
             if is_whole { base.sqrt().sqrt().powi(-quarters as i32) } else { base.powf(-quarters / 4.0) }
         };
         self.modes.iter().map(|mode| power(1.0 + (lengths * self.wavenumber(mode)).length_squared())).collect()
-    }
-
-    /// Of the series, at each point.
-    fn variances(&self, deviations: &[f64]) -> Vec<f64> {
-        self.squares.sum(&self.modes, deviations.iter().map(|deviation| deviation * deviation))
     }
 }
 
@@ -303,9 +321,9 @@ mod tests {
             let squared = |basis: &Mat<f64>| Mat::from_fn(basis.nrows(), basis.ncols(), |i, j| basis[(i, j)].powi(2));
             let whole =
                 Series { bases: matern.cosines.bases.each_ref().map(squared), points: matern.cosines.points.clone() };
-            let deviations = matern.deviations(Scales { lengths: DVec3::ONE, smoothness: 1.5 });
+            let Spread { deviations, variances } = &*matern.spread(Scales { lengths: DVec3::ONE, smoothness: 1.5 });
             let expected = whole.sum(&matern.modes, deviations.iter().map(|deviation| deviation * deviation));
-            assert_close(&matern.variances(&deviations), &expected, 1e-12);
+            assert_close(variances, &expected, 1e-12);
         }
     }
 }

@@ -157,6 +157,7 @@ impl Mesh {
     }
 
     /// The same, with the nodes at other `positions`.
+    #[inline]
     pub fn simplex_at(positions: &[DVec3], corners: &[u32]) -> Simplex {
         Simplex::new(corners.iter().map(|&node| positions[node as usize]))
     }

@@ -10,6 +10,7 @@ pub struct Simplex {
 }
 
 impl Simplex {
+    #[inline]
     pub fn new(corners: impl ExactSizeIterator<Item = DVec3>) -> Self {
         let mut simplex = Self { points: [DVec3::ZERO; 4], count: corners.len() };
         simplex.points.iter_mut().zip(corners).for_each(|(point, corner)| *point = corner);
@@ -25,18 +26,21 @@ impl Simplex {
     }
 
     /// A cell's edges from its first corner. It is given a unit extent along the axes that it lacks.
+    #[inline(always)]
     fn edges(&self) -> [DVec3; 3] {
         let edge = |corner: usize| self.corners().get(corner).map(|&point| point - self.points[0]);
         [self.points[1] - self.points[0], edge(2).unwrap_or(DVec3::NEG_X), edge(3).unwrap_or(DVec3::NEG_Y)]
     }
 
     /// A cell's volume, a triangle's area or a layer's thickness. It is negative if the cell is inverted.
+    #[inline]
     pub fn volume(&self) -> f64 {
         let [u, v, w] = self.edges();
         u.dot(v.cross(w)) / [1.0, 2.0, 6.0][self.count - 2]
     }
 
     /// The gradient of each corner's linear shape function, in a cell.
+    #[inline(always)]
     pub fn gradients(&self) -> [DVec3; 4] {
         let [u, v, w] = self.edges();
         let determinant = u.dot(v.cross(w));

@@ -1,6 +1,6 @@
 //! A mesh whose cells are parts of another's, and which knows where its cells and nodes come from.
 
-use std::cmp::Ordering;
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::Mesh;
@@ -45,19 +45,20 @@ impl Split {
     /// Halves the longest edge of each cell whose parent is `wanted`, in every cell that has that edge.
     pub fn bisect(&mut self, wanted: impl Fn(usize) -> bool) {
         let cells = self.mesh.cells().zip(&self.parents).filter(|&(_, &parent)| wanted(parent as usize));
-        let longest = cells.filter_map(|(cell, _)| edges(cell).min_by(|a, b| self.longer_first(a, b)));
+        let longest = cells.filter_map(|(cell, _)| edges(cell).min_by_key(|&edge| self.turn(edge)));
         self.add(self.longest_first(longest.collect()).into_iter().map(|edge| (edge, 0.5)).collect());
     }
 
-    fn longer_first(&self, one: &[u32; 2], other: &[u32; 2]) -> Ordering {
-        let length = |&[a, b]: &[u32; 2]| self.mesh.nodes[a as usize].distance(self.mesh.nodes[b as usize]);
-        length(other).total_cmp(&length(one)).then(one.cmp(other))
+    /// Longer edges sort first. Positive numbers are in the order of their bits.
+    #[inline]
+    fn turn(&self, edge @ [a, b]: [u32; 2]) -> (Reverse<u64>, [u32; 2]) {
+        (Reverse(self.mesh.nodes[a as usize].distance(self.mesh.nodes[b as usize]).to_bits()), edge)
     }
 
     fn longest_first(&self, mut edges: Vec<[u32; 2]>) -> Vec<[u32; 2]> {
-        edges.sort_unstable();
+        edges.sort_unstable_by_key(|&[a, b]| u64::from(a) << 32 | u64::from(b));
         edges.dedup();
-        edges.sort_unstable_by(|a, b| self.longer_first(a, b));
+        edges.sort_by_cached_key(|&edge| self.turn(edge));
         edges
     }
 
@@ -73,6 +74,11 @@ impl Split {
         }
         let (mut corners, mut parents, mut splits) = (Vec::new(), Vec::new(), Vec::new());
         for (cell, &parent) in self.mesh.cells().zip(&self.parents) {
+            if cell.iter().filter(|&&node| is_end[node as usize]).count() < 2 {
+                corners.extend_from_slice(cell);
+                parents.push(parent);
+                continue;
+            }
             splits.clear();
             let suspects = edges(cell).filter(|edge| edge.iter().all(|&end| is_end[end as usize]));
             splits.extend(suspects.filter_map(|edge| Some((*added.get(&edge)?, edge))));

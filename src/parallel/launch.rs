@@ -55,6 +55,7 @@ impl Launch {
         let (universe, _) = mpi::initialize_with_threading(Threading::Funneled).expect("MPI is started once");
         blas::use_one_thread();
         super::memory::keep_freed_memory();
+        super::memory::ask_for_huge_pages();
         // SAFETY: this only has a write beyond the limit on a file's size fail, where it would kill the rank unexplained.
         unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
         let world = Ranks::new(universe.world());

@@ -10,6 +10,21 @@ pub(super) fn keep_freed_memory() {
     }
 }
 
+/// Asks for huge pages in the next part of the heap. A mesh's arrays are read in no order, and with small pages most
+/// such reads miss the processor's table of pages.
+pub(super) fn ask_for_huge_pages() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the blocks are freed untouched, and the advice changes no memory.
+    unsafe {
+        const HUGE: usize = 2 << 20;
+        // Each is too small for a mapping of its own, and together they are too few to be given back.
+        let (start, blocks) = (libc::sbrk(0), [(); 8].map(|()| std::hint::black_box(libc::malloc(28 << 20))));
+        let start = start.map_addr(|address| address.next_multiple_of(HUGE));
+        libc::madvise(start, libc::sbrk(0).addr().saturating_sub(start.addr()), libc::MADV_HUGEPAGE);
+        blocks.into_iter().for_each(|block| libc::free(block));
+    }
+}
+
 /// The most bytes that the process has held at once.
 pub fn peak_memory() -> f64 {
     // SAFETY: `rusage` is plain data, for which zero is valid, and the call only fills it in.

@@ -15,6 +15,7 @@ mod uniform;
 mod volume;
 
 use std::cell::OnceCell;
+use std::f64::consts::LN_10;
 
 use faer::{Mat, MatRef};
 use glam::DVec3;
@@ -23,7 +24,7 @@ pub use ground::Ground;
 pub use meshed::{Meshed, Settings};
 pub use volume::Solvers;
 
-use super::fem::{conductivity_slope, number_nodes};
+use super::fem::number_nodes;
 use super::{Basis, Movable, Physics, Rows, Stretch, conductivities};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
@@ -86,6 +87,8 @@ pub struct Dc<'a> {
     of_stretches: Vec<(usize, Vec<Combination>)>,
     /// While derivatives are expected, each solve keeps its potentials, and this is the model that they belong to.
     kept: Option<Vec<f64>>,
+    /// That model's.
+    conductivities: Vec<f64>,
     cell_order: OnceCell<Vec<usize>>,
 }
 
@@ -107,7 +110,8 @@ impl<'a> Dc<'a> {
             engine.add_stretch(&electrodes, &stretch.cells);
             of_stretches.push((electrodes.len(), readings));
         }
-        Ok(Self { ground, engine, readings, pairs, stretches, of_stretches, kept: None, cell_order: OnceCell::new() })
+        let (kept, conductivities, cell_order) = Default::default();
+        Ok(Self { ground, engine, readings, pairs, stretches, of_stretches, kept, conductivities, cell_order })
     }
 
     /// With the terms of these `rows`, and room for their values.
@@ -133,6 +137,11 @@ impl<'a> Dc<'a> {
         )
     }
 
+    /// −∂σ/∂log10 ρ, where the potentials were kept.
+    fn slope(&self, cell: usize) -> f64 {
+        LN_10 * self.conductivities[cell]
+    }
+
     fn keep_potentials(&mut self, model: &Model, stretch: Option<usize>) -> Result<()> {
         if *self.kept.get_or_insert_default() != model.log10_resistivity {
             self.predict(model)?;
@@ -155,14 +164,7 @@ impl<'a> Dc<'a> {
                 reading.entries().for_each(|([a, b], factor)| of_pairs[(a as usize, b as usize)] += weight * factor);
             }
             let (energies, forces) = tally(Kernel::Gradient, || self.engine.energies(of_pairs.as_ref(), conductivity));
-            Ok((
-                energies
-                    .iter()
-                    .zip(&model.log10_resistivity)
-                    .map(|(energy, &value)| energy * conductivity_slope(value))
-                    .collect(),
-                forces,
-            ))
+            Ok((energies.iter().enumerate().map(|(cell, energy)| energy * self.slope(cell)).collect(), forces))
         })
     }
 }
@@ -172,7 +174,10 @@ impl Physics for Dc<'_> {
         let conductivities = time(Phase::Assembly, || conductivities(model))?;
         self.kept.iter_mut().for_each(Vec::clear);
         let green = finite(tally(Kernel::Factor, || self.engine.green(&conductivities, self.kept.is_some()))?)?;
-        self.kept.iter_mut().for_each(|kept| kept.extend(&model.log10_resistivity));
+        if let Some(kept) = &mut self.kept {
+            kept.extend(&model.log10_resistivity);
+            self.conductivities = conductivities;
+        }
         Ok(self.readings.iter().map(|reading| reading.evaluate(green.as_ref())).collect())
     }
 
@@ -214,7 +219,7 @@ impl Physics for Dc<'_> {
             tally(Kernel::Jacobian, || {
                 for &cell in self.cells(stretch).iter().filter(|&&cell| wanted(cell)) {
                     self.engine.add_cell(cell, &mut forms);
-                    forms.finish(&terms, conductivity_slope(model.log10_resistivity[cell]), &mut column);
+                    forms.finish(&terms, self.slope(cell), &mut column);
                     visit(cell, &column);
                 }
             });
@@ -227,7 +232,7 @@ impl Physics for Dc<'_> {
         time(Phase::Sensitivity, || {
             let mut change = vec![0.0; direction.len()];
             for &cell in self.cells(rows.stretch()) {
-                change[cell] = conductivity_slope(model.log10_resistivity[cell]) * direction[cell];
+                change[cell] = self.slope(cell) * direction[cell];
             }
             let (mut forms, terms, mut values) = self.forms(rows);
             self.engine.add_matrix(&change, &mut forms);

@@ -3,11 +3,12 @@
 //! A constant potential drives no current, so a diagonal entry is minus the sum of its row's links.
 
 use std::cell::OnceCell;
+use std::mem::replace;
 use std::ops::Range;
 
 use glam::DVec3;
 
-use super::Neighbours;
+use crate::buckets::Buckets;
 use crate::mesh::{Mesh, Region, Simplex};
 use crate::parallel::{Pooled, Ranks};
 
@@ -38,45 +39,68 @@ pub fn number_nodes(mesh: &Mesh) -> Vec<u32> {
 }
 
 /// Each side of a cell: its two corners, and its link for a conductivity of 1.
+#[inline(always)]
 pub fn sides(cell: Simplex) -> impl Iterator<Item = ([usize; 2], f64)> {
     let (gradients, volume) = (cell.gradients(), cell.volume());
     corner_pairs(cell.corners().len()).iter().map(move |&[a, b]| ([a, b], volume * gradients[a].dot(gradients[b])))
 }
 
+#[inline(always)]
 fn corner_pairs(corners: usize) -> &'static [[usize; 2]] {
     &SIDES[..corners * (corners - 1) / 2]
 }
 
 fn weights(mesh: &Mesh, cells: &[u32], positions: &[DVec3]) -> Pooled<f64> {
-    let mut weights = Vec::with_capacity(cells.len() * corner_pairs(mesh.dimension + 1).len());
-    for &cell in cells {
-        weights.extend(sides(Mesh::simplex_at(positions, mesh.cell(cell as usize))).map(|side| side.1));
+    /// With a known number of corners, its loops are unrolled.
+    fn of<const CORNERS: usize>(corners: &[u32], cells: &[u32], positions: &[DVec3]) -> Vec<f64> {
+        let mut weights = Vec::with_capacity(cells.len() * corner_pairs(CORNERS).len());
+        for cells in cells.chunks(1024) {
+            // Gathered first, the scattered reads overlap.
+            let in_turn: Vec<[u32; CORNERS]> = cells.iter().map(|&cell| corners.as_chunks().0[cell as usize]).collect();
+            for corners in in_turn {
+                weights.extend(sides(Mesh::simplex_at(positions, &corners)).map(|side| side.1));
+            }
+        }
+        weights
     }
-    weights.into()
+    [of::<2>, of::<3>, of::<4>][mesh.dimension - 1](&mesh.corners, cells, positions).into()
 }
 
 /// The distinct `pairs` of so many rows, in order. Then each one's place among those.
 fn distinct(rows: usize, pairs: Vec<[u32; 2]>) -> (Vec<[u32; 2]>, Vec<u32>) {
-    let mut partners = vec![Vec::new(); rows];
-    for &[low, high] in &pairs {
-        let known = &mut partners[low as usize];
-        if !known.contains(&high) {
-            known.push(high);
+    let by_low = Buckets::new(rows, pairs.iter().zip(0..).map(|(&[low, _], index): (_, u32)| (low, index)));
+    let mut places: Vec<u32> = pairs.into_iter().map(|[_, high]| high).collect();
+    let (mut edges, mut highs, mut last_seen, mut place_of) =
+        (Vec::new(), Vec::new(), vec![u32::MAX; rows], vec![0; rows]);
+    for low in 0..rows as u32 {
+        let indices = by_low.of(low as usize);
+        highs.clear();
+        append_unseen(&mut highs, indices.iter().map(|&index| places[index as usize]), &mut last_seen, low);
+        highs.sort_unstable();
+        for &high in &highs {
+            place_of[high as usize] = edges.len() as u32;
+            edges.push([low, high]);
         }
+        indices.iter().for_each(|&index| places[index as usize] = place_of[places[index as usize] as usize]);
     }
-    let (mut edges, mut starts) = (Vec::with_capacity(partners.iter().map(Vec::len).sum()), Vec::with_capacity(rows));
-    for (low, mut known) in (0..).zip(partners) {
-        known.sort_unstable();
-        starts.push(edges.len());
-        edges.extend(known.into_iter().map(|high| [low, high]));
-    }
-    let place = |pair: &[u32; 2]| {
-        let start = starts[pair[0] as usize];
-        (start + edges[start..].iter().take_while(|edge| *edge != pair).count()) as u32
-    };
-    let places = pairs.iter().map(place).collect();
+    places.shrink_to_fit();
     (edges, places)
 }
+
+/// Appends the `rows` that were not `last_seen` in this `turn`, and marks them so. It takes no branch on that.
+#[inline]
+pub fn append_unseen(list: &mut Vec<u32>, rows: impl ExactSizeIterator<Item = u32>, last_seen: &mut [u32], turn: u32) {
+    let mut end = list.len();
+    list.resize(end + rows.len(), 0);
+    for row in rows {
+        list[end] = row;
+        end += usize::from(replace(&mut last_seen[row as usize], turn) != turn);
+    }
+    list.truncate(end);
+}
+
+/// For each row of a matrix: the other rows that it has an edge to, and those edges.
+pub type Neighbours = Buckets<[u32; 2]>;
 
 /// The part of the matrix that comes from the cells that touch some rows.
 pub struct Stiffness<'a> {
@@ -98,9 +122,10 @@ impl<'a> Stiffness<'a> {
     pub fn new(mesh: &'a Mesh, row_of: &[u32], rows: Range<usize>) -> Self {
         let is_own = |&node: &u32| rows.contains(&(row_of[node as usize] as usize));
         let corners = |cell: u32| mesh.cell(cell as usize);
-        let mut cells: Vec<u32> =
-            (0..mesh.cell_count() as u32).filter(|&cell| corners(cell).iter().any(is_own)).collect();
-        cells.sort_by_cached_key(|&cell| (!is_own(&corners(cell)[0]), row_of[corners(cell)[0] as usize]));
+        let touching = mesh.cells().zip(0..).filter(|(corners, _)| corners.iter().any(is_own));
+        let key = |node: u32| row_of[node as usize] + if is_own(&node) { 0 } else { row_of.len() as u32 };
+        let cells: Vec<u32> =
+            Buckets::new(2 * row_of.len(), touching.map(|(corners, cell)| (key(corners[0]), cell))).items;
         let sides = corner_pairs(mesh.dimension + 1);
         let mut ends = Vec::with_capacity(cells.len() * sides.len());
         for corners in cells.iter().map(|&cell| corners(cell)) {
@@ -116,7 +141,9 @@ impl<'a> Stiffness<'a> {
 
     /// They are whole for its own rows.
     pub fn neighbours(&self) -> &Neighbours {
-        self.neighbours.get_or_init(|| Neighbours::new(self.nodes.len(), &self.edges))
+        let arcs = |(edge, &[a, b]): (usize, &[u32; 2])| [(a, [b, edge as u32]), (b, [a, edge as u32])];
+        self.neighbours
+            .get_or_init(|| Buckets::new(self.nodes.len(), self.edges.iter().enumerate().rev().flat_map(arcs)))
     }
 
     /// Keeps one copy on each node. All `ranks` have the same rows.

@@ -15,7 +15,7 @@ use crate::numeric::central_difference;
 use crate::prior::{ChainRule, Sensitivities};
 
 pub fn chain_rule<'a>(member: Member<'a>, normals: &'a [f64]) -> ChainRule<'a> {
-    let (prior, directions) = (member.prior, scalar_directions(&member, normals));
+    let (prior, (directions, by_corners)) = (member.prior, scalar_directions(&member, normals));
     let level_slopes = central_difference(&[0.0], 0, |shift| {
         let level = |(node, value): (usize, &f64)| prior.level(node, value + shift[0], &member.thresholds);
         member.field.values.iter().enumerate().map(level).collect()
@@ -30,7 +30,7 @@ pub fn chain_rule<'a>(member: Member<'a>, normals: &'a [f64]) -> ChainRule<'a> {
         for (slot, direction) in &directions {
             jacobian.col_mut(*slot).copy_from(ColRef::from_slice(&of_data.along(direction)?));
         }
-        let (of_level, of_textures) = nodal_columns(&member, &level_slopes, of_data)?;
+        let (of_level, of_textures) = nodal_columns(&member, (&by_corners, &level_slopes), of_data)?;
         let textures =
             textures.iter().zip(&of_textures).filter_map(|(field, columns)| Some((field.as_ref()?, columns)));
         for ((slots, pull_back), columns) in textures.chain([(&level, &of_level)]) {
@@ -79,8 +79,16 @@ impl Slopes {
     }
 }
 
-/// ∂ model / ∂ normal, for each of the zones' scalars.
-fn scalar_directions(member: &Member, normals: &[f64]) -> Vec<(usize, Vec<f64>)> {
+/// For each cell: the nodes whose levels move it, and its derivative by each.
+struct ByCorners {
+    starts: Vec<u32>,
+    slopes: Vec<(u32, f64)>,
+    /// Whether it has any, or a texture moves it.
+    matters: Vec<bool>,
+}
+
+/// ∂ model / ∂ normal, for each of the zones' scalars. The same pass gives the derivatives by the levels.
+fn scalar_directions(member: &Member, normals: &[f64]) -> (Vec<(usize, Vec<f64>)>, ByCorners) {
     let (prior, mesh) = (member.prior, member.prior.mesh);
     // A share moves the thresholds, and near a borehole the levels too.
     let moves = |slot: usize| {
@@ -93,6 +101,7 @@ fn scalar_directions(member: &Member, normals: &[f64]) -> Vec<(usize, Vec<f64>)>
     let (shares, zeros) = (prior.zones.iter().filter_map(|(_, slots)| slots.share), || vec![0.0; mesh.cell_count()]);
     let (mut directions, moves): (Vec<_>, Vec<_>) = shares.map(|(slot, _)| ((slot, zeros()), moves(slot))).unzip();
     let (mut by_values, mut slopes) = (vec![zeros(); prior.zones.len()], Slopes::default());
+    let mut by_corners = ByCorners { starts: vec![0], slopes: Vec::new(), matters: Vec::new() };
     for (index, cell) in mesh.cells().enumerate() {
         slopes.set(member, cell);
         slopes.by_values().for_each(|(zone, slope)| by_values[zone][index] = slope);
@@ -100,7 +109,11 @@ fn scalar_directions(member: &Member, normals: &[f64]) -> Vec<(usize, Vec<f64>)>
             for ((_, direction), moves) in directions.iter_mut().zip(&moves) {
                 direction[index] += slope * (moves[node] - moves[mesh.nodes.len() + threshold]);
             }
+            by_corners.slopes.push((node as u32, slope));
         });
+        let is_textured = slopes.zones.clone().any(|zone| member.fills[zone].texture.is_some());
+        by_corners.matters.push(is_textured || by_corners.slopes.len() as u32 > by_corners.starts[index]);
+        by_corners.starts.push(by_corners.slopes.len() as u32);
     }
     for ((zone, Slots { resistivity, trend, .. }), by_value) in prior.zones.iter().zip(by_values) {
         let spread = zone.log10_resistivity(1.0) - zone.log10_resistivity(0.0);
@@ -111,33 +124,35 @@ fn scalar_directions(member: &Member, normals: &[f64]) -> Vec<(usize, Vec<f64>)>
             (slot, mesh.cells().zip(&by_value).map(slope).collect())
         }));
     }
-    directions
+    (directions, by_corners)
 }
 
 /// The data's sensitivities to the nodal values of the level set's field, and of each zone's.
 fn nodal_columns(
     member: &Member,
-    level_slopes: &[f64],
+    (by_corners, level_slopes): (&ByCorners, &[f64]),
     of_data: &mut dyn Sensitivities,
 ) -> Result<(Columns, Vec<Columns>)> {
     let (prior, mesh) = (member.prior, member.prior.mesh);
     let empty = || Columns::new(of_data.readings(), mesh.nodes.len());
     let (mut of_level, mut of_textures) = (empty(), prior.zones.iter().map(|_| empty()).collect::<Vec<_>>());
-    let matters = |index: usize| {
-        let zones = member.zones(mesh.cell(index));
-        zones.len() > 1 || member.fills[zones.start].texture.is_some()
-    };
-    let mut slopes = Slopes::default();
-    of_data.columns(&matters, &mut |index, column| {
-        let cell = mesh.cell(index);
-        slopes.set(member, cell);
-        for (zone, slope) in slopes.by_values() {
-            let weight = slope * prior.zones[zone].0.heterogeneity / cell.len() as f64;
-            if weight != 0.0 {
-                cell.iter().for_each(|&node| of_textures[zone].add(node as usize, weight, column));
+    let (mut slopes, has_textures) = (Slopes::default(), member.fills.iter().any(|fill| fill.texture.is_some()));
+    of_data.columns(&|index| by_corners.matters[index], &mut |index, column| {
+        if has_textures {
+            let cell = mesh.cell(index);
+            slopes.set(member, cell);
+            for (zone, slope) in slopes.by_values() {
+                let weight = slope * prior.zones[zone].0.heterogeneity / cell.len() as f64;
+                if weight != 0.0 {
+                    cell.iter().for_each(|&node| of_textures[zone].add(node as usize, weight, column));
+                }
             }
         }
-        slopes.by_levels(member, cell, |_, node, slope| of_level.add(node, slope * level_slopes[node], column));
+        for &(node, slope) in
+            &by_corners.slopes[by_corners.starts[index] as usize..by_corners.starts[index + 1] as usize]
+        {
+            of_level.add(node as usize, slope * level_slopes[node as usize], column);
+        }
     })?;
     Ok((of_level, of_textures))
 }

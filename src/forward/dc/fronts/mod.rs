@@ -6,8 +6,12 @@
 mod ordering;
 
 use std::mem::take;
+use std::ops::Range;
 
 pub use ordering::nested_dissection;
+
+use crate::buckets::Buckets;
+use crate::forward::fem::append_unseen;
 
 /// A dense symmetric block.
 pub struct Front {
@@ -70,7 +74,7 @@ struct Draft {
 /// The `sequence` of elimination ends with so many `terminals`.
 pub fn analyse(kernel: &Kernel, sequence: &[u32], edges: &[[u32; 2]], terminals: usize) -> Vec<Front> {
     let order = sequence.len();
-    let mut drafts = drafts(kernel, &later_neighbours(sequence, edges), order - terminals);
+    let mut drafts = drafts(kernel, &later_neighbours(sequence, edges), order - terminals..order);
 
     let (mut postorder, mut waiting) = (Vec::new(), vec![(drafts.len() - 1, 0)]);
     while let Some((index, depth)) = waiting.pop() {
@@ -100,8 +104,9 @@ pub fn analyse(kernel: &Kernel, sequence: &[u32], edges: &[[u32; 2]], terminals:
         for (column, &pivot) in nodes[..pivots.len()].iter().enumerate() {
             let place =
                 |step: u32| (kernel.place)([rows[sequence[step as usize] as usize] as usize, column], nodes.len());
-            entries
-                .extend(later[step_of[pivot as usize] as usize].iter().map(|&(step, edge)| (place(step) as u32, edge)));
+            entries.extend(
+                later.of(step_of[pivot as usize] as usize).iter().map(|&(step, edge)| (place(step) as u32, edge)),
+            );
         }
         let rows_of = |child: usize| {
             fronts[child].nodes[fronts[child].pivots..].iter().map(|&node| rows[node as usize]).collect()
@@ -113,17 +118,20 @@ pub fn analyse(kernel: &Kernel, sequence: &[u32], edges: &[[u32; 2]], terminals:
     fronts
 }
 
-/// One for each of the `inner` steps, of which those that were joined to another are empty, and then the root.
-fn drafts(kernel: &Kernel, later: &[Vec<(u32, u32)>], inner: usize) -> Vec<Draft> {
+/// One for each step before the `root`'s, of which those that were joined to another are empty, and then the root.
+fn drafts(kernel: &Kernel, later: &Buckets<(u32, u32)>, root: Range<usize>) -> Vec<Draft> {
+    let (inner, mut rows) = (root.start, Vec::new());
     let mut drafts: Vec<Draft> = (0..=inner).map(|_| Draft::default()).collect();
-    let mut last_seen = vec![usize::MAX; later.len()];
+    let mut last_seen = vec![u32::MAX; root.end];
     for step in 0..inner {
         let (mut children, mut draft) = (take(&mut drafts[step].children), Draft::default());
-        last_seen[step] = step;
-        let inherited = children.iter().flat_map(|&child| drafts[child].remainder.iter().copied());
-        let rows = inherited.chain(later[step].iter().map(|edge| edge.0));
-        draft.remainder = rows.filter(|&row| std::mem::replace(&mut last_seen[row as usize], step) != step).collect();
-        draft.pivots.push(step as u32);
+        last_seen[step] = step as u32;
+        rows.clear();
+        for &child in &children {
+            append_unseen(&mut rows, drafts[child].remainder.iter().copied(), &mut last_seen, step as u32);
+        }
+        append_unseen(&mut rows, later.of(step).iter().map(|edge| edge.0), &mut last_seen, step as u32);
+        (draft.remainder, draft.pivots) = (rows.clone(), vec![step as u32]);
 
         children.sort_by_key(|&child| std::cmp::Reverse(drafts[child].remainder.len()));
         for child in children {
@@ -135,11 +143,11 @@ fn drafts(kernel: &Kernel, later: &[Vec<(u32, u32)>], inner: usize) -> Vec<Draft
                 draft.children.push(child);
             }
         }
-        let parent = draft.remainder.iter().fold(inner, |first, &row| first.min(row as usize));
+        let parent = rows.iter().fold(inner as u32, |first, &row| first.min(row)) as usize;
         drafts[parent].children.push(step);
         drafts[step] = draft;
     }
-    drafts[inner].pivots = (inner as u32..later.len() as u32).collect();
+    drafts[inner].pivots = (inner as u32..root.end as u32).collect();
     drafts
 }
 
@@ -159,10 +167,8 @@ pub fn inverse(sequence: &[u32]) -> Vec<u32> {
 }
 
 /// For each step: the later steps that it has an edge to, and those edges.
-fn later_neighbours(sequence: &[u32], edges: &[[u32; 2]]) -> Vec<Vec<(u32, u32)>> {
-    let (step_of, mut later) = (inverse(sequence), vec![Vec::new(); sequence.len()]);
-    for ([a, b], index) in edges.iter().map(|edge| edge.map(|node| step_of[node as usize])).zip(0..) {
-        later[a.min(b) as usize].push((a.max(b), index));
-    }
-    later
+fn later_neighbours(sequence: &[u32], edges: &[[u32; 2]]) -> Buckets<(u32, u32)> {
+    let step_of = inverse(sequence);
+    let steps = edges.iter().map(|edge| edge.map(|node| step_of[node as usize]));
+    Buckets::new(sequence.len(), steps.zip(0..).map(|([a, b], index)| (a.min(b), (a.max(b), index))))
 }
