@@ -13,9 +13,12 @@ pub fn prepare_environment() {
     let starts = |name: &OsStr, start: &str| name.as_encoded_bytes().starts_with(start.as_bytes());
     // SAFETY: no other thread reads the environment.
     unsafe {
-        // Open MPI's lockedfile overflows a buffer on a long path. No shared file pointer is used.
+        // No shared file pointer is used, and each of Open MPI's does harm. `lockedfile` overflows a buffer on a long
+        // path, `individual` makes files for every rank, and `sm` waits for a semaphore that a killed job may have left
+        // taken. One must be loaded, so it gets a priority at which it is never chosen.
         if env::var_os("OMPI_MCA_sharedfp").is_none() {
-            env::set_var("OMPI_MCA_sharedfp", "^lockedfile");
+            env::set_var("OMPI_MCA_sharedfp", "sm");
+            env::set_var("OMPI_MCA_sharedfp_sm_priority", "-1");
         }
         if is_typed_into_a_step() {
             let names =
