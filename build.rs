@@ -1,12 +1,12 @@
 //! Finds PETSc and generates the declarations that `src/petsc` wraps.
 
-use std::env;
 use std::path::PathBuf;
+use std::{env, fs};
 
 const OLDEST_PETSC: &str = "3.18";
 
 const FUNCTIONS: &str = "Petsc(Initialize|Finalize|PushErrorHandler|ReturnErrorHandler|ErrorMessage)\
-    |PetscOptions(Set|Clear)Value|PetscGetVersionNumber\
+    |PetscOptions(SetValue|ClearValue|GetInt)|PetscGetVersionNumber\
     |Mat(Create|CreateDense|Destroy|SetSizes|SetType|SetOption|SetPreallocationCOO|SetValuesCOO)\
     |KSP(Create|Destroy|SetOperators|SetType|GetPC|SetTolerances|SetFromOptions|SetUp|MatSolve)\
     |KSPGet(ConvergedReason|Type)|PC(SetType|FactorSetMatSolverType|GetFailedReason)";
@@ -18,15 +18,17 @@ fn main() {
     let includes = petsc.include_paths.iter().chain(&mpi.include_paths);
 
     bindgen::builder()
-        .header_contents("ohmen.h", "#include <petscksp.h>")
+        .header_contents("ohmen.h", "#include <petscksp.h>\n#include <dmumps_c.h>")
         .clang_args(includes.map(|path| format!("-I{}", path.display())))
+        .clang_args(mumps_flags(&petsc))
         .allowlist_function(FUNCTIONS)
+        .allowlist_type("DMUMPS_STRUC_C")
         .blocklist_type("MPI_Comm")
         .prepend_enum_name(false)
         .layout_tests(false)
         .generate_comments(false)
         .generate()
-        .expect("the PETSc headers could not be read: is libclang installed?")
+        .expect("the headers of PETSc and its MUMPS could not be read: are libclang and MUMPS installed?")
         .write_to_file(PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR")).join("petsc.rs"))
         .expect("the PETSc declarations could not be written");
 
@@ -40,6 +42,14 @@ fn main() {
     for folder in petsc.link_paths.iter().chain(&mpi.lib_paths).chain(&hdf5) {
         println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
     }
+}
+
+/// Where PETSc found the headers of MUMPS, which may lie apart from its own.
+fn mumps_flags(petsc: &pkg_config::Library) -> Vec<String> {
+    let read = |folder: &PathBuf| fs::read_to_string(folder.join("petsc/conf/petscvariables")).ok();
+    let variables = petsc.link_paths.iter().find_map(read).unwrap_or_default();
+    let words = variables.lines().filter_map(|line| line.strip_prefix("MUMPS_INCLUDE")).flat_map(str::split_whitespace);
+    words.filter(|word| word.starts_with("-I")).map(String::from).collect()
 }
 
 /// Looks under `PETSC_DIR` and `PETSC_ARCH` where they are set, and else asks pkg-config.

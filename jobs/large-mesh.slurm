@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Inverts on a mesh of millions of cells: sbatch jobs/large-mesh.slurm CONFIG FOLDER [--set KEY=VALUE]...
 #
-# Memory is the limit here, so it takes all of each node's for a few tasks. A task that solves alone is the fastest:
-# lower --ntasks-per-node before you raise parallel.ranks_per_solve. Build the mesh beforehand, with `ohmen mesh`.
+# Memory is the limit here, so it takes all of each node's for a few tasks. Tasks that solve alone finish the most
+# models, and a group of parallel.ranks_per_solve finishes each one sooner. Build the mesh beforehand, with `ohmen mesh`.
 #SBATCH --job-name=ohmen-large
 #SBATCH --nodes=4
 #SBATCH --ntasks-per-node=16

@@ -63,3 +63,10 @@ pub fn set(keys: &str) -> String {
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_default()
 }
+
+/// On rank 0. Uniform ground is solved once, beside the models.
+#[allow(dead_code, reason = "not every benchmark needs it")]
+pub fn seconds_a_model(summary: &Value) -> f64 {
+    let phases = ["prior", "assembly", "factorisation", "solve"].map(|name| number(&summary["seconds_by_phase"][name]));
+    phases.iter().sum::<f64>() / (number(&summary["model_evaluations"]) + 1.0)
+}

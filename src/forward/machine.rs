@@ -2,7 +2,7 @@
 
 use super::{Forward, Physics};
 use crate::error::Result;
-use crate::parallel::{Layout, Ranks};
+use crate::parallel::{Layout, Ranks, return_freed_memory};
 use crate::petsc::Petsc;
 
 /// Who works on one model.
@@ -40,6 +40,7 @@ impl<'a> Machine<'a> {
         if self.group.size() == 1 {
             physics.pool(self.world);
         }
+        return_freed_memory();
         Ok(physics)
     }
 }

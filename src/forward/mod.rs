@@ -126,8 +126,8 @@ pub struct Basis {
 #[derive(Clone)]
 pub enum Rows {
     Data(Range<usize>),
-    /// The quantities of [`Physics::basis`].
-    Basis,
+    /// Of the quantities of [`Physics::basis`].
+    Basis(Range<usize>),
     /// The data of one of [`Physics::stretches`], by its own cells alone.
     Stretch(usize),
 }
@@ -145,7 +145,7 @@ impl Rows {
 
     /// For a physics that has no basis but its `count` data.
     pub fn among(self, count: usize) -> Range<usize> {
-        if let Self::Data(rows) = self { rows } else { 0..count }
+        if let Self::Data(rows) | Self::Basis(rows) = self { rows } else { 0..count }
     }
 }
 
@@ -158,6 +158,9 @@ pub trait Physics {
 
     /// Keeps one copy on each node of what all models share. Each of the `ranks` is a group of its own.
     fn pool(&mut self, _ranks: &Ranks) {}
+
+    /// Frees the work space that it keeps between solves. The next solve takes it anew.
+    fn release(&mut self) {}
 
     /// Data of one group share an error scale, where that is inferred. Groups are numbered from 0.
     fn error_group(&self, _datum: usize) -> usize {
@@ -178,7 +181,8 @@ pub trait Physics {
 
     /// Shows `visit` each `wanted` column of the Jacobian once, by its index and in any order, cut down to `rows`.
     ///
-    /// Each rank may ask for other rows, and none needs to hold the whole. It is cheapest right after `predict`.
+    /// Each rank may ask for other rows of the same columns, so that none needs to hold or to compute the whole. It is
+    /// cheapest right after `predict`.
     fn sensitivities(
         &mut self,
         _model: &Model,

@@ -7,7 +7,7 @@ use std::{env, mem};
 ///
 /// # Safety
 /// `F` must be the pointer type of that function, where it exists.
-unsafe fn function<F>(name: &CStr) -> Option<F> {
+pub unsafe fn loaded_function<F>(name: &CStr) -> Option<F> {
     // SAFETY: the name ends in a nul, and the caller vouches for the type.
     unsafe {
         let symbol: *mut c_void = libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr());
@@ -27,7 +27,7 @@ pub fn use_one_thread() {
     ];
     for (name, value) in setters {
         // SAFETY: each of these is `void f(int)`.
-        unsafe { function::<extern "C" fn(c_int)>(name) }.inspect(|set| set(value));
+        unsafe { loaded_function::<extern "C" fn(c_int)>(name) }.inspect(|set| set(value));
     }
 }
 
@@ -39,9 +39,9 @@ pub fn use_fitting_kernels() {
     // SAFETY: these are OpenBLAS's signatures, and its name is a static string. No BLAS call is under way, and no other
     // thread reads the environment.
     unsafe {
-        let name = function::<extern "C" fn() -> *const c_char>(c"openblas_get_corename");
+        let name = loaded_function::<extern "C" fn() -> *const c_char>(c"openblas_get_corename");
         let [quit, init] =
-            [c"gotoblas_dynamic_quit", c"gotoblas_dynamic_init"].map(|name| function::<extern "C" fn()>(name));
+            [c"gotoblas_dynamic_quit", c"gotoblas_dynamic_init"].map(|name| loaded_function::<extern "C" fn()>(name));
         if let (Some(name), Some(quit), Some(init)) = (name, quit, init)
             && CStr::from_ptr(name()) == c"Prescott"
         {

@@ -9,6 +9,8 @@ const FRACTION_BITS: i32 = 96;
 const HALF: f64 = (1_u64 << (FRACTION_BITS / 2)) as f64;
 /// A sum travels as three limbs, each with room for the carries of 2²⁰ ranks.
 const LIMB_BITS: u32 = 43;
+/// Sums that travel together.
+const AT_ONCE: usize = 1 << 18;
 
 /// A vector of fixed-point accumulators.
 pub struct ExactSum {
@@ -38,10 +40,14 @@ impl ExactSum {
         let split = |&total: &i128| {
             [total & mask, (total >> LIMB_BITS) & mask, total >> (2 * LIMB_BITS)].map(|limb| limb as i64)
         };
-        let mut limbs: Vec<i64> = self.totals.iter().flat_map(split).collect();
-        ranks.sum(&mut limbs);
         let join = |limbs: &[i64]| limbs.iter().rev().fold(0, |total, &limb| (total << LIMB_BITS) + i128::from(limb));
-        limbs.chunks(3).map(|limbs| join(limbs) as f64 / self.scale).collect()
+        let mut sums = Vec::with_capacity(self.totals.len());
+        for totals in self.totals.chunks(AT_ONCE) {
+            let mut limbs: Vec<i64> = totals.iter().flat_map(split).collect();
+            ranks.sum(&mut limbs);
+            sums.extend(limbs.chunks(3).map(|limbs| join(limbs) as f64 / self.scale));
+        }
+        sums
     }
 }
 

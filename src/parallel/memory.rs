@@ -1,12 +1,16 @@
 //! This rank's use of memory.
 
+/// Free bytes that the heap may hold on to.
+#[cfg(target_env = "gnu")]
+const KEPT: i32 = 256 << 20;
+
 /// Keeps the work space that each solve frees for the next, which otherwise faults it in again page by page.
 pub(super) fn keep_freed_memory() {
     #[cfg(target_env = "gnu")]
     // SAFETY: these only set the allocator's thresholds, to values that it accepts.
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 256 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, KEPT);
     }
 }
 
@@ -22,6 +26,16 @@ pub(super) fn ask_for_huge_pages() {
         let start = start.map_addr(|address| address.next_multiple_of(HUGE));
         libc::madvise(start, libc::sbrk(0).addr().saturating_sub(start.addr()), libc::MADV_HUGEPAGE);
         blocks.into_iter().for_each(|block| libc::free(block));
+    }
+}
+
+/// Hands back what a phase on a large mesh has freed. The next one's arrays are too large to reuse it.
+pub fn return_freed_memory() {
+    #[cfg(target_env = "gnu")]
+    if peak_memory() > f64::from(KEPT) {
+        // SAFETY: it touches only memory that is free.
+        unsafe { libc::malloc_trim(0) };
+        ask_for_huge_pages();
     }
 }
 

@@ -16,10 +16,11 @@ mod traffic;
 mod transpose;
 
 pub use allowance::node_allowance;
+pub use blas::loaded_function;
 pub use dealer::deal;
 pub use exact_sum::ExactSum;
 pub use launch::{Launch, abandon, forgo_finalising};
-pub use memory::peak_memory;
+pub use memory::{peak_memory, return_freed_memory};
 pub use nodes::{on_first_node, on_one_group_a_node};
 pub use pooled::Pooled;
 pub use ranks::Ranks;

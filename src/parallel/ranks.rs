@@ -46,7 +46,16 @@ impl Ranks {
 
     /// Splits into groups of `size` consecutive ranks, and returns this rank's.
     pub fn split(&self, size: usize) -> Self {
-        let color = Color::with_value((self.rank() / size) as i32);
+        self.with_color(self.rank() / size)
+    }
+
+    /// Of such groups, the ranks that have the same place in theirs as this one.
+    pub fn across(&self, size: usize) -> Self {
+        self.with_color(self.rank() % size)
+    }
+
+    fn with_color(&self, color: usize) -> Self {
+        let color = Color::with_value(color as i32);
         Self::new(self.collective(0, || self.communicator.split_by_color(color)).expect("every rank has a colour"))
     }
 
@@ -163,12 +172,12 @@ impl Ranks {
     }
 
     /// Every rank's `values`, one after another, on every rank.
-    pub fn concatenate(&self, values: &[f64]) -> Vec<f64> {
+    pub fn concatenate<T: Equivalence + Default + Clone>(&self, values: &[T]) -> Vec<T> {
         let mut lengths = vec![0; self.size()];
         self.collective(size_of_val(&lengths[..]), || {
             self.communicator.all_gather_into(&values.len(), &mut lengths[..])
         });
-        let mut all = vec![0.0; lengths.iter().sum()];
+        let mut all = vec![T::default(); lengths.iter().sum()];
         let (counts, offsets) = counts_and_offsets(&lengths);
         self.collective(size_of_val(&all[..]), || {
             self.communicator.all_gather_varcount_into(values, &mut PartitionMut::new(&mut all[..], counts, offsets))

@@ -27,9 +27,9 @@ pub struct Settings {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Solver {
-    /// ohmen's own factorisation on one rank, and MUMPS on several.
+    /// The electrodes are eliminated last: by ohmen's own factorisation on one rank, and by MUMPS on several.
     Direct,
-    /// CHOLMOD on one rank.
+    /// A solve for each electrode, with CHOLMOD on one rank and MUMPS on several.
     Petsc,
     /// CG with PETSc's GAMG.
     Multigrid,
@@ -46,13 +46,13 @@ impl Layout {
     /// The fastest, and the only one for a mesh of under three dimensions.
     pub const ALONE: Self = Self { ranks_per_solve: 1, solver: Solver::Direct };
 
-    /// What PETSc is to do, if anything.
+    /// What PETSc is to do for each electrode. None if the electrodes are eliminated last.
     pub fn algorithm(self) -> Option<Algorithm> {
-        (self != Self::ALONE).then_some(if self.solver == Solver::Multigrid {
-            Algorithm::Multigrid
-        } else {
-            Algorithm::Direct
-        })
+        match self.solver {
+            Solver::Direct => None,
+            Solver::Petsc => Some(Algorithm::Direct),
+            Solver::Multigrid => Some(Algorithm::Multigrid),
+        }
     }
 }
 

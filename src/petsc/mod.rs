@@ -1,5 +1,6 @@
-//! A safe binding of the little of PETSc that we use: one sparse symmetric system, many right-hand sides.
+//! A safe binding of the little of PETSc and its MUMPS that we use: one sparse symmetric system, many right-hand sides.
 
+mod condenser;
 mod handle;
 mod solver;
 
@@ -13,6 +14,7 @@ use std::ffi::{CStr, c_char};
 use std::marker::PhantomData;
 use std::ptr::{null, null_mut};
 
+pub use condenser::Condenser;
 pub use solver::{Algorithm, Pattern, Solver};
 
 use crate::error::{Error, Result};

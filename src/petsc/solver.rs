@@ -43,7 +43,7 @@ impl Algorithm {
 pub struct Pattern {
     pub order: usize,
     pub rows: Range<usize>,
-    /// The row and the column of each nonzero, in both triangles.
+    /// The row and the column of each nonzero. A [`Solver`] takes both triangles.
     pub entries: Vec<[u32; 2]>,
 }
 

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
+use base64::prelude::BASE64_STANDARD;
+use base64::write::EncoderWriter;
 use bytemuck::Pod;
 
 use super::atomic;
@@ -32,7 +33,7 @@ pub fn write(path: &Path, mesh: &Mesh, fields: &[(String, &[f64])]) -> Result<()
         array(
             out,
             r#"type="Int64" Name="offsets""#,
-            (1..=mesh.cell_count()).map(|cell| (cell * (mesh.dimension + 1)) as i64),
+            (1..mesh.cell_count() + 1).map(|cell| (cell * (mesh.dimension + 1)) as i64),
         )?;
         array(out, r#"type="UInt8" Name="types""#, mesh.cells().map(|_| CELL_TYPES[mesh.dimension - 1]))?;
         writeln!(out, r#"</Cells><CellData Scalars="{}">"#, escape(&fields[0].0))?;
@@ -60,11 +61,18 @@ pub fn write_series(path: &Path, mut frames: impl Iterator<Item = (f64, String)>
 }
 
 /// The length in bytes and then the bytes, in Base64.
-fn array<T: Pod>(out: &mut dyn Write, attributes: &str, values: impl Iterator<Item = T>) -> io::Result<()> {
-    let values: Vec<T> = values.collect();
-    let bytes: &[u8] = bytemuck::cast_slice(&values);
-    let encoded = BASE64_STANDARD.encode([&(bytes.len() as u64).to_ne_bytes(), bytes].concat());
-    writeln!(out, r#"<DataArray {attributes} format="binary">{encoded}</DataArray>"#)
+fn array<T: Pod>(
+    out: &mut dyn Write,
+    attributes: &str,
+    mut values: impl ExactSizeIterator<Item = T>,
+) -> io::Result<()> {
+    write!(out, r#"<DataArray {attributes} format="binary">"#)?;
+    let mut encoder = EncoderWriter::new(out, &BASE64_STANDARD);
+    encoder.write_all(&((values.len() * size_of::<T>()) as u64).to_ne_bytes())?;
+    while values.len() > 0 {
+        encoder.write_all(bytemuck::cast_slice(&values.by_ref().take(1 << 12).collect::<Vec<T>>()))?;
+    }
+    writeln!(encoder.finish()?, "</DataArray>")
 }
 
 fn escape(text: &str) -> String {

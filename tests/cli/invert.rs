@@ -101,6 +101,54 @@ fn the_seed_alone_decides_the_answer() {
 }
 
 #[test]
+fn an_ensemble_fills_the_ranks_and_its_config_gives_that_answer_on_any() {
+    let site = Site::stored("2");
+    site.edit("line.toml", |text| text.replace("members = 6\nrefined_members = 2\n", ""));
+    let sizes = |out: &str| {
+        let config: toml::Table = site.read(&format!("{out}/config.toml")).parse().unwrap();
+        ["members", "refined_members"].map(|key| config["method"][key].as_integer().unwrap())
+    };
+    site.ok(3, "invert line.toml --out filled --fill-ranks --set method.max_iterations=1");
+    site.ok(2, "invert line.toml --out filled --fill-ranks --set method.max_iterations=2 --resume");
+    site.ok(1, "invert filled/config.toml --out alone");
+    assert_eq!(sizes("filled"), [66, 33]);
+    assert_eq!(site.dataset("filled", "summary/mean"), site.dataset("alone", "summary/mean"));
+
+    let said = site.ok(1, "check line.toml --ranks 50 --fill-ranks --set method.members=70");
+    assert!(said.contains("ensemble: 70 members") && said.contains("for 50\n"), "{said}");
+    let said = site.ok(1, "check line.toml --ranks 50");
+    assert!(said.contains("18 group(s) idle") && said.contains("refined_members = 50"), "{said}");
+    assert!(site.ok(1, "check log.toml --fill-ranks").contains("keeps the config's sizes"));
+}
+
+#[test]
+fn a_run_says_how_long_its_ranks_were_idle() {
+    let site = Site::new();
+    assert!(!site.ok(1, &format!("{QUICK} --out alone")).contains("idle"));
+    assert!(site.ok(3, &format!("{QUICK} --out three --set method.members=2")).contains("idle: the 3 ranks spent"));
+    let [alone, three] = ["alone", "three"].map(|out| site.summary(out)["idle_share"].as_f64().unwrap());
+    assert!(alone == 0.0 && three > 0.0 && three < 1.0, "{alone} and {three}");
+}
+
+#[test]
+fn a_binary_mesh_gives_the_answer_of_its_text() {
+    let site = Site::new();
+    let mut gmsh = site.program("gmsh");
+    assert!(
+        gmsh.args(["site.msh", "-save", "-bin", "-format", "msh41", "-o", "binary.msh"])
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+    let [text, binary] = ["site", "binary"].map(|name| {
+        site.ok(2, &format!("{QUICK} --out {name} --set mesh.file={name}.msh"));
+        site.dataset(name, "ensemble/predicted").0
+    });
+    assert!(difference(&text, &binary) < 1e-9);
+}
+
+#[test]
 fn members_that_cannot_be_solved_stop_the_run_with_the_cause() {
     let outcome = Site::new().run(2, &format!("{QUICK} --out run --set prior.zones[0].resistivity=[1e30,1e31]"));
     outcome.assert_error(1, "solves failed in iteration 0, for 7 members: the model holds a resistivity of 10^");

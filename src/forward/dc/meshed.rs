@@ -57,6 +57,7 @@ impl Forward for Meshed {
         match layout.algorithm() {
             _ if self.ground.mesh.dimension == 2 => "wavenumbers in SIMD lanes",
             Some(algorithm) => algorithm.name(layout.ranks_per_solve),
+            None if layout.ranks_per_solve > 1 => "the electrodes eliminated last by MUMPS",
             None => "the electrodes eliminated last",
         }
     }

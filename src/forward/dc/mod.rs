@@ -38,6 +38,9 @@ use sensitivity::{Forms, Terms};
 use uniform::Uniform;
 use volume::Volume;
 
+/// So many cells' potentials are gathered at a time.
+const CELLS_AT_ONCE: usize = 1 << 15;
+
 /// What differs between 2.5D and 3D.
 trait Engine {
     /// Entry (i, j) is the potential at electrode i of one ampere at electrode j. `keep` asks for all nodes' too.
@@ -59,11 +62,17 @@ trait Engine {
     /// See [`Physics::pool`]. A section is too small to gain by it.
     fn pool(&mut self, _ranks: &Ranks) {}
 
+    /// See [`Physics::release`].
+    fn release(&mut self) {}
+
     /// Adds a stretch of these `electrodes` and `cells`. Only a section has any.
     fn add_stretch(&mut self, _electrodes: &[usize], _cells: &[usize]) {}
 
     /// Finishes what `green` put off of the kept potentials. All that follows is of this `stretch`, or of the whole.
     fn complete_potentials(&mut self, stretch: Option<usize>);
+
+    /// Readies [`Self::add_cell`] for these `cells`, which all ranks of a group name.
+    fn gather(&mut self, _cells: &[usize]) {}
 
     /// Adds uᵀ A u between the electrodes' kept potentials, for one cell's matrix A at a conductivity of 1.
     fn add_cell(&self, cell: usize, forms: &mut Forms);
@@ -114,12 +123,12 @@ impl<'a> Dc<'a> {
         Ok(Self { ground, engine, readings, pairs, stretches, of_stretches, kept, conductivities, cell_order })
     }
 
-    /// With the terms of these `rows`, and room for their values.
-    fn forms(&self, rows: Rows) -> (Forms, Terms, Vec<f64>) {
-        let whole = || Forms::new(&self.pairs, self.ground.positions.len());
+    /// With the terms of these `rows`, and room for their values. Forms that ranks sum must be of `all` the pairs.
+    fn forms(&self, rows: Rows, all: bool) -> (Forms, Terms, Vec<f64>) {
+        let of = |rows| (Forms::new(if all { &self.pairs[..] } else { rows }, self.ground.positions.len()), rows);
         let (forms, rows) = match rows {
-            Rows::Data(range) => (whole(), &self.readings[range]),
-            Rows::Basis => (whole(), &self.pairs[..]),
+            Rows::Data(range) => of(&self.readings[range]),
+            Rows::Basis(range) => of(&self.pairs[range]),
             Rows::Stretch(index) => {
                 let (electrodes, readings) = &self.of_stretches[index];
                 (Forms::new(readings, *electrodes), &readings[..])
@@ -185,6 +194,12 @@ impl Physics for Dc<'_> {
         self.engine.pool(ranks);
     }
 
+    fn release(&mut self) {
+        self.kept.iter_mut().for_each(|kept| *kept = Vec::new());
+        self.conductivities = Vec::new();
+        self.engine.release();
+    }
+
     fn movable(&mut self) -> Result<&mut dyn Movable> {
         Ok(self)
     }
@@ -215,12 +230,16 @@ impl Physics for Dc<'_> {
         let stretch = rows.stretch();
         self.keep_potentials(model, stretch)?;
         time(Phase::Sensitivity, || {
-            let (mut forms, terms, mut column) = self.forms(rows);
+            let (mut forms, terms, mut column) = self.forms(rows, false);
+            let cells: Vec<usize> = self.cells(stretch).iter().copied().filter(|&cell| wanted(cell)).collect();
             tally(Kernel::Jacobian, || {
-                for &cell in self.cells(stretch).iter().filter(|&&cell| wanted(cell)) {
-                    self.engine.add_cell(cell, &mut forms);
-                    forms.finish(&terms, self.slope(cell), &mut column);
-                    visit(cell, &column);
+                for cells in cells.chunks(CELLS_AT_ONCE) {
+                    self.engine.gather(cells);
+                    for &cell in cells {
+                        self.engine.add_cell(cell, &mut forms);
+                        forms.finish(&terms, self.slope(cell), &mut column);
+                        visit(cell, &column);
+                    }
                 }
             });
         });
@@ -234,7 +253,7 @@ impl Physics for Dc<'_> {
             for &cell in self.cells(rows.stretch()) {
                 change[cell] = self.slope(cell) * direction[cell];
             }
-            let (mut forms, terms, mut values) = self.forms(rows);
+            let (mut forms, terms, mut values) = self.forms(rows, true);
             self.engine.add_matrix(&change, &mut forms);
             forms.finish(&terms, 1.0, &mut values);
             Ok(values)

@@ -194,6 +194,7 @@ fn every_solver_and_group_gives_one_answer_which_is_reciprocal() {
         };
         let reference = solve(&alone, &alone, None);
         assert_close(&reference[..5], &reference[5..], 1e-10);
+        assert_close(&solve(world, world, None), &reference, 1e-10);
         assert_close(&solve(&alone, world, Some(Algorithm::Direct)), &reference, 1e-10);
         assert_close(&solve(world, world, Some(Algorithm::Direct)), &reference, 1e-10);
         assert_close(&solve(world, world, Some(Algorithm::Multigrid)), &reference, 1e-8);
@@ -208,13 +209,17 @@ fn a_group_gives_the_shape_gradient_that_one_rank_gives() {
         let model = Model::new(noise(0).take(ground.mesh.cell_count()));
         let moved: Vec<DVec3> =
             ground.mesh.nodes.iter().zip(noise(1)).map(|(node, noise)| node + 0.03 * noise).collect();
-        let [found, expected] = [(world, Some(Algorithm::Direct)), (&alone, None)].map(|(group, algorithm)| {
-            let mut dc = Dc::new(Solvers { petsc: &petsc, algorithm, group, team: group }, &ground, &survey).unwrap();
-            dc.move_nodes(&moved);
-            let (by_cell, by_node) = dc.shape_gradient(&model, &[1.0, -2.0, 0.5, 3.0, 1.0]).unwrap();
-            [&by_cell[..], bytemuck::cast_slice(&by_node)].concat()
-        });
-        assert!(crate::numeric::squared_distance(&found, &expected) < 1e-20 * dot(&expected, &expected));
+        let [condensed, solved, expected] =
+            [(world, None), (world, Some(Algorithm::Direct)), (&alone, None)].map(|(group, algorithm)| {
+                let mut dc =
+                    Dc::new(Solvers { petsc: &petsc, algorithm, group, team: group }, &ground, &survey).unwrap();
+                dc.move_nodes(&moved);
+                let (by_cell, by_node) = dc.shape_gradient(&model, &[1.0, -2.0, 0.5, 3.0, 1.0]).unwrap();
+                [&by_cell[..], bytemuck::cast_slice(&by_node)].concat()
+            });
+        for found in [condensed, solved] {
+            assert!(crate::numeric::squared_distance(&found, &expected) < 1e-20 * dot(&expected, &expected));
+        }
     });
 }
 
@@ -298,28 +303,26 @@ fn a_later_survey_of_a_long_slope_may_use_other_pairs() {
 
 #[test]
 fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
-    on_ranks(&[1, 2, 3], |world| {
+    on_ranks(&[1, 2, 3, 4], |world| {
         let (petsc, alone, scattered) = (Petsc::start().unwrap(), world.split(1), scattered_survey());
         let mut panel = scattered.clone();
         panel.electrodes.iter_mut().for_each(|point| point.y = 0.0);
         // Many electrodes and few readings leave tiles out, and a long line has no electrodes last.
         let mut sparse = scattered.clone();
-        sparse.electrodes.extend((1..20).map(|index| DVec3::Y * f64::from(index)));
+        sparse.electrodes.extend((1..40).map(|index| 0.5 * DVec3::Y * f64::from(index)));
         let (long, off_nodes) =
             (roll_along_survey(3), |mesh: &mut Mesh| mesh.nodes.iter_mut().for_each(|node| node.x += 0.03));
+        // Four ranks make two groups, which share out the electrodes.
+        let group = world.split(if world.size() == 4 { 2 } else { world.size() });
         let cases = [
-            (section(&long, 0.3, off_nodes), &long, &alone),
-            (section(&panel, 0.5, off_nodes), &panel, &alone),
-            (ground(graded_mesh(5), &scattered), &scattered, world),
-            (ground(graded_mesh(5), &sparse), &sparse, &alone),
+            (section(&long, 0.3, off_nodes), &long, &alone, None),
+            (section(&panel, 0.5, off_nodes), &panel, &alone, None),
+            (ground(graded_mesh(5), &scattered), &scattered, &group, Some(Algorithm::Direct)),
+            (ground(graded_mesh(5), &sparse), &sparse, &alone, None),
+            (ground(graded_mesh(5), &sparse), &sparse, world, None),
         ];
-        for (ground, survey, group) in &cases {
-            let solvers = Solvers {
-                petsc: &petsc,
-                algorithm: (group.size() > 1).then_some(Algorithm::Direct),
-                group,
-                team: world,
-            };
+        for (ground, survey, group, algorithm) in &cases {
+            let solvers = Solvers { petsc: &petsc, algorithm: *algorithm, group, team: world };
             let mut dc = Dc::new(solvers, ground, survey).unwrap();
             let [model, direction] = [0, 1].map(|stream| {
                 noise(stream).take(ground.mesh.cell_count()).map(|value| 0.3 * value).collect::<Vec<_>>()
@@ -341,7 +344,7 @@ fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
                 ahead.iter().zip(behind).map(|(ahead, behind)| (ahead - behind) / 2e-4).collect();
             assert_close(&world.concatenate(&along), &differences, 1e-5);
             assert_close(&dc.derivative(&model, Rows::Data(0..here.len()), &direction).unwrap(), &differences, 1e-5);
-            let of_pairs = dc.derivative(&model, Rows::Basis, &direction).unwrap();
+            let of_pairs = dc.derivative(&model, Rows::Basis(0..dc.pairs.len()), &direction).unwrap();
             let sum = |terms: &Vec<(usize, f64)>| terms.iter().map(|&(pair, factor)| factor * of_pairs[pair]).sum();
             assert_close(&dc.basis().unwrap().sums.iter().map(sum).collect::<Vec<_>>(), &differences, 1e-5);
             let weights: Vec<f64> = noise(2).zip(&here).map(|(weight, datum)| weight / datum).collect();

@@ -1,5 +1,8 @@
 //! The chain rule, from the noise through the physics to a whitened prior's normals.
 
+use std::ops::Range;
+
+use faer::{Mat, MatRef};
 use glam::DVec3;
 
 use super::blocks::{Block, Blocks};
@@ -10,6 +13,7 @@ use crate::forward::{Physics, Rows};
 use crate::infer::noise::Energy;
 use crate::model::Model;
 use crate::numeric::{dot, plus_scaled, vectorised};
+use crate::parallel::Ranks;
 use crate::prior::geometry::Moving;
 use crate::prior::{Sensitivities, Whitened};
 use crate::stopwatch::{Phase, time};
@@ -83,11 +87,17 @@ impl Posterior<'_, dyn Whitened + '_> {
         let of = |physics: &mut dyn Physics, rows: Rows, slopes: &[f64]| {
             time(Phase::Prior, || chain_rule(&mut Scaled { physics, model, rows, slopes }))
         };
+        // Each rank of a group finds some of the rows.
+        let group = self.group;
+        let shared_out = |physics: &mut dyn Physics, rows: fn(Range<usize>) -> Rows, slopes: &[f64]| {
+            let own = group.share(slopes.len());
+            of(physics, rows(own.clone()), &slopes[own]).map(|own| stacked(group, own, slopes.len()))
+        };
         let mut jacobian: Blocks = if let Some(compression) = &compression {
-            let of_basis = of(self.physics, Rows::Basis, &vec![1.0; compression.quantities()])?;
+            let of_basis = shared_out(self.physics, Rows::Basis, &vec![1.0; compression.quantities()])?;
             time(Phase::Update, || compression.jacobian(&of_basis)).into()
         } else if stretches == 0 {
-            of(self.physics, Rows::Data(0..slopes.len()), &slopes)?.into()
+            shared_out(self.physics, Rows::Data, &slopes)?.into()
         } else {
             let block = |stretch: usize| {
                 let rows = self.physics.stretches()[stretch].rows.clone();
@@ -100,6 +110,15 @@ impl Posterior<'_, dyn Whitened + '_> {
         jacobian.scale_columns(scales);
         Ok(Jacobian { linearised: time(Phase::Update, || Linearised::new(jacobian)), compression })
     }
+}
+
+/// So many `rows`, from each rank's `own`.
+fn stacked(group: &Ranks, own: Mat<f32>, rows: usize) -> Mat<f32> {
+    if group.size() == 1 {
+        return own;
+    }
+    let all = group.concatenate(&own.row_iter().flat_map(|row| row.iter().copied()).collect::<Vec<_>>());
+    MatRef::from_row_major_slice(&all, rows, own.ncols()).to_owned()
 }
 
 /// On a mesh that follows the shape (Shibata et al., section 4).

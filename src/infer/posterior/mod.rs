@@ -25,7 +25,7 @@ use crate::error::Result;
 use crate::forward::{Physics, Rows};
 use crate::model::Model;
 use crate::numeric::mean;
-use crate::parallel::{Ranks, Shared};
+use crate::parallel::{Ranks, Shared, return_freed_memory};
 use crate::survey::Data;
 
 /// The data to fit, and the ranks and the physics that predict them. A method adds its prior and its noise.
@@ -79,6 +79,12 @@ impl<'a> Problem<'a> {
     /// Counts models that were solved elsewhere. All ranks name the same number.
     pub fn count(&mut self, models: usize) {
         self.solves += if self.world.is_root() { models } else { 0 };
+    }
+
+    /// Frees the solver's work space, to make room for the output.
+    pub fn release(&mut self) {
+        self.physics.release();
+        return_freed_memory();
     }
 
     /// For the output: the data of one model, which all ranks hold, for all ranks.

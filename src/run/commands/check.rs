@@ -10,7 +10,7 @@ use crate::log::{Context, Level, Log};
 use crate::mesh::AXES;
 use crate::model::Model;
 use crate::numeric::quantile;
-use crate::parallel::{Layout, Solver, peak_memory};
+use crate::parallel::{Layout, peak_memory};
 use crate::prior::Prior;
 use crate::random::Purpose;
 use crate::report::check::{self as page, Checked, PAGE};
@@ -63,9 +63,7 @@ pub fn check(context: Context, mut config: Config, ranks: usize, out: Option<&Pa
     let (size, groups) = (layout.ranks_per_solve, ranks / layout.ranks_per_solve);
     log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", forward.solver(layout)));
 
-    // Without a whole group at hand, PETSc on one rank is the most like it.
-    let solver = if layout.solver == Solver::Direct { Solver::Petsc } else { layout.solver };
-    let here = if world.size().is_multiple_of(size) { layout } else { Layout { ranks_per_solve: 1, solver } };
+    let here = if world.size().is_multiple_of(size) { layout } else { Layout { ranks_per_solve: 1, ..layout } };
     let (footprint, whole) =
         (Footprint::new(forward, demand), Footprint::new(forward, inversion.demand(ranks, groups)));
     let refinement = demand.refinement.unwrap_or(0.0);

@@ -42,7 +42,7 @@ impl Footprint {
 
     /// Its factors are fitted to `benches/scaling.rs`, but for those of multigrid and of kept panels, which are rough.
     pub fn bytes(self, layout: Layout) -> f64 {
-        let potentials = 8.0 * self.potentials * self.kept;
+        let potentials = 8.0 * self.potentials * self.kept / layout.ranks_per_solve as f64;
         let fitted = if self.fits_meshes { self.grown_bytes(FITTED, layout) } else { 0.0 };
         55.0 * MEBIBYTE + 340.0 * self.cells + potentials + self.arrays + self.solver_bytes(layout) + fitted
     }

@@ -39,6 +39,7 @@ impl Outcome {
         problem: &mut Problem,
         answer: Answer,
     ) -> Result<Self> {
+        problem.release();
         let mut outcome = match answer.estimate {
             Estimate::Ensemble(ensemble) => Self::of_ensemble(run, file, measured, problem, ensemble)?,
             Estimate::Model { model, predicted, std, samples } => {
@@ -51,6 +52,7 @@ impl Outcome {
                 Self { maps, wrms: measured.wrms(&predicted), predicted, fitted, members: None, chains: None }
             }
         };
+        problem.release();
         outcome.maps.more.extend(answer.maps);
         time(Phase::Output, || file.write_summary(&outcome.maps, &outcome.predicted)).map(|()| outcome)
     }
@@ -87,6 +89,7 @@ impl Outcome {
             file.write_extents(&extents, mesh.dimension)?;
         }
         let (wrms, fitted) = (problem.wrms_of(measured, ensemble.predicted), ensemble.predicted.mean(world));
+        problem.release();
         let predicted = predict_mean(log, problem, &maps);
         Ok(Self { predicted, maps, wrms, fitted, members: Some(members), chains: ensemble.chains })
     }

@@ -19,6 +19,7 @@ pub struct Frontal {
     panels: Vec<f64>,
     /// A front reads its children from one, and is built on the other, so none is ever moved.
     stacks: [Vec<Column>; 2],
+    heights: [usize; 2],
     /// Where each front lies on its stack.
     starts: Vec<usize>,
 }
@@ -36,7 +37,12 @@ impl Frontal {
             tops[side] += length(front.nodes.len());
             heights[side] = heights[side].max(tops[side]);
         }
-        Self { fronts, panels: Vec::new(), stacks: heights.map(|height| vec![Column::zeroed(); height]), starts }
+        Self { fronts, panels: Vec::new(), stacks: Default::default(), heights, starts }
+    }
+
+    /// Of the last factor, and of its work space.
+    pub fn release(&mut self) {
+        (self.panels, self.stacks) = Default::default();
     }
 
     /// Factors the matrix of this `diagonal` and these edges' `links`. None if it is not positive definite.
@@ -44,6 +50,7 @@ impl Frontal {
     /// Only the root's panel is stored, unless `keep` asks for all, as [`Self::extend`] needs.
     pub fn factor(&mut self, diagonal: &[f64], links: &[f64], keep: bool) -> Option<()> {
         self.panels.clear();
+        self.stacks.iter_mut().zip(self.heights).for_each(|(stack, height)| stack.resize(height, Column::zeroed()));
         let mut waiting = Vec::new();
         for (front, &start) in self.fronts.iter().zip(&self.starts) {
             let (size, side) = (front.nodes.len(), front.depth % 2);

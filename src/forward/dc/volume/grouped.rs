@@ -1,4 +1,4 @@
-//! The Green's matrix by PETSc, for a group of ranks that each hold some rows.
+//! The Green's matrix by one PETSc solve for each electrode, for a group of ranks that each hold some rows.
 
 use std::ops::Range;
 
@@ -17,6 +17,8 @@ const BLOCK: usize = 64;
 
 pub struct Grouped<'a> {
     team: &'a Ranks,
+    /// The ranks of the team that have the same rows.
+    across: Ranks,
     rows: Range<usize>,
     /// The electrodes that this group solves for.
     own: Range<usize>,
@@ -56,13 +58,15 @@ impl<'a> Grouped<'a> {
         let own = team.share_of(leader, electrodes.len()).start
             ..team.share_of(leader + group.size() - 1, electrodes.len()).end;
         let sources = vec![0.0; rows.len() * own.len().min(BLOCK)];
-        Ok(Self { team, rows, own, links, solver, electrodes, solutions: sources.clone(), sources })
+        let across = team.across(group.size());
+        Ok(Self { team, across, rows, own, links, solver, electrodes, solutions: sources.clone(), sources })
     }
 
-    /// It fills in as many `potentials` as there are: all rows', or none.
+    /// It fills in as many `potentials` as there are: its own rows', or none.
     ///
     /// Each rank fills in what it knows, and leaves the rest zero for the sum over the team.
     pub fn green(&mut self, diagonal: &[f64], links: &[f64], potentials: &mut [f64]) -> Result<Mat<f64>> {
+        potentials.fill(0.0);
         let nonzeros = diagonal[self.rows.clone()].iter().chain(self.links.iter().map(|&edge| &links[edge as usize]));
         let factored = time(Phase::Factorisation, || self.solver.factor(&nonzeros.copied().collect::<Vec<_>>()));
         time(Phase::Solve, || {
@@ -74,7 +78,7 @@ impl<'a> Grouped<'a> {
                 factored.and_then(|()| blocks.try_for_each(|block| self.solve_block(block, &mut green, potentials)));
             self.team.agree(solved)?;
             self.team.sum(&mut green);
-            self.team.sum(potentials);
+            self.across.sum(potentials);
             Ok(MatRef::from_column_major_slice(&green, count, count).to_owned())
         })
     }
@@ -98,7 +102,7 @@ impl<'a> Grouped<'a> {
                 *potential = shares.iter().map(|&(row, weight)| weight * solutions[column * height + row]).sum();
             }
         }
-        for (row, kept) in potentials.chunks_exact_mut(count).skip(self.rows.start).take(height).enumerate() {
+        for (row, kept) in potentials.chunks_exact_mut(count).enumerate() {
             kept[block.clone()]
                 .iter_mut()
                 .enumerate()

@@ -1,0 +1,26 @@
+//! One model's time and a rank's memory as a group grows, at two million cells: `cargo bench --bench groups`.
+//!
+//! It takes about 10 minutes, and 5 GiB. A time means something only where each rank has a core.
+
+mod grid;
+
+use grid::{Grid, Result, number, seconds_a_model};
+
+fn main() -> Result<()> {
+    let grid = Grid::new(16, 1)?;
+    grid.run(1, "mesh --out mesh --set mesh.refinement=2.5")?;
+    let (mut alone, mut halved) = (None, None);
+    for ranks in [1, 2, 4, 8] {
+        let summary =
+            grid.invert(ranks, "run", &format!("mesh.file=mesh/mesh.msh parallel.ranks_per_solve={ranks}"))?;
+        let (seconds, memory) = (seconds_a_model(&summary), number(&summary["peak_memory_bytes"]) / f64::from(1 << 20));
+        let (speed, share) =
+            (*alone.get_or_insert(seconds) / seconds, memory / halved.replace(memory).unwrap_or(memory));
+        println!(
+            "{} cells, a group of {ranks}: {seconds:.1} s a model, {speed:.2} times one rank's speed; \
+             {memory:.0} MiB a rank, {share:.2} of the last group's",
+            summary["cells"]
+        );
+    }
+    Ok(())
+}
