@@ -10,7 +10,7 @@ use crate::petsc::Petsc;
 pub enum Team {
     /// Each group has models of its own.
     Group,
-    /// There is one model, and the groups share out its electrodes.
+    /// There is one model. Where PETSc solves for each electrode, the groups share those out.
     World,
 }
 

@@ -319,7 +319,7 @@ fn sensitivities_match_finite_differences_in_both_dimensions_on_any_ranks() {
             (section(&panel, 0.5, off_nodes), &panel, &alone, None),
             (ground(graded_mesh(5), &scattered), &scattered, &group, Some(Algorithm::Direct)),
             (ground(graded_mesh(5), &sparse), &sparse, &alone, None),
-            (ground(graded_mesh(5), &sparse), &sparse, world, None),
+            (ground(graded_mesh(5), &sparse), &sparse, &group, None),
         ];
         for (ground, survey, group, algorithm) in &cases {
             let solvers = Solvers { petsc: &petsc, algorithm: *algorithm, group, team: world };

@@ -126,7 +126,7 @@ impl<'a> Eki<'a> {
             // Each attempt reads on in the member's stream.
             let noise = |member| normals(problem.seed, Purpose::Redraw, member, iteration).skip(failures * count);
             let weights = update::redraw_weights(count, &failed, noise);
-            self.members.add_combinations(world, |strip| &weights * strip);
+            self.members.add_combinations(world, |strip| weights.times(strip));
             self.redrawn += failed.len();
             pending = failed;
         }

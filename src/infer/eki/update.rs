@@ -39,12 +39,14 @@ pub fn steps_left(mut tempering: f64, mut wrms: f64) -> usize {
     steps
 }
 
-/// W for eq. 30, in the smaller of the two spaces.
+/// W, in the form that is smallest.
 ///
-/// The rows of S are the members' predictions less their mean, and those of D their perturbed residuals, both over σ.
+/// For eq. 30, the rows of S are the members' predictions less their mean, and those of D their perturbed residuals, both over σ.
 /// With c = (J − 1) α, W = D Sᵀ (S Sᵀ + c I)⁻¹ = D (Sᵀ S + c I)⁻¹ Sᵀ.
 pub enum Weights {
     Whole(Mat<f64>),
+    /// The others are zero.
+    Rows(Vec<usize>, Mat<f64>),
     /// No members × members matrix is formed.
     Factored {
         anomalies: Mat<f64>,
@@ -74,6 +76,11 @@ impl Weights {
     pub fn times(&self, columns: MatRef<f64>) -> Mat<f64> {
         match self {
             Self::Whole(weights) => weights * columns,
+            Self::Rows(members, weights) => {
+                let (mut all, moves) = (Mat::zeros(columns.nrows(), columns.ncols()), weights * columns);
+                members.iter().zip(moves.row_iter()).for_each(|(&member, row)| all.row_mut(member).copy_from(row));
+                all
+            }
             Self::Factored { anomalies, factor, innovations } => {
                 innovations * factor.solve(anomalies.transpose() * columns)
             }
@@ -88,19 +95,19 @@ fn factor(mut gram: Mat<f64>, members: usize, alpha: f64) -> Option<Llt<f64>> {
 }
 
 /// W that replaces each `failed` member by a draw with the mean and the covariance of the others.
-pub fn redraw_weights<I: Iterator<Item = f64>>(count: usize, failed: &[usize], noise: impl Fn(usize) -> I) -> Mat<f64> {
+pub fn redraw_weights<I: Iterator<Item = f64>>(count: usize, failed: &[usize], noise: impl Fn(usize) -> I) -> Weights {
     let sound: Vec<usize> = (0..count).filter(|member| !failed.contains(member)).collect();
     let size = sound.len() as f64;
-    let mut weights = Mat::zeros(count, count);
-    for &member in failed {
+    let mut weights = Mat::zeros(failed.len(), count);
+    for (row, &member) in failed.iter().enumerate() {
         let noise: Vec<f64> = noise(member).take(sound.len()).collect();
         let centre = noise.iter().sum::<f64>() / size;
         for (&other, noise) in sound.iter().zip(noise) {
-            weights[(member, other)] = size.recip() + (noise - centre) / (size - 1.0).sqrt();
+            weights[(row, other)] = size.recip() + (noise - centre) / (size - 1.0).sqrt();
         }
-        weights[(member, member)] = -1.0;
+        weights[(row, member)] = -1.0;
     }
-    weights
+    Weights::Rows(failed.to_vec(), weights)
 }
 
 #[cfg(test)]
@@ -133,7 +140,7 @@ mod tests {
     #[test]
     fn redrawn_members_have_the_others_mean_and_variance() {
         let members = Mat::from_fn(2004, 1, |member, _| [1.0, 2.0, 4.0, 5.0].get(member).copied().unwrap_or(1e3));
-        let moved = &members + redraw_weights(2004, &(4..2004).collect::<Vec<_>>(), noise) * &members;
+        let moved = &members + redraw_weights(2004, &(4..2004).collect::<Vec<_>>(), noise).times(members.as_ref());
         assert_eq!(moved.subrows(0, 4), members.subrows(0, 4));
         let redrawn = moved.subrows(4, 2000).to_owned();
         assert!((redrawn.sum() / 2000.0 - 3.0).abs() < 0.12);

@@ -114,11 +114,18 @@ impl Posterior<'_, dyn Whitened + '_> {
 
 /// So many `rows`, from each rank's `own`.
 fn stacked(group: &Ranks, own: Mat<f32>, rows: usize) -> Mat<f32> {
+    /// Columns that travel at a time.
+    const STRIP: usize = 1024;
     if group.size() == 1 {
         return own;
     }
-    let all = group.concatenate(&own.row_iter().flat_map(|row| row.iter().copied()).collect::<Vec<_>>());
-    MatRef::from_row_major_slice(&all, rows, own.ncols()).to_owned()
+    let mut all = Mat::zeros(rows, own.ncols());
+    for first in (0..own.ncols()).step_by(STRIP) {
+        let strip = own.subcols(first, STRIP.min(own.ncols() - first));
+        let values = group.concatenate(&strip.row_iter().flat_map(|row| row.iter().copied()).collect::<Vec<_>>());
+        all.subcols_mut(first, strip.ncols()).copy_from(MatRef::from_row_major_slice(&values, rows, strip.ncols()));
+    }
+    all
 }
 
 /// On a mesh that follows the shape (Shibata et al., section 4).

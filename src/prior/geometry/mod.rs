@@ -192,7 +192,7 @@ impl Whitened for Geometry<'_> {
         let of_shape = self.shape_slopes(normals, &all_shares);
         let (mut jacobian, mut columns, mut rows) = (Mat::zeros(readings, normals.len()), Vec::new(), Vec::new());
         let mut flush = |columns: &mut Vec<f32>, rows: &mut Vec<f32>| {
-            let count = columns.len() / readings;
+            let count = rows.len() / normals.len();
             let by_cell = MatRef::from_column_major_slice(columns, readings, count);
             matmul(
                 &mut jacobian,

@@ -142,7 +142,7 @@ fn describe_cost(schedule: Schedule, trial: &Trial, cost: &Cost, later: usize) {
         let (filled, total) = (members.next_multiple_of(groups), per_member.mul_f64(members.div_ceil(groups) as f64));
         let idle = if filled > members {
             format!(
-                ", with {} group(s) idle at the end; --fill-ranks or method.refined_members = {filled} gives them work",
+                ", with {} group(s) idle at the end; method.refined_members = {filled} gives them work",
                 filled - members
             )
         } else {

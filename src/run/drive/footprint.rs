@@ -40,20 +40,23 @@ impl Footprint {
         }
     }
 
-    /// Its factors are fitted to `benches/scaling.rs`, but for those of multigrid and of kept panels, which are rough.
+    /// Its factors are fitted to the benchmarks `scaling` and `groups`, but for those of multigrid and of kept panels, which are rough.
     pub fn bytes(self, layout: Layout) -> f64 {
         let potentials = 8.0 * self.potentials * self.kept / layout.ranks_per_solve as f64;
         let fitted = if self.fits_meshes { self.grown_bytes(FITTED, layout) } else { 0.0 };
-        55.0 * MEBIBYTE + 340.0 * self.cells + potentials + self.arrays + self.solver_bytes(layout) + fitted
+        55.0 * MEBIBYTE + 190.0 * self.cells + potentials + self.arrays + self.solver_bytes(layout) + fitted
     }
 
     /// The part that a group shares out. A dissected mesh's factor grows as its nodes to the power 4/3.
     pub fn solver_bytes(self, Layout { ranks_per_solve, solver }: Layout) -> f64 {
         let (nodes, fill) = (self.nodes, self.nodes.powf(4.0 / 3.0));
         let of_group = match (solver, ranks_per_solve) {
-            (Solver::Direct, 1) => 900.0 * nodes + fill * if self.kept > 0.0 { 90.0 } else { 14.0 },
+            // The largest fronts stay with few ranks, so a rank's part falls more slowly than its share.
+            (Solver::Direct, ranks) => {
+                (ranks as f64).powf(0.4) * (900.0 * nodes + fill * if self.kept > 0.0 { 90.0 } else { 14.0 })
+            }
             (Solver::Petsc, 1) => 2200.0 * nodes + 65.0 * fill,
-            (Solver::Direct | Solver::Petsc, _) => 5400.0 * nodes + 115.0 * fill,
+            (Solver::Petsc, _) => 5400.0 * nodes + 115.0 * fill,
             (Solver::Multigrid, _) => 2100.0 * nodes,
         };
         of_group / ranks_per_solve as f64

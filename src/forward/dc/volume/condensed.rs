@@ -20,6 +20,7 @@ const BLOCK: usize = 32;
 
 pub struct Condensed<'a> {
     group: &'a Ranks,
+    team: &'a Ranks,
     rows: Range<usize>,
     /// Those that start in its rows.
     edges: Range<usize>,
@@ -31,7 +32,7 @@ pub struct Condensed<'a> {
 
 impl<'a> Condensed<'a> {
     pub fn new(
-        Solvers { petsc, group, .. }: Solvers<'a>,
+        Solvers { petsc, group, team, .. }: Solvers<'a>,
         ground: &Ground,
         row_of: &[u32],
         edges: &[[u32; 2]],
@@ -52,20 +53,24 @@ impl<'a> Condensed<'a> {
         let entries = rows.clone().map(|row| [row as u32; 2]).chain(edges[first..end].iter().copied()).collect();
         let pattern = Pattern { order: row_of.len(), rows: rows.clone(), entries };
         let condenser = Condenser::new(petsc, group, &pattern, &steps, &terminals.rows)?;
-        Ok(Self { group, rows, edges: first..end, condenser, terminals, pending: None })
+        Ok(Self { group, team, rows, edges: first..end, condenser, terminals, pending: None })
     }
 
+    /// All ranks of the team get its first one's bits, since MUMPS sums in the order of its messages.
     pub fn green(&mut self, diagonal: &[f64], links: &[f64], keep: bool) -> Result<Mat<f64>> {
         self.pending = None;
         let values = [&diagonal[self.rows.clone()], &links[self.edges.clone()]].concat();
-        let complement = time(Phase::Factorisation, || self.condenser.condense(values, keep)).ok_or_else(no_factor)?;
+        let complement = time(Phase::Factorisation, || self.condenser.condense(values, keep));
         time(Phase::Solve, || {
             let Terminals { rows, sources } = &self.terminals;
-            let factor = MatRef::from_row_major_slice(&complement, rows.len(), rows.len()).llt(Side::Lower);
-            let potentials = factor.map_err(|_| no_factor())?.solve(sources);
-            let green = sources.transpose() * &potentials;
+            let factor =
+                |values: Vec<f64>| MatRef::from_row_major_slice(&values, rows.len(), rows.len()).llt(Side::Lower).ok();
+            let potentials = self.team.agree(complement.and_then(factor).ok_or_else(no_factor))?.solve(sources);
+            let mut green: Vec<f64> =
+                (sources.transpose() * &potentials).col_iter().flat_map(|column| column.iter().copied()).collect();
+            self.team.broadcast(0, &mut green);
             self.pending = keep.then_some(potentials);
-            Ok(green)
+            Ok(MatRef::from_column_major_slice(&green, sources.ncols(), sources.ncols()).to_owned())
         })
     }
 
