@@ -15,7 +15,6 @@ mod uniform;
 mod volume;
 
 use std::cell::OnceCell;
-use std::f64::consts::LN_10;
 
 use faer::{Mat, MatRef};
 use glam::DVec3;
@@ -24,7 +23,7 @@ pub use ground::Ground;
 pub use meshed::{Meshed, Settings};
 pub use volume::Solvers;
 
-use super::fem::number_nodes;
+use super::fem::{conductivity_slope, number_nodes};
 use super::{Basis, Movable, Physics, Rows, Stretch, conductivities};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
@@ -146,9 +145,9 @@ impl<'a> Dc<'a> {
         )
     }
 
-    /// −∂σ/∂log10 ρ, where the potentials were kept.
+    /// In the model whose potentials were kept.
     fn slope(&self, cell: usize) -> f64 {
-        LN_10 * self.conductivities[cell]
+        conductivity_slope(self.conductivities[cell])
     }
 
     fn keep_potentials(&mut self, model: &Model, stretch: Option<usize>) -> Result<()> {

@@ -15,6 +15,7 @@ pub use probe::Gauge;
 pub(super) use settings::columns;
 pub use settings::{Settings, Side};
 
+use super::conductivity::conductivity;
 use super::fem::{Stiffness, conductivity_slope};
 use super::{Movable, Physics, Rows, conductivities};
 use crate::error::Result;
@@ -144,7 +145,7 @@ impl<'a> Seepage<'a> {
         energies
             .iter()
             .zip(&model.log10_resistivity)
-            .map(|(energy, &value)| energy * conductivity_slope(value))
+            .map(|(energy, &value)| energy * conductivity_slope(conductivity(value)))
             .collect()
     }
 }

@@ -8,7 +8,7 @@ use crate::infer::statistics::{Statistics, Tally, narrowing};
 use crate::infer::{Answer, Ensemble, Estimate, Finished, Problem, Spread, Status, Study};
 use crate::log::{Context, Log};
 use crate::model::{Map, Model};
-use crate::parallel::Ranks;
+use crate::parallel::{Ranks, return_freed_memory};
 use crate::random::Purpose;
 use crate::run::drive::Run;
 use crate::stopwatch::{Phase, time};
@@ -89,7 +89,8 @@ impl Outcome {
             file.write_extents(&extents, mesh.dimension)?;
         }
         let (wrms, fitted) = (problem.wrms_of(measured, ensemble.predicted), ensemble.predicted.mean(world));
-        problem.release();
+        // The maps' sums are done with, and the solver is about to take its work space again.
+        return_freed_memory();
         let predicted = predict_mean(log, problem, &maps);
         Ok(Self { predicted, maps, wrms, fitted, members: Some(members), chains: ensemble.chains })
     }

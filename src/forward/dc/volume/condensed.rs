@@ -11,7 +11,7 @@ use super::{Solvers, no_factor};
 use crate::error::Result;
 use crate::forward::dc::Ground;
 use crate::forward::dc::fronts::{inverse, nested_dissection};
-use crate::parallel::{Ranks, Shared, return_freed_memory};
+use crate::parallel::{Ranks, Shared};
 use crate::petsc::{Condenser, Pattern};
 use crate::stopwatch::{Phase, time};
 
@@ -46,8 +46,6 @@ impl<'a> Condensed<'a> {
                 dissection = nested_dissection(row_of.len(), all.as_chunks().0, &terminals.rows);
             }
             group.broadcast(0, &mut dissection);
-            drop(all);
-            return_freed_memory();
         }
         let steps = inverse(&terminals.sequence(ground, row_of, || dissection));
         let entries = rows.clone().map(|row| [row as u32; 2]).chain(edges[first..end].iter().copied()).collect();
