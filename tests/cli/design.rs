@@ -106,3 +106,12 @@ fn boreholes_and_tables_are_layouts_and_bad_ones_are_refused() {
     }
     assert!(!site.path("bad").exists());
 }
+
+#[test]
+fn a_file_of_the_users_among_the_arrays_is_kept() {
+    let site = site();
+    std::fs::create_dir_all(site.path("plan/arrays")).unwrap();
+    site.write("plan/arrays/crosshole.ohm", "mine");
+    site.run(1, "design site.toml --out plan").assert_error(2, "crosshole.ohm: is not from ohmen");
+    assert_eq!(site.read("plan/arrays/crosshole.ohm"), "mine");
+}

@@ -31,7 +31,8 @@ const ARRAYS: &str = "arrays";
 
 pub fn design(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let (Context { world, log }, started) = (context, Instant::now());
-    let names: Vec<&str> = [PAGE, FIGURES, "design.ohm"].into_iter().chain(FORMATS.map(|(name, _)| name)).collect();
+    let sequences = [CHOSEN].into_iter().chain(arrays::NAMES).flat_map(|name| files_of(Path::new(""), name));
+    let names: Vec<PathBuf> = [PAGE, FIGURES].map(PathBuf::from).into_iter().chain(sequences).collect();
     world.on_root(|| folder::spare_files(out, &names, &mut config))?;
     require(config.physics.about().has_electrodes, "physics.kind", "must be \"dc\" for a design")?;
     let cure = "is needed to weigh the readings; add, for example, error = { relative = 0.03, absolute = 0.001 }";
@@ -59,7 +60,7 @@ pub fn design(context: Context, mut config: Config, out: &Path) -> Result<()> {
     is_optimistic.then(|| log.warning(page::OPTIMISTIC));
     if let waits @ 1.. = outlooks[0].designs[0].waits {
         log.warning(format!(
-            "design.rest needs {waits} injections' time of waiting, which only sequence.csv holds; lower it to avoid that"
+            "design.rest needs pauses as long as {waits} injections, which only sequence.csv lists; lower it to avoid them"
         ));
     }
 
