@@ -25,15 +25,15 @@ pub enum Law {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Archie {
-    /// The same everywhere.
+    /// The saturation at the first survey, taken to be the same everywhere.
     baseline_saturation: Option<f64>,
     /// A fraction. Give it with `water_resistivity`, in place of `baseline_saturation`.
     porosity: Option<f64>,
-    /// In Ωm.
+    /// The pore water's resistivity, in Ωm.
     water_resistivity: Option<f64>,
-    /// m.
+    /// Archie's m, the exponent of the porosity.
     cementation_exponent: f64,
-    /// n.
+    /// Archie's n, the exponent of the saturation.
     saturation_exponent: f64,
 }
 

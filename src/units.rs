@@ -15,6 +15,16 @@ pub fn roughly(duration: Duration) -> String {
     }
 }
 
+/// A count and its `noun`, whose plural ends in s.
+pub fn counted(count: usize, noun: &str) -> String {
+    agreeing(count, noun, &format!("{noun}s"))
+}
+
+/// A count, and the words that follow `one` or any `other` number.
+pub fn agreeing(count: usize, one: &str, other: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { other })
+}
+
 /// Four significant digits, with an exponent only where they need one.
 pub fn figure(value: f64) -> String {
     match value.abs() {
@@ -23,5 +33,15 @@ pub fn figure(value: f64) -> String {
         size if (0.999..1.0).contains(&size) => format!("{value:.5}"),
         size if (1e-3..1e6).contains(&size) => format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize),
         _ => format!("{value:.3e}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_one_is_singular() {
+        assert_eq!([0, 1, 2].map(|count| counted(count, "zone")), ["0 zones", "1 zone", "2 zones"]);
     }
 }

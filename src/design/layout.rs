@@ -12,13 +12,13 @@ pub const MOST_ELECTRODES: usize = 256;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Layout {
-    /// Along x, from x = 0; or down each borehole, from one spacing below the ground.
+    /// How many stand along x, from x = 0; or down each borehole, from one spacing below the ground.
     pub electrodes: usize,
-    /// In metres.
+    /// The distance between electrodes, in metres.
     pub spacing: f64,
-    /// For a grid: its lines, from y = 0.
+    /// For a grid: the number of parallel lines, from y = 0.
     pub lines: Option<usize>,
-    /// In metres.
+    /// The distance between those lines, in metres.
     ///
     /// Default: `spacing`
     pub line_spacing: Option<f64>,

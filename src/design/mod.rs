@@ -57,7 +57,7 @@ pub struct Settings {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Target {
-    /// What is to be narrowed.
+    /// The quantity whose uncertainty the readings should reduce.
     pub quantity: Quantity,
     /// The zone that it belongs to.
     pub zone: Option<String>,
@@ -71,13 +71,13 @@ pub enum Quantity {
     /// The resistivity all over the domain.
     #[default]
     Model,
-    /// The zone's own.
+    /// The zone's resistivity.
     Resistivity,
-    /// The zone's, within the domain.
+    /// The zone's volume within the domain.
     Volume,
     /// The depth of its top.
     Top,
-    /// That of its base.
+    /// The depth of its base.
     Base,
 }
 

@@ -16,6 +16,7 @@ use crate::model::Model;
 use crate::parallel::Shared;
 use crate::petrophysics::Conversion;
 use crate::prior::{self, Frame, Prior, Recipe};
+use crate::units::counted;
 
 /// The `[method]` table of one method.
 pub trait Kind {
@@ -256,7 +257,8 @@ impl Trial<'_> {
         let (per_group, parameters) = (members.div_ceil(self.groups), prior.dimension());
         self.log.line(format!("ensemble: {members} members of {parameters} parameters, up to {per_group} to a group"));
         if self.groups > members {
-            self.log.warning(format!("{} group(s) would have no member; use fewer ranks", self.groups - members));
+            let idle = counted(self.groups - members, "solve group");
+            self.log.warning(format!("{idle} would have no member; use fewer ranks"));
         }
         self.solves(per_group)
     }

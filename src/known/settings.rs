@@ -15,31 +15,31 @@ const MOST: usize = 32;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    /// For the results.
+    /// The region's name in the results.
     pub name: String,
-    /// In Ωm: a value, or `[low, high]` as a guess, to have it inferred.
+    /// Its resistivity in Ωm: a value, or `[low, high]` as a guess, to have it inferred.
     resistivity: Resistivity,
-    /// With [induced polarisation](polarisation.md), in the data's unit.
+    /// Its [phase or chargeability](polarisation.md), in the data's unit.
     ///
     /// Default: 0
     pub phase: Option<f64>,
     /// It lies above the [surface](known.md#surfaces) in this file.
     pub above: Option<PathBuf>,
-    /// It lies below this one. Where several keys give its place, all hold.
+    /// It lies below the surface in this file. If several keys give its place, it is where all of them agree.
     pub below: Option<PathBuf>,
     /// It lies in this body. A box takes `x`, `y` and `z`; the others `centre` and `radius`, and a cylinder `z` too.
     ///
     /// Default: `"box"`
     shape: Option<Shape>,
-    /// `[low, high]`. A missing or `inf` bound is open.
+    /// A box's extent along x, as `[low, high]`. A missing or `inf` bound is open.
     x: Option<[f64; 2]>,
-    /// The same.
+    /// Its extent along y.
     y: Option<[f64; 2]>,
-    /// The same.
+    /// A box's or a cylinder's extent in elevation.
     z: Option<[f64; 2]>,
     /// `[x, y]` of a cylinder, `[x, z]` of a circle, or `[x, y, z]` of a sphere.
     centre: Option<Vec<f64>>,
-    /// In metres.
+    /// The radius of a round body, in metres.
     radius: Option<f64>,
 }
 
@@ -53,7 +53,7 @@ enum Resistivity {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct HorizonSettings {
-    /// Its points, as a [surface's](known.md#surfaces). One will do, for a borehole.
+    /// A [table of its points](known.md#surfaces). One point is enough, for a borehole.
     pub file: PathBuf,
     /// The standard deviation of their depths, in metres.
     pub error: f64,

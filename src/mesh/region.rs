@@ -47,11 +47,11 @@ impl Region {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Domain {
-    /// `[low, high]`, in survey coordinates.
+    /// The extent along x, as `[low, high]` in survey coordinates.
     pub x: Option<[f64; 2]>,
-    /// The same. A section has none.
+    /// The extent along y. A section has none.
     pub y: Option<[f64; 2]>,
-    /// The same, as elevations.
+    /// The extent in elevation.
     pub z: Option<[f64; 2]>,
 }
 

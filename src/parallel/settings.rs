@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, require_positive};
 use crate::petsc::Algorithm;
+use crate::units::counted;
 
 /// How ranks share the work in 3D. See [clusters](cluster.md#ranks-and-memory).
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -14,11 +15,11 @@ pub struct Settings {
     ///
     /// Default: As few as memory allows
     pub ranks_per_solve: Option<usize>,
-    /// Of each model's system.
+    /// How each model's linear system is solved.
     ///
     /// Default: `"direct"`, if it fits
     pub solver: Option<Solver>,
-    /// MiB for each rank.
+    /// The memory that each rank may use, in MiB.
     ///
     /// Default: What the machine, the control group and SLURM allow
     pub memory: Option<f64>,
@@ -73,8 +74,10 @@ impl Settings {
     pub fn validate(&self, ranks: usize) -> Result<()> {
         self.memory.iter().try_for_each(|&memory| require_positive(memory, "parallel.memory"))?;
         let size = self.ranks_per_solve.unwrap_or(1);
-        let message =
-            format!("is {size}, which does not divide the {ranks} rank(s); change it, or the number of ranks");
+        let message = format!(
+            "is {size}, which does not divide the {}; change it, or the number of ranks",
+            counted(ranks, "rank")
+        );
         require(size > 0 && ranks.is_multiple_of(size), "parallel.ranks_per_solve", message)
     }
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Frame, Zone};
 use crate::error::{Error, Result, require};
+use crate::units::agreeing;
 
 /// An interface that was drilled or picked.
 #[derive(Debug, Clone)]
@@ -60,9 +61,10 @@ impl Frame<'_> {
         let (key, cure) = (format!("horizons[{index}].file"), "check its coordinates, or widen [domain]");
         let is_inside = |point: &DVec3| region.distance(point.with_z(region.low.z)) == 0.0;
         let points: Vec<DVec3> = horizon.points.iter().copied().filter(is_inside).collect();
-        require(!points.is_empty(), &key, format!("has no point in the domain's plan; {cure}"))?;
+        require(!points.is_empty(), &key, format!("has no point within the domain, seen from above; {cure}"))?;
         if let beside @ 1.. = horizon.points.len() - points.len() {
-            context.log.warning(format!("{key}: {beside} point(s) beside the domain are left out; {cure}"));
+            let points = agreeing(beside, "point is", "points are");
+            context.log.warning(format!("{key}: {points} beside the domain, and left out; {cure}"));
         }
         Ok(Horizon { points, ..horizon.clone() })
     }

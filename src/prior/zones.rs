@@ -7,6 +7,7 @@ use crate::error::{Result, require};
 use crate::field::require_spread;
 use crate::numeric::{like_uniform, like_uniform_slope};
 use crate::polarisation::{level, require_phase};
+use crate::units::counted;
 
 pub const HOW_TO_WIDEN: &str = "widen the zones' resistivities or add a zone";
 const MOST_ZONES: usize = 32;
@@ -14,7 +15,7 @@ const MOST_ZONES: usize = 32;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Zone {
-    /// For the results.
+    /// The zone's name in the results.
     pub name: String,
     /// `[low, high]`: a guess in Ωm, not a bound.
     pub resistivity: [f64; 2],
@@ -88,7 +89,7 @@ pub fn validate(zones: &[Zone], fewest: usize, thickness: f64) -> Result<()> {
     require(
         (fewest..=MOST_ZONES).contains(&zones.len()),
         "prior.zones",
-        format!("has {} zone(s); give {fewest} to {MOST_ZONES}", zones.len()),
+        format!("has {}; give {fewest} to {MOST_ZONES}", counted(zones.len(), "zone")),
     )?;
     for (index, zone) in zones.iter().enumerate() {
         let key = |name| format!("prior.zones[{index}].{name}");

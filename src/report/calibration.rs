@@ -27,14 +27,14 @@ pub fn write(
         .set("xaxis.tickvals", [0; 0])
         .set("yaxis.range", [0, 101])
         .marked(&[90.0 - margin, (90.0 + margin).min(100.0)])
-        .caption("Sound intervals end between the dashed lines.");
+        .caption("Intervals that are right give a value between the dashed lines.");
     let (stated, happened) =
         (classes.iter().map(|class| class.probability), classes.iter().map(|class| class.frequency));
     let mut found = line("Found", COLOURS[0], stated, happened);
     found["mode"] = "lines+markers".into();
-    let reliability = Figure::new("Zone probabilities", ["Stated probability", "How often it was so"])
+    let reliability = Figure::new("Zone probabilities", ["Stated probability", "How often the zone was there"])
         .with([line("Ideal", GREY, [0.0, 1.0], [0.0, 1.0]), found])
-        .caption("A curve that is flatter than the ideal is too sure.");
+        .caption("A curve that is flatter than the ideal line means overconfident probabilities.");
     let misfits = Figure::new("Misfit of each inversion", ["Truth", "WRMS"])
         .with([dots("", COLOURS[0], (1..=fits.len()).map(|truth| truth as f64), fits.to_vec())])
         .set("yaxis.rangemode", "tozero")
@@ -45,7 +45,7 @@ pub fn write(
     let (is_judged, is_narrow) = (fits.len() >= ENOUGH_TRUTHS, scores.iter().any(Score::is_narrow));
     let gap = format!("The largest gap between a zone's probability and its frequency is {:.2}.", largest_gap(classes));
     let limit = format!(
-        "With {} truths, a share is known to about {margin:.0} points. They are {truths}. Real ground and real errors \
+        "With {} truths, each percentage is uncertain by about {margin:.0} points. The truths are {truths}. Real ground and real errors \
          are less tidy, and will do worse.",
         fits.len()
     );

@@ -52,8 +52,10 @@ pub fn write(
         .flat_map(|(_, ground, plane)| ground.electrodes.iter().map(|&at| plane.map_or(at, |plane| plane.project(at))));
     let mut scene = Scene::new(&grid, electrodes.collect());
     scene.is_plan = survey.is_some_and(|(.., plane)| plane.is_some_and(Plane::is_level));
-    let (caption, scale) =
-        ("The side of a square or a cube as large as the cell.", Scale::logarithmic("Size (m)", range(&sizes, 0.0)));
+    let (caption, scale) = (
+        "The edge length of a square or a cube with the cell's area or volume.",
+        Scale::logarithmic("Size (m)", range(&sizes, 0.0)),
+    );
     scene.show(Layer { key: "size".into(), title: "The domain's cells".into(), caption, scale, faded: false });
     scene.surveys.push(Fields { fields: [("size".into(), Field::new(&sizes))].into(), ..Fields::default() });
     let cells = Section {

@@ -26,7 +26,9 @@ pub const FAR: f64 = 5.0;
 pub struct Record {
     /// In a series.
     pub file: String,
+    /// Of the resistances alone, if there are phases.
     pub wrms: Option<f64>,
+    pub phase_wrms: Option<f64>,
     pub misfit: Option<f64>,
     pub robust_wrms: Option<f64>,
     /// Over the data's.
@@ -107,7 +109,7 @@ impl Record {
             let ess = worse(name, &["ess_bulk", "ess_tail", "ess_unswapped"], f64::min);
             let caption = r_hat(name)
                 .zip(ess)
-                .map(|(r_hat, ess)| format!("R-hat {r_hat:.3}; worth {} draws.", figure(ess.round())));
+                .map(|(r_hat, ess)| format!("R-hat {r_hat:.3}; effective sample size {}.", figure(ess.round())));
             let figure =
                 Figure::new(format!("Trace of {}", title(name, &zones)), ["Draw", &label(&survey.units(&path)?)]);
             Ok(figure.with(chains).set("height", 220).caption(caption.unwrap_or_default()))

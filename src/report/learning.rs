@@ -91,5 +91,5 @@ pub fn spread(survey: &Group, grid: &Grid) -> Result<Option<Figure>> {
     let after = line("Posterior", COLOURS[0], profile(&|cell| std[cell]), depths.clone());
     let figure = Figure::new("Spread with depth", ["Median spread (log10 units)", "Depth (m)"]).with([before, after]);
     let figure = figure.set("yaxis.autorange", "reversed").set("xaxis.rangemode", "tozero").set("height", 230);
-    Ok(Some(figure.caption("Where the two meet, the data add nothing.")))
+    Ok(Some(figure.caption("Where the two curves meet, the data add nothing to the prior.")))
 }

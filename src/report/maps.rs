@@ -65,9 +65,10 @@ impl<'a> Maps<'a> {
         };
         let (title, caption) = match survey.height(MODELS) == 0 || self.description.is_filter() {
             true => ("Resistivity", ""),
-            false => {
-                ("Mean resistivity", "The members' geometric mean. Where they disagree, it may resemble none of them.")
-            }
+            false => (
+                "Mean resistivity",
+                "The geometric mean of all models. Where they disagree, it may resemble none of them.",
+            ),
         };
         show("mean", title, caption, &mean, &|range| Scale::logarithmic(format!("Resistivity ({unit})"), range));
         if let Some(change) = &change {
@@ -93,17 +94,18 @@ impl<'a> Maps<'a> {
         }
         if let Some(std) = &std {
             let caption = "The standard deviation of log10 resistivity: 0.04 is 10%, and 0.3 a factor of two. \
-                In faded ground it is the prior that makes it small, not the data.";
+                A small value in faded ground comes from the prior, not from the data.";
             show("std", "Spread", caption, std, &|[_, high]| Scale::linear("log10 units", [0.0, high]));
         }
         if let Some(unit) = survey.phase_unit() {
             let from_zero = |label: String| move |[_, high]: [f64; 2]| Scale::linear(&label, [0.0, high]);
             if let Some(values) = map(PHASE)? {
-                let caption = if std.is_some() { "The members' mean." } else { "" };
+                let caption = if std.is_some() { "The mean of all models." } else { "" };
                 show(PHASE, phases::title(unit), caption, &values, &from_zero(phases::label(unit)));
             }
             if let Some(values) = map(&format!("{PHASE}_std"))? {
-                let (title, caption) = (format!("Spread of the {}", unit.quantity()), "Its standard deviation.");
+                let (title, caption) =
+                    (format!("Spread of the {}", unit.quantity()), "The standard deviation over the models.");
                 show("phase_std", &title, caption, &values, &from_zero(unit.to_string()));
             }
         }
@@ -117,7 +119,11 @@ impl<'a> Maps<'a> {
                 let title = format!("Chance that resistivity is {}", part.name);
                 let is_exact =
                     matches!(self.description.method, infer::Settings::Kalman(filter) if filter.is_stationary());
-                let caption = if is_exact { "If the baseline model were exact, which it is not." } else { "" };
+                let caption = if is_exact {
+                    "This leaves out the baseline's uncertainty, so it is too close to 0 or 1."
+                } else {
+                    ""
+                };
                 show(&format!("below {index}"), &title, caption, &grid.pick(chances), &probability);
             }
         }
@@ -184,7 +190,7 @@ const OTHERS: [Other; 10] = [
     (
         NORMALISED,
         "Normalised chargeability",
-        "The phase or chargeability over the resistivity. Clay raises it, and salt water hardly does.",
+        "The phase or chargeability divided by the resistivity. Clay raises it, and salt water hardly does.",
         |range| Scale::logarithmic("mS/m", range),
     ),
     (
@@ -195,31 +201,39 @@ const OTHERS: [Other; 10] = [
     ),
     (
         "smoothed_change",
-        "Change, given the later surveys too",
+        "Change, estimated with later surveys too",
         "The first and the last survey have no such map.",
         |range| Scale::signed("log10 of the ratio", range),
     ),
-    ("significance", "Significance of the change", "Beyond 2 or −2, a change is unlikely to be noise.", |_| {
-        Scale::signed("Standard deviations", [-5.0, 5.0])
+    (
+        "significance",
+        "Significance of the change",
+        "The change divided by its standard deviation. Beyond ±2 it is unlikely to be noise.",
+        |_| Scale::signed("Standard deviations", [-5.0, 5.0]),
+    ),
+    ("concentration", "Concentration", "The median, in the unit that petrophysics.slope refers to.", |range| {
+        Scale::linear("Above the baseline", range)
     }),
-    ("concentration", "Concentration", "The median.", |range| Scale::linear("Unit of the slope", range)),
-    ("saturation", "Saturation", "The median.", |range| Scale::linear("Share of the pores", range)),
+    ("saturation", "Saturation", "The median.", |range| Scale::linear("Fraction of the pore volume", range)),
     (
         "interface_probability",
         "Where the shape's edge lies",
-        "The share of the members whose edge crosses a cell.",
+        "The probability that the shape's boundary crosses a cell.",
         |_| Scale::linear("Probability", [0.0, 1.0]),
     ),
-    ("nuclei_density", "Density of the nuclei", "They gather where the data ask for detail.", |range| {
-        Scale::linear("Times the average", range)
-    }),
+    (
+        "nuclei_density",
+        "Density of the nuclei",
+        "The points that define the models gather where the data require detail.",
+        |range| Scale::linear("Times the average", range),
+    ),
     (
         "narrowing",
-        "What the data narrowed",
-        "1 − posterior standard deviation / prior standard deviation, and 0 where the readings do not see.",
+        "Reduction of uncertainty",
+        "1 − posterior standard deviation / prior standard deviation, and 0 in faded ground.",
         |_| Scale::linear("Narrowing", [0.0, 1.0]),
     ),
-    ("coverage", "What the data see", "Their sensitivity to each place, for its size.", |range| {
+    ("coverage", "Coverage", "The readings' summed sensitivity to each cell, divided by its size.", |range| {
         Scale::linear("log10 coverage", range)
     }),
 ];

@@ -13,7 +13,7 @@ use crate::units::figure;
 
 /// Enough for a mean.
 const MOST_MEMBERS: usize = 200;
-const LACKING: &str = "Crosses are readings without one.";
+const LACKING: &str = "Crosses mark readings that have no such value.";
 
 /// For an axis or a colour bar.
 pub fn label(unit: PhaseUnit) -> String {
@@ -73,6 +73,6 @@ fn of_reciprocals(recording: &Recording, unit: PhaseUnit) -> Option<Figure> {
     let title = format!("Reciprocal errors of the {}", unit.quantity());
     let figure = Figure::new(title, [&label(unit), &format!("Error of one reading ({unit})")])
         .with([dots("Pairs", GREY, sizes(), pairs.iter().map(|pair| pair.deviation()))].into_iter().chain(fitted))
-        .caption("Each pair gives its difference over √2. survey.filter.max_reciprocal_phase_error drops the worst.");
+        .caption("Each dot is a reciprocal pair's difference divided by √2. survey.filter.max_reciprocal_phase_error drops the worst.");
     Some(figure.set("xaxis.type", "log").set("yaxis.type", "log").set("height", 380).wide())
 }

@@ -68,7 +68,7 @@ impl Pseudosection {
             Some(_) => (["x (m)", "Pseudo-depth (m)"], "Each reading stands at its median depth of investigation."),
             None => (
                 ["Electrodes' mean number", "Pseudo-depth (m)"],
-                "The cable is unrolled, and each reading stands at its median depth of investigation.",
+                "Readings are placed by electrode number, at their median depth of investigation.",
             ),
         };
         let place = |reading: Reading| {
@@ -109,8 +109,11 @@ impl Pseudosection {
         let scale = Scale::logarithmic("Apparent resistivity (Ωm)", range(&logs(lists[0].1), 0.01));
         let figure = |(order, &(title, resistances)): (usize, &(&str, &[f64]))| {
             let logs = logs(resistances);
-            let grey =
-                if logs.iter().all(|value| value.is_finite()) { "" } else { "Crosses have no positive value in use." };
+            let grey = if logs.iter().all(|value| value.is_finite()) {
+                ""
+            } else {
+                "Crosses mark readings that were dropped, or have no positive value."
+            };
             let caption = format!("{} {grey}", if order == 0 { &self.caption } else { "" });
             self.marks(title, &logs, &scale).caption(caption)
         };

@@ -8,7 +8,7 @@ use crate::polarisation::PhaseUnit;
 use crate::survey::reciprocals::{self, Fit};
 use crate::survey::review::{Reviewed, review};
 use crate::survey::{Data, ErrorModel, Recording, Survey, UniformGround, doubts};
-use crate::units::figure;
+use crate::units::{counted, figure};
 
 const MOST_ROWS: usize = 500;
 
@@ -78,7 +78,11 @@ fn of_reciprocals(recording: &Recording, ground: UniformGround, data: &Data, all
         line(&name, COLOURS[0], sizes(), sizes().map(|size| model.sigma(size)))
     });
     let used = line("Errors in use", COLOURS[1], sizes(), pairs.iter().map(|pair| data.sigma[pair.readings[0]]));
-    let unseen = if equal > 0 { format!(" {equal} pair(s) agree exactly, and are not drawn.") } else { String::new() };
+    let unseen = if equal > 0 {
+        format!(" Not drawn: {} with no difference at all.", counted(equal, "pair"))
+    } else {
+        String::new()
+    };
     let figure = Figure::new("Reciprocal errors", ["Resistance (Ω)", "Error of one reading (Ω)"])
         .with([measured].into_iter().chain(fitted).chain([used]))
         .caption(format!(
@@ -96,7 +100,7 @@ fn listed(all: &[Reviewed], marked: &[usize], ground: UniformGround) -> Section 
     } else {
         String::new()
     };
-    let text = format!("{} are doubtful and still in use, and {dropped} were dropped.{rest}", marked.len() - dropped);
+    let text = format!("Doubtful, but still in use: {}. Dropped: {dropped}.{rest}", marked.len() - dropped);
     let number = |value: f64| if value.is_finite() { figure(value) } else { String::new() };
     let row = |index: usize| {
         let one = &all[marked[index]];

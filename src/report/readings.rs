@@ -56,7 +56,8 @@ impl<'a> Readings<'a> {
         };
         let mut figures = section.apparent(&[("Observed", &self.data.observed), ("Predicted", &self.predicted)]);
         let left = section.figure("Residuals", &residuals, &Scale::signed("Residual over error", [-4.0, 4.0]));
-        figures.push(left.caption("Noise has no pattern. A patch of one colour suggests unmodelled structure."));
+        figures
+            .push(left.caption("Noise has no pattern. A patch of one colour suggests structure that the model lacks."));
         figures.extend([by_reading(&residuals), by_electrode(survey, &residuals)]);
         Ok(figures)
     }
@@ -80,7 +81,7 @@ impl<'a> Readings<'a> {
                 shares,
             )]),
         };
-        figures.push(figure.caption("At 0 or 1, a reading lies beyond all of the draws."));
+        figures.push(figure.caption("At 0 or 1, a reading lies outside the range that the prior's models predict."));
         Ok(figures)
     }
 
@@ -159,7 +160,8 @@ fn by_reading(residuals: &[f64]) -> Figure {
     let runs = numbered.chunks(numbered.len().div_ceil(MOST_MARKS).max(1));
     let (x, y): (Vec<_>, Vec<_>) =
         runs.filter_map(|run| run.iter().copied().max_by(|one, other| one.1.abs().total_cmp(&other.1.abs()))).unzip();
-    let thinned = if x.len() < residuals.len() { " Only the largest of neighbours are drawn." } else { "" };
+    let thinned =
+        if x.len() < residuals.len() { " Of neighbouring readings, only the largest residuals are drawn." } else { "" };
     let beyond =
         100.0 * residuals.iter().filter(|residual| residual.abs() > 2.0).count() as f64 / residuals.len() as f64;
     let mut trace = dots("", COLOURS[0], x, y);

@@ -28,12 +28,13 @@ const MOST_READINGS: usize = 80_000;
 const MOST_SIGHTINGS: usize = 400;
 
 const GROUND: &str = "At true scale, with the electrodes as dots. Drag to zoom, and double-click to go back.";
-const ANSWERS: &str = "Medians, with their 90% intervals where there is an ensemble. They count the whole domain, its faded \
-    ground too. A top is where a borehole would enter a part's main body, past any specks, and a base where it would leave it; \
-    each is drawn where at least three members in four have it.";
+const ANSWERS: &str = "Medians, with their 90% intervals if the method gives any. They count the whole domain, including faded \
+        ground, which the data hardly constrain. A top is the depth at which a borehole would enter that ground, \
+        ignoring thin lenses, and a base where it would leave it. Each is drawn where its probability is at \
+        least 75%.";
 const CHANGES: &str = "How much ground has become more conductive (a fall of resistivity) or more resistive (a rise), \
-    and where its centre lies. These are medians with their 90% intervals, in the ground that is at most half faded. \
-    The chance is that of any such ground at all, however little.";
+    and where its centre lies. These are medians with their 90% intervals, and leave out ground that is more than half faded. The \
+        chance is the probability that any ground, however little, changed that much.";
 /// Of the surveys in the table of changes.
 const MOST_TABULATED: usize = 11;
 
@@ -98,17 +99,17 @@ pub fn report(
         ),
         Section::new(
             "Fit to the data",
-            "A residual is the observed value less the predicted one, which for an ensemble is its mean.",
+            "A residual is the observed value minus the predicted one. An ensemble predicts the mean of its members.",
         ),
         Section::new(
             "Convergence",
             if root.height("chains/wrms") > 0 {
-                "Each colour is one chain, which jumps at a tempering swap. Converged chains overlap and do not drift."
+                "Each colour is one chain. Converged chains overlap and do not drift. Sudden jumps are tempering swaps."
             } else {
                 ""
             },
         ),
-        Section::new("Prior and posterior", "What was assumed, and what is believed after the data."),
+        Section::new("Prior and posterior", "Each quantity before the data (prior) and after them (posterior)."),
     ];
     if stamps.len() > 1 {
         changed.table = changes::table(&stamps, &answers, spaced(stamps.len(), MOST_TABULATED));

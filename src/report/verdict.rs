@@ -6,7 +6,7 @@ use crate::diagnostic::Diagnostic;
 use crate::infer::chains::Convergence;
 use crate::infer::noise::FIT;
 use crate::infer::{About, Settings, Spread};
-use crate::units::figure;
+use crate::units::{counted, figure};
 
 /// With fewer, an interval spans under 90%.
 const ENOUGH_MEMBERS: usize = 19;
@@ -30,7 +30,7 @@ pub fn verdict(method: &Settings, records: &[Record], warnings: &[String], membe
     doubts.push(caveat.into());
     if (2..ENOUGH_MEMBERS).contains(&members) {
         doubts.push(format!(
-            "With {members} members, each interval is their whole range, and holds less than 90% of the time."
+            "With {members} members, each interval is their whole range, and contains the truth less than 90% of the time."
         ));
     }
     if cures.is_empty() {
@@ -79,22 +79,27 @@ fn worst_by(records: &[Record], figure: impl Fn(&Record) -> f64) -> usize {
 /// `worst` is the highest [`misfit`]. It quotes that survey, and then the one with the highest WRMS.
 fn fit(records: &[Record], worst: f64) -> String {
     let answer = match worst {
-        _ if worst < FIT[0] => "Yes, more closely than the stated errors ask.",
+        _ if worst < FIT[0] => "Yes, and more closely than the stated errors require.",
         _ if worst <= FIT[1] => "Yes.",
         _ => "No.",
     };
     let wrms = |record: &Record| record.wrms.unwrap_or(f64::INFINITY);
     let quote = |step: usize| {
         let (plain, weighted) = (wrms(&records[step]), misfit(&records[step]));
-        let how = if step > 0 {
-            "As it was fitted, after any differencing and weighting of outliers"
+        let phases =
+            records[step].phase_wrms.map(|wrms| format!(" for the resistances and {} for the phases", figure(wrms)));
+        let how = if phases.is_some() {
+            "For both together, with any weighting of outliers"
+        } else if step > 0 {
+            "After any differencing and down-weighting of outliers"
         } else {
-            "With outliers weighted down and modelled errors taken out"
+            "With outliers weighted down, and any mesh error allowed for"
         };
         let weighted = ((plain / weighted - 1.0).abs() > 0.2).then(|| format!(" {how}, it is {}.", figure(weighted)));
         format!(
-            "misfit (WRMS) is {}, where 1 is a fit to the data's errors.{}",
+            "misfit (WRMS) is {}{}, where 1 is a fit to the data's errors.{}",
             figure(plain),
+            phases.unwrap_or_default(),
             weighted.unwrap_or_default()
         )
     };
@@ -102,14 +107,13 @@ fn fit(records: &[Record], worst: f64) -> String {
         _ if records.len() == 1 => format!("{answer} The {}", quote(0)),
         [step, other] => {
             let other = (other != step).then(|| {
-                format!(" {} is farthest from its data as measured. Its {}", name(records, other), quote(other))
+                format!(
+                    " {} has the largest misfit to the data as measured. Its {}",
+                    name(records, other),
+                    quote(other)
+                )
             });
-            format!(
-                "{answer} {} fits worst, as the method weighs the data. Its {}{}",
-                name(records, step),
-                quote(step),
-                other.unwrap_or_default()
-            )
+            format!("{answer} {} fits worst. Its {}{}", name(records, step), quote(step), other.unwrap_or_default())
         }
     }
 }
@@ -122,7 +126,10 @@ fn far_residuals(records: &[Record]) -> Option<String> {
     let whose = if records.len() > 1 { format!("{}: ", name(records, step)) } else { String::new() };
     let (count, farthest) = (records[step].far_residuals.len(), farthest(&records[step]));
     (count > 0).then(|| {
-        format!("{whose}{count} reading(s) are missed by over {FAR} times their error, and the worst by {farthest:.1} times.")
+        let readings = counted(count, "reading");
+        format!(
+            "{whose}The prediction misses {readings} by over {FAR} standard errors, and the worst by {farthest:.1}."
+        )
     })
 }
 
@@ -131,19 +138,19 @@ fn convergence(method: &Settings, records: &[Record], converged: Option<bool>) -
         return "That is not known: this result does not record it, and no summary.json lies beside it.".into();
     };
     let (answer, last) = (if converged { "Yes" } else { "No" }, &records[records.len() - 1]);
-    let iterations = format!("{} iteration{}", last.iterations, if last.iterations == 1 { "" } else { "s" });
+    let iterations = counted(last.iterations, "iteration");
     match (last.r_hat, last.ess) {
         _ if records.len() > 1 => {
             let count = records.iter().filter(|record| record.converged == Some(true)).count();
             format!("{answer}: {count} of the {} surveys did.", records.len())
         }
         (Some(r_hat), Some(ess)) => format!(
-            "{answer}. The chains' worst R-hat is {r_hat:.3} (up to {} will do), and they are worth {ess:.0} independent draws ({} will do).",
+            "{answer}. The worst R-hat is {r_hat:.3} (at most {} is needed), and the smallest effective sample size {ess:.0} (at least {}).",
             Convergence::R_HAT,
             Convergence::ESS
         ),
         _ if converged => format!("Yes, in {iterations}."),
-        _ if last.stalled => format!("No. It stopped gaining after {iterations}."),
+        _ if last.stalled => format!("No. The misfit stopped falling after {iterations}."),
         _ => format!("No. It reached {}, which is {}.", method.schedule().key(), last.iterations),
     }
 }
@@ -229,12 +236,21 @@ mod tests {
     }
 
     #[test]
+    fn phases_have_their_own_figure() {
+        let mut joint = record(1.5, true, &[]);
+        (joint.phase_wrms, joint.misfit) = (Some(7.0), Some(4.0));
+        let said = fit(&[joint], 4.0);
+        assert!(said.starts_with("No.") && said.contains("1.500 for the resistances and 7 for the phases"), "{said}");
+        assert!(said.contains("For both together"), "{said}");
+    }
+
+    #[test]
     fn each_figure_is_quoted_with_its_own_survey_and_far_residuals_are_named() {
         let (mut first, mut later) = (record(3.0, true, &[]), record(9.0, true, &[]));
         (first.file, first.robust_wrms) = ("/data/a.csv".into(), Some(1.8));
         (later.file, later.misfit, later.far_residuals) = ("/data/b.csv".into(), Some(0.8), vec![6.0, -20.0]);
         let said = verdict(&Settings::default(), &[first, later], &[], 32).points.remove(0).1.join(" ");
-        let places = ["Step 0 (a.csv)", "is 3,", "1.800", "Step 1 (b.csv)", "is 9,", "0.8", "2 reading(s)", "by 20"]
+        let places = ["Step 0 (a.csv)", "is 3,", "1.800", "Step 1 (b.csv)", "is 9,", "0.8", "2 readings", "by 20"]
             .map(|words| said.find(words).unwrap_or_else(|| panic!("{words}: {said}")));
         assert!(places.is_sorted(), "{said}");
     }

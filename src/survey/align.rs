@@ -3,6 +3,7 @@
 use super::Recording;
 use super::recording::{Place, Station};
 use crate::error::Result;
+use crate::units::agreeing;
 
 /// An electrode within this share of the spacing of one of the baseline's is that one.
 const SAME: f64 = 0.1;
@@ -38,9 +39,11 @@ impl Recording {
             return Err(self.electrode_error(new[0], message));
         }
         if farthest > 1e-3 * spacing {
-            self.notes.push(format!("electrodes up to {farthest:.3} m from the baseline's are taken to be those"));
+            self.notes
+                .push(format!("electrodes are matched to the baseline's, from which they lie up to {farthest:.3} m"));
         }
-        self.notes.extend((!new.is_empty()).then(|| format!("{} electrode(s) are not in the baseline", new.len())));
+        let added = agreeing(new.len(), "electrode is", "electrodes are");
+        self.notes.extend((!new.is_empty()).then(|| format!("{added} not in the baseline")));
         self.renumber(&numbers);
         (self.survey.electrodes, self.stations, self.on_surface) = (electrodes, stations, None);
         self.files.extend(baseline.files.iter().cloned());

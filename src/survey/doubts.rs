@@ -2,6 +2,7 @@
 
 use super::{Data, Reading, Recording, Survey, UniformGround, reciprocals};
 use crate::numeric::median;
+use crate::units::counted;
 
 /// An apparent resistivity this many times above or below the median is an outlier.
 const OUTLYING: f64 = 100.0;
@@ -28,7 +29,7 @@ pub fn apparent_resistivities(survey: &Survey, ground: UniformGround, resistance
 /// One kind of doubt.
 pub struct Doubt {
     pub readings: Vec<usize>,
-    /// Words that follow "they".
+    /// Words that follow "a reading" or "readings".
     pub reason: String,
     /// With the count, the first lines, and the setting that deals with them.
     pub summary: String,
@@ -58,26 +59,34 @@ pub fn find(recording: &Recording, ground: UniformGround, data: &Data) -> Vec<Do
     let doubts = [
         (
             &repeats,
-            "repeat an earlier reading's dipoles".into(),
+            "repeating an earlier reading's dipoles".into(),
             "survey.filter.merge_duplicates = true merges them".into(),
         ),
-        (&negative, "have a negative apparent resistivity".into(), drops("apparent_resistivity = [0, inf]".into())),
+        (&negative, "with a negative apparent resistivity".into(), drops("apparent_resistivity = [0, inf]".into())),
         (
             &outlying,
-            format!("have an apparent resistivity over {OUTLYING} times off the median"),
+            format!("with an apparent resistivity over {OUTLYING} times off the median"),
             drops(format!("apparent_resistivity = [{low:.2e}, {high:.2e}]")),
         ),
         (
             &disagreeing,
-            format!("differ from their reciprocal by over {}%", 100.0 * LARGE_RECIPROCAL_ERROR),
+            format!("differing from the reciprocal by over {}%", 100.0 * LARGE_RECIPROCAL_ERROR),
             drops(format!("max_reciprocal_error = {LARGE_RECIPROCAL_ERROR}")),
         ),
-        (&weak, format!("have a geometric factor over {LARGE_FACTOR} m"), by_factor.clone()),
-        (&null, "are null over uniform ground, so they need an absolute error".into(), by_factor),
-        (&drowned, "are smaller than their error".into(), "they can stay, and weigh little".into()),
+        (&weak, format!("with a geometric factor over {LARGE_FACTOR} m"), by_factor.clone()),
+        (
+            &null,
+            "of a null array, which gives no voltage over uniform ground and needs an absolute error".into(),
+            by_factor,
+        ),
+        (
+            &drowned,
+            "with an error larger than the value".into(),
+            "such readings can stay, since they get little weight".into(),
+        ),
     ];
     let doubt = |(found, reason, cure): (&Vec<usize>, String, String)| Doubt {
-        summary: format!("{} reading(s) {reason} ({}); {cure}", found.len(), recording.lines_of(found)),
+        summary: format!("{} {reason} ({}); {cure}", counted(found.len(), "reading"), recording.lines_of(found)),
         readings: found.clone(),
         reason,
     };
@@ -91,7 +100,7 @@ pub fn find(recording: &Recording, ground: UniformGround, data: &Data) -> Vec<Do
     }
     let dead = |(electrode, Tally { bad, all }): (usize, Tally)| Doubt {
         readings: recording.readings_where(|_, reading| reading.0.contains(&(electrode as u32 + 1))),
-        reason: format!("use electrode {}, which looks dead", recording.label(electrode)),
+        reason: format!("using electrode {}, which looks dead", recording.label(electrode)),
         summary: format!(
             "{} looks dead, as {bad} of its {all} readings are negative, outlying or unlike their reciprocal; {}",
             recording.describe(electrode),

@@ -12,6 +12,7 @@ use super::recording::{Deviation, Dropped, Flaw, Phase, Value};
 use super::{Medium, Reading, Recording, Settings};
 use crate::error::{Error, Result, require, require_positive};
 use crate::numeric::mean;
+use crate::units::counted;
 
 /// Filters act in the order of these fields.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -105,7 +106,7 @@ impl Recording {
             let (readings, resistances) = (&self.survey.readings, self.resistances(medium)?);
             let pairs = reciprocals::find(readings, &resistances).len();
             let dropped = reciprocals::disagreeing(readings, &resistances, limit);
-            let reason = format!("a reciprocal error over {limit}, among {pairs} reciprocal pair(s)");
+            let reason = format!("a reciprocal error over {limit}, among {}", counted(pairs, "reciprocal pair"));
             log.push(self.drop_readings(&dropped, "max_reciprocal_error", &reason)?);
         }
         log.extend(self.filter_phases(filter)?);
@@ -183,7 +184,7 @@ impl Recording {
         let later: Vec<usize> = sets.iter().flat_map(|set| &set[1..]).copied().collect();
         self.remove(&later, name)?;
         let (merged, left) = (later.len() + sets.len(), self.entries.len());
-        Ok(format!("{}: merged {merged} reading(s) into {}, which leaves {left}", key(name), sets.len()))
+        Ok(format!("{}: merged {merged} readings into {}, which leaves {left}", key(name), sets.len()))
     }
 
     fn drop_readings(&mut self, dropped: &[usize], name: &str, reason: &str) -> Result<String> {

@@ -10,9 +10,9 @@ use crate::polarisation::Phases;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ErrorModel {
-    /// A fraction: 0.02 is 2%.
+    /// The part that grows with the value, as a fraction: 0.02 is 2%.
     pub relative: f64,
-    /// In the data's unit.
+    /// The constant part, in the data's unit: Ω for a resistance.
     pub absolute: f64,
 }
 

@@ -57,6 +57,6 @@ fn from_zero(draft: &Draft, zero: usize, uses_last: bool) -> Result<Option<Error
         let message = format!("electrode A or M is 0, so the electrodes seem to be numbered from 0; {CURE}");
         return Err(recording.reading_error(reading, message));
     }
-    let message = format!("electrode 0 serves like any other, so the electrodes seem to be numbered from 0; {CURE}");
+    let message = format!("electrode 0 is used like any other, so the electrodes seem to be numbered from 0; {CURE}");
     Ok(is_suspect.then(|| recording.error_at(draft.cited[zero].1, message)))
 }

@@ -8,6 +8,7 @@ use super::{Data, ErrorModel, Filter, Reading, Recording};
 use crate::error::{Error, Result, require};
 use crate::numeric::{mean, median};
 use crate::polarisation::PhaseUnit;
+use crate::units::agreeing;
 
 /// Real values are hardly ever exactly 0. If over this share are, those were not measured.
 const MOST_ZEROS: f64 = 0.05;
@@ -55,7 +56,7 @@ impl Recording {
         let (count, zeros) = (self.phases().count(), self.phases().filter(|(_, phase)| phase.value == 0.0).count());
         if zeros as f64 > MOST_ZEROS * count as f64 {
             self.entries.iter_mut().for_each(|entry| entry.phase = entry.phase.filter(|phase| phase.value != 0.0));
-            let note = || format!("{zeros} phase(s) of exactly 0 are taken as not measured");
+            let note = || format!("{} exactly 0, and taken as not measured", agreeing(zeros, "phase is", "phases are"));
             self.notes.extend((zeros < count).then(note));
         }
         if zeros == count {

@@ -30,7 +30,7 @@ pub fn review(recording: &Recording, ground: UniformGround, doubts: &[Doubt]) ->
     let kept = recording.survey.readings.iter().zip(&recording.entries);
     let mut all: Vec<Reviewed> = kept.map(|(&reading, entry)| reviewed(reading, entry, None)).collect();
     for Doubt { readings, reason, .. } in doubts {
-        readings.iter().for_each(|&index| all[index].remarks.push(format!("Among those that {reason}")));
+        readings.iter().for_each(|&index| all[index].remarks.push(format!("A reading {reason}")));
     }
     for dropped in &recording.dropped {
         all.extend(dropped.readings.iter().map(|(reading, entry)| reviewed(*reading, entry, Some(&dropped.reason))));

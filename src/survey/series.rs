@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::temperature::Profile;
 use crate::error::{Error, Result, require};
+use crate::units::counted;
 
 const SECONDS_A_DAY: f64 = 86_400.0;
 /// The value of `survey.times` that takes each time from the last number in the file's name.
@@ -139,8 +140,8 @@ impl Series {
                 dates.iter().map(|&date| days_between(dates[0], date)).collect()
             }
         };
-        let message =
-            format!("has {} time(s) for {} file(s) in survey.data; give one for each", times.len(), files.len());
+        let [given, wanted] = [counted(times.len(), "time"), counted(files.len(), "file")];
+        let message = format!("has {given} for {wanted} in survey.data; give one for each");
         require(times.len() == files.len(), "survey.times", message)?;
         if let Some(index) = (0..times.len()).find(|&index| !follows(&times, index)) {
             let message = "has no later time in its name than the file before it; list the files in the order of time";

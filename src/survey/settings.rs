@@ -18,7 +18,7 @@ const DAYS: &str = "days";
 pub struct Settings {
     /// The survey file, in any of the [formats](formats.md); or a list or a glob, for [time-lapse](time-lapse.md).
     pub data: Option<Paths>,
-    /// Of a series: a list, or [how to read them from the names](time-lapse.md#times).
+    /// The time of each survey of a series: a list, or [how to read it from the file's name](time-lapse.md#times).
     ///
     /// Default: 0, 1, 2, …
     pub times: Option<Times>,
@@ -51,7 +51,7 @@ pub struct Settings {
     /// In place of `data`: several files that make [one survey](formats.md#several-lines).
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lines: Vec<Line>,
-    /// σ = hypot(relative × resistance, absolute).
+    /// Each reading's standard deviation: σ = √((relative × resistance)² + absolute²).
     ///
     /// Default: From the file, or else from reciprocals
     pub error: Option<ErrorModel>,
@@ -59,7 +59,7 @@ pub struct Settings {
     ///
     /// Default: From the file, or else from reciprocals
     pub phase_error: Option<ErrorModel>,
-    /// What those are.
+    /// The unit of the induced polarisation data.
     ///
     /// Default: As the file states, or else `"mrad"`
     pub phase_unit: Option<PhaseUnit>,

@@ -191,7 +191,7 @@ impl Sheet {
             let names = self.value_names().collect::<Vec<_>>().join(" and ");
             return Err(Error::file(
                 &self.path,
-                format!("holds no measurements; add the column(s) {names}, or simulate them with `ohmen forward`"),
+                format!("holds no measurements; add a column for {names}, or simulate them with `ohmen forward`"),
             ));
         }
         let sigma = match model {

@@ -74,11 +74,11 @@ impl Recording {
         let is_unsigned = all.iter().all(|&(_, value, _)| value > 0.0);
         let (cause, cure) = match () {
             _ if is_unsigned && (share >= 0.5 || (share >= MAGNITUDES && is_widespread())) => {
-                ("no resistance is, so the file seems to give magnitudes", Sign::Geometric)
+                ("no resistance is negative, so the file seems to give magnitudes", Sign::Geometric)
             }
-            _ if share > REVERSED => ("the signs seem to be against the electrodes' order", Sign::Reversed),
+            _ if share > REVERSED => ("the signs seem to contradict the electrodes' order", Sign::Reversed),
             _ if share >= 0.5 || (share >= CONTRADICTED && self.states_positive && is_widespread()) => {
-                ("many signs seem to be against the electrodes' order", Sign::Geometric)
+                ("many signs seem to contradict the electrodes' order", Sign::Geometric)
             }
             _ => return None,
         };

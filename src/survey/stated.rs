@@ -91,7 +91,7 @@ pub fn compare(recording: &Recording, factors: &[Option<Factor>]) -> Comparison 
         count if differing.len() as f64 <= allowed * count as f64 => Comparison::Agree,
         count => Comparison::Differ(format!(
             "{} of {count} readings contradict the apparent resistivity or the geometric factor that {} states for them \
-             ({}), as ours is {} times that in the median; check the electrodes' numbers and positions, and the units",
+             ({}), as ohmen's geometric factor is typically {} times the file's; check the electrodes' numbers and positions, and the units",
             differing.len(),
             recording.files[0].display(),
             recording.lines_of(&differing),

@@ -59,8 +59,8 @@ fn each_filter_takes_its_own_readings_and_keeps_the_order() {
         ("apparent_resistivity = [0, inf]", vec![16.0, -5.0, 5.2, -7.0, -0.01], "(line 26)"),
         ("max_reciprocal_error = 0.3", vec![16.0, -0.01, -16.0], "dropped 3 of 6"),
         ("max_reciprocal_error = 0.32", vec![16.0, -5.0, 5.2, -7.0, -0.01, -16.0], "dropped 0 of 6"),
-        ("merge_duplicates = true", vec![16.0, -5.1, -7.0, -0.01, -16.0], "merged 2 reading(s) into 1"),
-        ("merge_reciprocals = true", vec![16.0, -17.2 / 3.0, -0.01, -16.0], "merged 3 reading(s) into 1"),
+        ("merge_duplicates = true", vec![16.0, -5.1, -7.0, -0.01, -16.0], "merged 2 readings into 1"),
+        ("merge_reciprocals = true", vec![16.0, -17.2 / 3.0, -0.01, -16.0], "merged 3 readings into 1"),
     ] {
         let (recording, log) = on_a_line(&rows, filter).unwrap();
         assert_close(&recording.resistances(&surface()).unwrap(), &left, 1e-12);

@@ -14,7 +14,7 @@ use crate::polarisation::require_phase;
 pub struct Body {
     /// A box takes `x`, `y` and `z`; the others `centre` and `radius`, and a cylinder `z` too.
     pub(super) shape: Shape,
-    /// In Ωm.
+    /// The body's resistivity, in Ωm.
     pub(super) resistivity: f64,
     /// Its [phase or chargeability](polarisation.md).
     ///
@@ -23,17 +23,17 @@ pub struct Body {
     /// The standard deviation of log10 resistivity inside it.
     #[serde(default)]
     pub(super) heterogeneity: f64,
-    /// `[low, high]`. A missing or `inf` bound is open.
+    /// A box's extent along x, as `[low, high]`. A missing or `inf` bound is open.
     pub(super) x: Option<[f64; 2]>,
-    /// The same.
+    /// Its extent along y.
     pub(super) y: Option<[f64; 2]>,
-    /// The same.
+    /// A box's or a cylinder's extent in elevation.
     pub(super) z: Option<[f64; 2]>,
     /// `[x, y]` of a cylinder, `[x, z]` of a circle, or `[x, y, z]` of a sphere.
     pub(super) centre: Option<Vec<f64>>,
-    /// In metres.
+    /// The radius of a round body, in metres.
     pub(super) radius: Option<f64>,
-    /// Along each axis, in a unit of time. The other keys give its place at time 0.
+    /// Its speed along each axis, in metres per unit of time. The other keys give its place at time 0.
     pub(super) velocity: Option<Vec<f64>>,
     /// The time at which it appears.
     pub(super) from: Option<f64>,

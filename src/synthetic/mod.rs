@@ -30,19 +30,20 @@ const LENGTH: f64 = 0.1;
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Of the background, in Ωm.
+    /// The background's resistivity, in Ωm.
     pub resistivity: Option<f64>,
-    /// Of the background, in `survey.phase_unit`. With it, or a body's, [induced polarisation](polarisation.md) is simulated.
+    /// The background's phase, in `survey.phase_unit`. If it or a body has one, [induced polarisation](polarisation.md)
+    /// is simulated.
     ///
     /// Default: 0
     pub phase: Option<f64>,
     /// The standard deviation of log10 resistivity in the background. The field follows `seed`.
     pub heterogeneity: f64,
-    /// Of all heterogeneity.
+    /// The random field that gives the background and the bodies their heterogeneity.
     ///
     /// Default: ν = 2, with lengths of a tenth of the domain
     field: Option<expansion::Settings>,
-    /// Later ones lie on top.
+    /// Bodies in the background. Where they overlap, the later one counts.
     pub bodies: Vec<Body>,
     /// In place of all these: one resistivity a line for each cell of `mesh.file`, or E4D's `.sig` in S/m.
     pub file: Option<PathBuf>,
@@ -50,7 +51,7 @@ pub struct Settings {
     plume: Option<Plume>,
     /// Gaussian noise to add to the simulated survey.
     pub noise: Option<ErrorModel>,
-    /// The same for its phases.
+    /// Gaussian noise to add to the simulated phases.
     pub phase_noise: Option<ErrorModel>,
 }
 

@@ -14,11 +14,11 @@ use crate::error::{Result, require, require_positive};
 pub struct Plume {
     /// Where it is released, at time 0.
     source: Vec<f64>,
-    /// Along each axis, in a unit of time.
+    /// Its speed along each axis, in metres per unit of time.
     velocity: Vec<f64>,
-    /// Along each axis, in m² in a unit of time.
+    /// The dispersion coefficient along each axis, in m² per unit of time.
     dispersion: Vec<f64>,
-    /// In a section, for each metre across it.
+    /// The amount that is released. In a section, it is the amount per metre across the line.
     mass: f64,
     /// The S/m that one unit of concentration adds.
     slope: f64,

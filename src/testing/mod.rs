@@ -24,10 +24,7 @@ pub fn on_ranks(sizes: &[usize], body: impl FnOnce(&Ranks)) {
         |launch| body(&launch.world),
         |size, run| {
             let (out, errors) = (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
-            assert!(
-                run.status.success() && out.matches("1 passed").count() == size,
-                "on {size} rank(s):\n{out}{errors}"
-            );
+            assert!(run.status.success() && out.matches("1 passed").count() == size, "on {size} ranks:\n{out}{errors}");
         },
     );
 }

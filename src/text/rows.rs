@@ -8,6 +8,7 @@ use super::dialect::Dialect;
 use super::records::Records;
 use super::{Source, coordinate};
 use crate::error::{Error, Result};
+use crate::units::counted;
 
 /// Skips blank lines, and takes `#` as the start of a comment.
 #[derive(Clone)]
@@ -196,8 +197,8 @@ impl<'a> Row<'a> {
         match self.fields.len() {
             found if found == columns => Ok(()),
             found => Err(self.error(format!(
-                "expected {columns} column(s) ({layout}) and found {found}; correct the row, \
-                 or the count of rows above it"
+                "expected {} ({layout}) and found {found}; correct the row, or the count of rows above it",
+                counted(columns, "column")
             ))),
         }
     }

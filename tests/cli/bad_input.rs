@@ -60,7 +60,7 @@ fn each_fault_gets_one_message_and_spares_the_earlier_result() {
 fn a_wrong_launch_is_explained_and_leaves_no_folder() {
     let site = Site::new();
     site.run(3, &format!("{QUICK} --out run --set parallel.ranks_per_solve=2"))
-        .assert_error(2, "does not divide the 3 rank(s)");
+        .assert_error(2, "does not divide the 3 ranks");
     site.run(2, &format!("{QUICK} --out run --set parallel.memory=20")).assert_error(2, "put fewer ranks on a node");
     Outcome::of(site.command(1, &format!("{QUICK} --out run")).env("SLURM_MEM_PER_NODE", "30"))
         .assert_error(2, "SLURM gives it 30");

@@ -206,7 +206,7 @@ fn both_browsers_keep_a_zoom_and_save_a_figure_that_stands_alone() {
         const { text } = await save(map, "SVG");
         return { whole, zoomed, kept: range(), titles: titles(), wrong: plots().flatMap(hoverAgainstColours),
           first: document.querySelector(".drawn h2").textContent,
-          saved: ["number 1", "hardly see", "stroke-dasharray"].map((words) => text.includes(words)) };"#;
+          saved: ["number 1", "hardly constrain", "stroke-dasharray"].map((words) => text.includes(words)) };"#;
     for seen in [drive(&site, "refined/report.html", script), drive_firefox(&site, "refined/report.html", script)] {
         assert!(seen["zoomed"] != seen["whole"] && seen["kept"] == seen["zoomed"], "{seen}");
         assert!(seen["saved"] == json!([true, true, false]) && seen["wrong"] == json!([]), "{seen}");

@@ -94,7 +94,7 @@ fn every_example_passes_its_check() {
         }
         assert!(outcome.status == 0 && outcome.stderr.is_empty(), "{}: {}", config.display(), outcome.stderr);
         assert!(
-            ["survey: ", "mesh: ", "layout: 4 group(s)", "memory: ", "time: "]
+            ["survey: ", "mesh: ", "layout: 4 groups", "memory: ", "time: "]
                 .iter()
                 .all(|start| outcome.stdout.contains(start))
         );

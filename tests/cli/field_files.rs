@@ -177,7 +177,7 @@ fn reciprocals_set_the_errors_and_outliers_can_be_excluded() {
     for words in [
         "Reciprocal errors",
         "<td>4 5 7 8</td>",
-        "differ from their reciprocal",
+        "differing from the reciprocal",
         "Dropped, for a dead electrode",
         "Line 2; A B M N = 1 2 3 4",
     ] {

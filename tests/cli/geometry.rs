@@ -132,7 +132,7 @@ fn faults_of_the_set_up_are_named() {
     let site = simulated("seam", "seam.csv");
     for (setting, words) in [
         ("physics.heads.left=1", "physics.heads.left: has no meaning in 1D"),
-        ("physics.heads.bottom=[0,0]", "physics.heads.bottom: has 2 head(s) for 31 set(s)"),
+        ("physics.heads.bottom=[0,0]", "physics.heads.bottom: has 2 heads for 31 sets"),
         ("physics.heads.top=[1,2]", "seam.csv:16: there is no such set"),
         ("domain={}", "domain.z: is the ground that the water seeps through"),
         ("domain.z=[-9,0]", "seam.csv:6: lies outside the domain"),

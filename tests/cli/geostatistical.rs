@@ -101,7 +101,8 @@ fn what_the_logs_cannot_give_is_named_or_taken_from_a_smooth_result() {
     let run = format!("{QUICK} --set method.members=2 --set method.max_iterations=0 --force --out run");
     let outcome = site.run(1, &run);
     assert!(
-        outcome.stdout.contains("the upright range is") && outcome.stderr.contains("nothing gives the level range"),
+        outcome.stdout.contains("the vertical range is")
+            && outcome.stderr.contains("nothing gives the horizontal range"),
         "{}",
         outcome.stderr
     );
@@ -117,7 +118,7 @@ fn what_the_logs_cannot_give_is_named_or_taken_from_a_smooth_result() {
     let log = site.ok(2, &format!("{run} --set prior.smooth=first"));
     assert!(
         log.contains("values of prior.smooth")
-            && log.contains("the level range is")
+            && log.contains("the horizontal range is")
             && site.read("run/config.toml").contains("range = [")
     );
 

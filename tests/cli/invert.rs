@@ -117,7 +117,7 @@ fn an_ensemble_fills_the_ranks_and_its_config_gives_that_answer_on_any() {
     let said = site.ok(1, "check line.toml --ranks 50 --fill-ranks --set method.members=70");
     assert!(said.contains("ensemble: 70 members") && said.contains("for 800\n"), "{said}");
     let said = site.ok(1, "check line.toml --ranks 50");
-    assert!(said.contains("18 group(s) idle") && said.contains("refined_members = 50"), "{said}");
+    assert!(said.contains("18 groups idle") && said.contains("refined_members = 50"), "{said}");
     assert!(site.ok(1, "check log.toml --fill-ranks").contains("keeps the config's sizes"));
 }
 

@@ -83,7 +83,7 @@ fn a_borehole_pins_an_interface_where_the_data_cannot_on_any_ranks() {
     site.write("hole.csv", "x,depth\n-2,4.5\n900,1\n");
     let quick = "--set method={members=24,max_iterations=2} --set horizons=[{file='hole.csv',error=0.05}]";
     let outcome = site.run(1, &format!("invert site.toml --out one {quick}"));
-    assert!(outcome.status == 0 && outcome.stderr.contains("1 point(s) beside the domain"), "{}", outcome.stderr);
+    assert!(outcome.status == 0 && outcome.stderr.contains("1 point is beside the domain"), "{}", outcome.stderr);
     let ([low, _, high], [far_low, _, far_high]) = (rock_at(&site, "one", -2.0), rock_at(&site, "one", 32.0));
     assert!(4.3 < low && low < 4.5 && 4.5 < high && high < 4.7, "{low} to {high}");
     assert!(far_high - far_low > high - low);
@@ -141,7 +141,7 @@ fn res2dinvs_water_is_the_same_as_a_configs() {
     site.write("lake.dat", &format!("Lake\n2.0\n1\n9\n0\n0\n{rows}{bed}0\n1\n20\n-100,100\n1\n0\n1\n0\n"));
     site.write("bed.csv", "x,z\n-10,1\n0,-1\n22,-1\n32,1\n");
     let log = site.ok(1, "forward site.toml --out own --set survey.data=lake.dat --set known=[]");
-    assert!(log.contains("water of 20 Ωm up to z = 0 m") && log.contains("12 electrode(s) buried"), "{log}");
+    assert!(log.contains("water of 20 Ωm up to z = 0 m") && log.contains("12 electrodes buried"), "{log}");
     site.ok(1, "forward site.toml --out given --set survey.data=bare.dat --set mesh.surface=0");
     let [own, given] = ["own", "given"].map(|out| {
         let table = site.read(&format!("{out}/predicted.csv"));
@@ -209,5 +209,5 @@ fn what_cannot_be_honoured_is_named() {
         --set prior={kind='gp-nuclei',resistivity=[10,3000],length=[5,2]}";
     let outcome = site.run(1, &format!("check site.toml {settings}"));
     assert!(outcome.status == 0, "{}", outcome.stderr);
-    assert!(outcome.stderr.contains("ignores [[horizons]]"));
+    assert!(outcome.stderr.contains("uses [[horizons]] only to cut the mesh"));
 }

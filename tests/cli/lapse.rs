@@ -117,7 +117,7 @@ fn monitoring_equals_one_run_and_a_bad_file_loses_nothing() {
         let failed =
             if method.is_empty() { jobs.find(|job| job.status != 75).unwrap() } else { site.run(2, &run("parts")) };
         failed.assert_error(2, "simulated-0002.ohm");
-        failed.assert_error(2, "the 2 step(s) before it are stored");
+        failed.assert_error(2, "the 2 steps before it are stored");
         assert_eq!(map(&site, "parts", 1, "mean"), map(&site, "whole", 1, "mean"));
 
         // A survey that was only begun may still be corrected.
@@ -165,7 +165,7 @@ fn a_series_may_only_grow_and_starts_afresh_on_request() {
     assert!(site.snapshot("run/steps").keys().eq(["0000.h5", "0000.vtu", "2.txt"]));
     for (set, words) in [
         ("method.kind=smooth", "takes one survey"),
-        ("survey.times=[0,1]", "has 2 time(s) for 4 file(s)"),
+        ("survey.times=[0,1]", "has 2 times for 4 files"),
         ("survey.times=[0,2,1,3]", "survey.times[2]: is 1"),
         ("survey.data=[]", "is empty"),
         ("petrophysics.kind=archie", "needs either baseline_saturation"),
@@ -215,10 +215,7 @@ fn static_errors_cancel_and_electrodes_may_be_reordered_or_missing() {
     });
     rewrite(&site, 1, |_, readings| readings.retain(|row| !row[..4].contains(&"1".into())));
     let log = site.ok(3, &format!("{run} --out missing"));
-    assert!(
-        log.contains("1 electrode(s) are not in the baseline") && log.contains("keep their static errors"),
-        "{log}"
-    );
+    assert!(log.contains("1 electrode is not in the baseline") && log.contains("and so not differenced"), "{log}");
     assert!(at(&site, "missing", &map(&site, "missing", 1, "change"), [14.0, -2.0]) < -0.25);
 
     rewrite(&site, 1, |electrodes, _| electrodes.iter_mut().for_each(|row| row[1] = "500".into()));

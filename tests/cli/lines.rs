@@ -102,7 +102,7 @@ fn init_asks_for_the_surface_above_boreholes() {
     std::fs::copy(crate::harness::repository("configs/data/boreholes.ohm"), site.path("holes.ohm")).unwrap();
     site.run(2, "init holes.ohm --out holes.toml").assert_error(2, "holes.ohm: --surface: is needed");
     assert!(
-        site.ok(1, "init holes.ohm --out holes.toml --surface -0.5").contains("32 electrode(s) buried, down to 8.50 m")
+        site.ok(1, "init holes.ohm --out holes.toml --surface -0.5").contains("32 electrodes buried, down to 8.50 m")
     );
     site.ok(1, "convert holes.ohm --out copy.ohm");
     site.run(1, "convert holes.ohm --out holes.ohm --force").assert_error(2, "is an input");

@@ -178,7 +178,7 @@ fn a_zone_that_is_not_there_is_not_found() {
         )
     });
     let log = site.run(2, &format!("invert {SMALL} --out run --set method.refined_members=16")).stderr;
-    assert!(log.contains("place zone silt nowhere") && !log.contains("place zone clay"), "{log}");
+    assert!(log.contains("zone silt is not likely anywhere") && !log.contains("zone clay is not likely"), "{log}");
 }
 
 #[test]

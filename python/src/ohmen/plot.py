@@ -113,7 +113,7 @@ def slices(
 def interface(
     result: Result, part: str, which: Literal["top", "base"] = "top", *, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """The depth of a part's top or base along a line, with its 90% band. It is dotted where the data hardly see it."""
+    """The depth of a part's top or base along a line, with its 90% band. It is dotted in faded ground."""
     _require(result, 2, "the table result.interfaces")
     rows = _last_interfaces(result)
     if part not in set(rows["part"]):
@@ -295,7 +295,7 @@ def _band(ax: Axes, rows: Any, quantity: str, name: str, style: dict[str, Any]) 
 def _key(result: Result, ax: Axes, fade: bool) -> None:
     handles = ax.get_legend_handles_labels()[0]
     if fade and "seen" in result.maps:
-        handles.append(Patch(facecolor="0.93", edgecolor="0.6", label="Pale: the data hardly see it"))
+        handles.append(Patch(facecolor="0.93", edgecolor="0.6", label="Pale: hardly constrained by the data"))
     if handles:
         above = 1.16 if ax.get_title(loc="left") else 1.02
         ax.legend(

@@ -16,9 +16,9 @@ const POINTS: [f64; 2] = [400.0, 3000.0];
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Of the covariance.
+    /// The shape of the field's covariance function.
     pub kernel: Kernel,
-    /// Along each axis.
+    /// The correlation length along each axis, in metres.
     ///
     /// Default: A quarter of the domain
     length: Option<Vec<f64>>,

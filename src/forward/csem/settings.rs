@@ -22,17 +22,17 @@ const TOW_HEIGHT: f64 = 25.0;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    /// In metres.
+    /// The depth of the water, in metres.
     pub sea_depth: f64,
-    /// In Ωm.
+    /// The water's resistivity, in Ωm.
     ///
     /// Default: 0.3
     sea_resistivity: Option<f64>,
-    /// Below the sea's surface.
+    /// The transmitter's depth below the sea's surface, in metres.
     ///
     /// Default: 25 m above the seabed, or halfway down a shallow sea
     transmitter_depth: Option<f64>,
-    /// Below the sea's surface.
+    /// The receivers' depth below the sea's surface, in metres.
     ///
     /// Default: The seabed
     receiver_depth: Option<f64>,

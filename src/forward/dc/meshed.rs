@@ -59,10 +59,10 @@ impl Forward for Meshed {
 
     fn solver(&self, layout: Layout) -> &'static str {
         match layout.algorithm() {
-            _ if self.ground.mesh.dimension == 2 => "wavenumbers in SIMD lanes",
+            _ if self.ground.mesh.dimension == 2 => "the 2.5D direct solver",
             Some(algorithm) => algorithm.name(layout.ranks_per_solve),
-            None if layout.ranks_per_solve > 1 => "the electrodes eliminated last by MUMPS",
-            None => "the electrodes eliminated last",
+            None if layout.ranks_per_solve > 1 => "the 3D direct solver, through MUMPS",
+            None => "the 3D direct solver",
         }
     }
 

@@ -10,6 +10,7 @@ use crate::forward::{About, Chart, Kind, Physics};
 use crate::mesh::{Domain, Mesh, Region, regular};
 use crate::survey::Sheet;
 use crate::survey::sheet::{Columns, Quantity, Values};
+use crate::units::counted;
 
 /// Along each axis, as Shibata et al. have them.
 const CELLS: [usize; 3] = [40, 32, 32];
@@ -80,8 +81,8 @@ impl Settings {
                 &key,
                 "has no meaning in 1D; give top and bottom, or a column x in the data",
             )?;
-            let count =
-                format!("has {} head(s) for {sets} set(s); give one for each set, or one number for all", heads.len());
+            let [given, wanted] = [counted(heads.len(), "head"), counted(sets, "set")];
+            let count = format!("has {given} for {wanted}; give one for each set, or one number for all");
             require(heads.len() == sets, &key, count)?;
             require(heads.iter().all(|head| head.abs() < 1e6), &key, "give heads in metres, below a million")?;
         }

@@ -9,6 +9,7 @@ use crate::infer::noise::{Energy, Noise};
 use crate::infer::{Cost, Problem, Study, Trial};
 use crate::prior::Prior;
 use crate::random::{Purpose, stream};
+use crate::units::counted;
 
 /// On one of so many `ranks`, in so many `groups`: its samples, and each chain's model and `extra` words.
 pub fn words(
@@ -28,7 +29,8 @@ pub fn cost(settings: &Settings, trial @ Trial { log, groups, .. }: &Trial, prob
     let (chains, per_group) = (settings.temperatures(), settings.temperatures().div_ceil(*groups));
     log.line(format!("chains: {chains}, of which {} cold, up to {per_group} to a group", settings.cold_chains()));
     if *groups > chains {
-        log.warning(format!("{} group(s) would have no chain; add chains, or use fewer ranks", groups - chains));
+        let idle = counted(groups - chains, "solve group");
+        log.warning(format!("{idle} would have no chain; add chains, or use fewer ranks"));
     }
     Ok(trial.solves(per_group))
 }

@@ -4,6 +4,7 @@ use super::{Convergence, Record, Settings};
 use crate::diagnostic::Diagnostic;
 use crate::infer::Finished;
 use crate::infer::answer::poor_fit;
+use crate::units::counted;
 
 /// With those that the method has of its `own`.
 pub fn diagnose(
@@ -27,7 +28,7 @@ fn convergence(record: &Record) -> Option<Diagnostic> {
     let evidence = match record.worst() {
         Some(worst) if worst.is_reached() => return None,
         Some(worst) => format!(
-            "R-hat is up to {:.3} ({r_hat} will do), and the effective sample size down to {:.0} ({ess} will do)",
+            "the worst R-hat is {:.3} (at most {r_hat} is needed), and the smallest effective sample size {:.0} (at least {ess})",
             worst.largest_r_hat(),
             worst.ess()
         ),
@@ -44,7 +45,8 @@ fn convergence(record: &Record) -> Option<Diagnostic> {
 
 fn ladder(record: &Record) -> Option<Diagnostic> {
     let fault = format!(
-        "no chain went from cold to hottest and back, and swaps succeed as rarely as {:.0}%, so other modes may be missed",
+        "no chain went from the coldest temperature to the hottest and back, and as few as {:.0}% of the swaps \
+        are accepted, so quite different models may be missed",
         100.0 * record.swap_rates.iter().copied().reduce(f64::min)?
     );
     let cure = "raise method.steps, or lower method.max_temperature";
@@ -52,8 +54,8 @@ fn ladder(record: &Record) -> Option<Diagnostic> {
 }
 
 fn failures(&Record { failed_solves, .. }: &Record) -> Option<Diagnostic> {
-    let fault =
-        format!("{failed_solves} proposed model(s) could not be solved and were rejected, which may bias the samples");
+    let models = counted(failed_solves, "proposed model");
+    let fault = format!("the chains rejected {models} that could not be solved, which may bias the samples");
     let cure = "narrow the prior's resistivities, or check the solver";
     Diagnostic::new("failed-solves", fault, cure).when(failed_solves > 0)
 }

@@ -26,7 +26,7 @@ const GROWTH: usize = 4;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Of each chain, with the burn-in.
+    /// The steps of each chain, including the burn-in.
     ///
     /// Default: 100,000; with informed moves 400,000, or 12,000 in 3D, and at least twice `burn_in`
     pub steps: Option<usize>,
@@ -38,7 +38,7 @@ pub struct Settings {
     ///
     /// Default: `"informed"`, but `"random-walk"` for a physics of your own
     pub moves: Option<Moves>,
-    /// Steps that adapt, and are not kept.
+    /// The first steps, which tune the sampler and are not kept.
     ///
     /// Default: Half of the steps, and with informed moves at most 4000
     pub burn_in: Option<usize>,
@@ -46,11 +46,11 @@ pub struct Settings {
     ///
     /// Default: 8; with informed moves 4, unless `cold_chains` is given
     pub temperatures: Option<usize>,
-    /// Chains at a temperature of 1.
+    /// How many of them have a temperature of 1, and give the samples.
     ///
     /// Default: A quarter of `temperatures`, rounded up; 2 if that is not given
     pub cold_chains: Option<usize>,
-    /// Of the hottest chain.
+    /// The temperature of the hottest chain.
     ///
     /// Default: 1.3 to the power of the warm chains, up to 1000; with informed moves 1.5
     pub max_temperature: Option<f64>,

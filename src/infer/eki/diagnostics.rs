@@ -59,14 +59,14 @@ fn mesh(settings: &Settings, last: &Status) -> Option<Diagnostic> {
     let ratio = last.figure("mesh_error")?;
     let is_grave = settings.is_grave(ratio);
     let (effect, cure) = match settings.mesh_error {
-        MeshError::Include => ("was added to it, which widens the spread", ""),
+        MeshError::Include => ("was added to it, which widens the intervals", ""),
         _ => (
             if is_grave { "makes the intervals untrustworthy" } else { "may bias the result" },
             "set method.mesh_error = \"include\", or ",
         ),
     };
     let what = if settings.follows_interfaces() { "error, after each member's correction," } else { "own error" };
-    let fault = format!("the mesh's {what} is {} times the data's, and {effect}", figure(ratio));
+    let fault = format!("the mesh's {what} is {} times the data error, and {effect}", figure(ratio));
     Diagnostic::new("mesh-error", fault, format!("{cure}use a finer mesh (mesh.refinement)")).when(ratio > 1.0)
 }
 

@@ -25,7 +25,7 @@ impl Kind for Settings {
             spread: Spread::Posterior,
             surveys: Surveys::OneOrSeries,
             caveat: "The intervals are approximate, and rest on the prior that was assumed. \
-                     Faded ground rests on it far more than on the data.",
+                     In faded ground they come mostly from the prior, not from the data.",
             next: "Nothing is needed. Before a costly decision, run `ohmen calibrate`, \
                    or see whether another prior gives the same answers.",
         }

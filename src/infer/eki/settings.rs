@@ -31,11 +31,11 @@ pub struct Settings {
     ///
     /// Default: 0
     pub reheat_spells: Option<usize>,
-    /// Student's t allows for outliers.
+    /// The distribution of the data's errors. Student's t allows for outliers.
     pub likelihood: Family,
-    /// ν, where the likelihood is Student's t; 1 to 1000.
+    /// Student's t's degrees of freedom, from 1 to 1000. Fewer tolerate larger outliers.
     pub degrees_of_freedom: f64,
-    /// If inferred, the refinement finds one factor on all errors.
+    /// `"inferred"` multiplies all stated errors by one factor, which the refinement estimates.
     pub error_scale: ErrorScale,
     /// Each refined member's data are [corrected](refinement.md#the-meshs-error) on a mesh that is cut along its own
     /// interfaces.

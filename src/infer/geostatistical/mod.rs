@@ -32,7 +32,7 @@ use windows::{Windows, similarity};
 pub struct Settings {
     /// Realisations in each iteration.
     pub members: usize,
-    /// After the first simulation.
+    /// The most iterations, not counting the first simulation.
     pub max_iterations: usize,
     /// The loop stops when the mean similarity of the members' predictions to the data reaches this. 1 is a perfect
     /// match.

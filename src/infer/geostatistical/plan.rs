@@ -21,7 +21,7 @@ impl Kind for Settings {
             name: "Geostatistical inversion",
             spread: Spread::Search,
             surveys: Surveys::One,
-            caveat: "Its intervals and chances only count the optimiser's models. \
+            caveat: "Its intervals and chances describe an optimiser's models, and are not uncertainties. \
                      Faded ground follows the variogram, not the data.",
             next: "For a posterior, keep this prior and set method.kind = \"eki\".",
         }

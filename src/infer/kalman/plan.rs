@@ -125,7 +125,7 @@ impl Inversion for Planned<'_> {
     fn diagnose(&self, run: &Finished) -> Vec<Option<Diagnostic>> {
         // Only an update has one.
         let Some(misfit) = run.last.figure("misfit") else { return vec![smooth::diagnose(run)] };
-        let unsettled = "the update did not settle, so the change may be too weak";
+        let unsettled = "the filter's update did not converge, so the change may be too weak";
         let unfitted = |consequence| format!("the misfit is {}, far above 1, so {consequence}", figure(misfit));
         let (unfitted, cure) = match self.settings.error_scale {
             Some(ErrorScale::Inferred) => {

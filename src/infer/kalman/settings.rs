@@ -19,11 +19,12 @@ const MOST: usize = 20_000;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Of the changes. Any of `covariance`, `length` and `drift` selects the [stationary filter](kalman.md#the-stationary-filter).
+    /// The spatial covariance of the changes. Any of `covariance`, `length` and `drift` selects the [stationary
+    /// filter](kalman.md#the-stationary-filter).
     ///
     /// Default: Inferred for each place and scale; `"matern"` in the stationary filter
     pub covariance: Option<Kernel>,
-    /// The changes' upright length scale, in metres.
+    /// The vertical correlation length of the changes, in metres.
     ///
     /// Default: Inferred; a tenth of the domain's longest side in the stationary filter
     pub length: Option<f64>,

@@ -31,7 +31,7 @@ fn mesh(record: &Trajectories) -> Option<Diagnostic> {
         let fault = format!("the shape's intervals may be too narrow: {obstacle}");
         Diagnostic::new("mesh-drift", fault, "remove method.moving_mesh")
     } else {
-        let cure = "the cells that an interface crosses are blends, so compare a run with a higher mesh.refinement";
+        let cure = "a cell that an interface crosses mixes its zones, so compare a run with a higher mesh.refinement";
         Diagnostic::new("fixed-mesh", format!("the mesh did not follow the shape: {obstacle}"), cure)
     })
 }

@@ -14,15 +14,15 @@ const MOST_STEPS: usize = 1_000_000;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Independent of each other.
+    /// The number of independent chains.
     pub chains: usize,
     /// Trajectories of each chain, with the burn-in.
     pub steps: usize,
-    /// Steps that adapt, and are not kept.
+    /// The first steps, which tune the sampler and are not kept.
     ///
     /// Default: A quarter of the steps
     pub burn_in: Option<usize>,
-    /// The most to store.
+    /// The most models to store.
     ///
     /// Default: 1000, or 250 a chain if that is more
     pub samples: Option<usize>,

@@ -55,7 +55,7 @@ pub struct Settings {
     /// Does so only once it has stalled. From uniform ground, sound readings can pass for outliers and never be fitted.
     #[serde(skip)]
     pub robust_if_stalled: bool,
-    /// Of Gauss–Newton.
+    /// The most Gauss–Newton iterations.
     pub max_iterations: usize,
 }
 

@@ -84,7 +84,7 @@ impl Planned<'_> {
     fn limit(&self, record: &Record) -> Option<Diagnostic> {
         let [fewest, most] = self.prior.counts.map(|count| count as f64);
         let presses = quantile(record.trace("nuclei")?.iter().copied(), 0.25) > most - (most - fewest) / 10.0;
-        let fault = format!("the number of nuclei presses on its limit of {most}");
+        let fault = format!("the number of nuclei stays close to its limit of {most}");
         let cure = "raise prior.nuclei, or prior.length";
         Diagnostic::new("nuclei-limit", fault, cure).when(presses && !self.settings.prior_only)
     }

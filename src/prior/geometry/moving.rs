@@ -20,9 +20,9 @@ pub enum Obstacle {
     TooSmall,
     #[error("it touches the surface, the mesh's edge, or a point where something is measured")]
     Touches,
-    #[error("the data let it range so far that cells would invert")]
+    #[error("it is so uncertain that moving the mesh would turn cells inside out")]
     Inverts,
-    #[error("the data let it range so far that the mesh's changing error would pass for information")]
+    #[error("it is so uncertain that the mesh's changing error would be mistaken for information")]
     Drifts,
 }
 

@@ -13,6 +13,7 @@ use crate::log::Log;
 use crate::mesh::{Region, Subsurface};
 use crate::prior::{Frame, Kind, Recipe, Whitened, Zone, zones};
 use crate::stopwatch::{Phase, time};
+use crate::units::counted;
 
 /// The name of the zone that a hole is reported as.
 pub const HOLE: &str = "hole";
@@ -25,7 +26,7 @@ pub struct Settings {
     /// Without one, a single zone fills the ground. Each [parameter](geometry.md#shapes) is a number, `[low, high]`, or
     /// `{ range, mean, std }`.
     pub shape: Option<Shape>,
-    /// Of the zones' heterogeneity.
+    /// The random field that gives the zones their heterogeneity.
     pub field: Option<expansion::Settings>,
 }
 
@@ -41,8 +42,8 @@ impl Settings {
     pub fn build<'a>(&self, log: &Log, region: Region, ground: &'a dyn Subsurface) -> Result<Geometry<'a>> {
         let prior = time(Phase::Prior, || Geometry::new(self, region, ground.mesh(), |point| ground.depth(point)))?;
         if let Some(expansion) = &prior.fills.expansion {
-            let (terms, kept) = (expansion.terms(), 100.0 * expansion.kept_variance);
-            log.line(format!("prior: {terms} term(s) for each field, which keep {kept:.2}% of its variance"));
+            let (terms, kept) = (counted(expansion.terms(), "term"), 100.0 * expansion.kept_variance);
+            log.line(format!("prior: {terms} for each field, keeping {kept:.2}% of its variance"));
         }
         Ok(prior)
     }
@@ -71,7 +72,7 @@ impl Kind for Settings {
         require(
             self.has_free_shape(),
             "prior.shape",
-            "is all that changes through a series; give its parameters ranges",
+            "is fixed, but only the shape can change through a series; give its parameters ranges",
         )
     }
 

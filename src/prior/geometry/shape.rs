@@ -9,6 +9,7 @@ use super::parameter::Parameter;
 use crate::error::{Error, Result, require};
 use crate::mesh::{AXES, Region};
 use crate::prior::{Zone, rotation};
+use crate::units::counted;
 
 const OPEN: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
@@ -31,31 +32,31 @@ pub struct Shape {
     /// A body through whose wall nothing flows.
     #[serde(default)]
     pub hole: bool,
-    /// Of the interfaces between layers.
+    /// The depths of the interfaces between layers.
     depths: Option<Vec<Parameter>>,
     /// Each layer's zone, by name.
     zones: Option<Vec<String>>,
-    /// Of a body's centre, or of a fault.
+    /// The x of a body's centre, or of a fault.
     x: Option<Parameter>,
-    /// Of a body's centre.
+    /// The y of a body's centre.
     y: Option<Parameter>,
-    /// The same, as an elevation.
+    /// The elevation of a body's centre.
     z: Option<Parameter>,
-    /// Of a faulted layer, at lower x.
+    /// The depth of a faulted layer's base, on the side of lower x.
     left_depth: Option<Parameter>,
-    /// The same, at higher x.
+    /// Its depth on the side of higher x.
     right_depth: Option<Parameter>,
-    /// Of a circle, a sphere or a cylinder.
+    /// The radius of a circle, a sphere or a cylinder.
     radius: Option<Parameter>,
-    /// Of an ellipse.
+    /// Half an ellipse's width.
     half_width: Option<Parameter>,
-    /// The same.
+    /// Half its height.
     half_height: Option<Parameter>,
-    /// The same, in degrees.
+    /// Its dip, in degrees.
     dip: Option<Parameter>,
-    /// Of a cylinder, as an elevation.
+    /// The elevation of a cylinder's top.
     top: Option<Parameter>,
-    /// The same.
+    /// The elevation of its bottom.
     bottom: Option<Parameter>,
 }
 
@@ -147,7 +148,8 @@ impl Shape {
     /// For each part of its [`Outline`], an index into the `zones`. A hole is of its host's.
     pub fn zones_of_parts(&self, zones: &[Zone]) -> Result<Vec<usize>> {
         let count = |wanted: usize, what: &str| {
-            require(zones.len() == wanted, "prior.zones", format!("has {} zone(s); give {wanted}: {what}", zones.len()))
+            let message = format!("has {}; give {wanted}: {what}", counted(zones.len(), "zone"));
+            require(zones.len() == wanted, "prior.zones", message)
         };
         let layers = self.depths.as_ref().map(|depths| depths.len() + 1);
         match (layers, &self.zones) {
@@ -156,7 +158,7 @@ impl Shape {
                 require(
                     names.len() == layers,
                     key,
-                    format!("has {} name(s); give one for each of {layers} layers", names.len()),
+                    format!("has {}; give one for each of {layers} layers", counted(names.len(), "name")),
                 )?;
                 let unused = zones.iter().find(|zone| !names.contains(&zone.name));
                 let find = |name: &String| {

@@ -150,11 +150,11 @@ fn faulty_settings_are_named() {
         (circle("z = [-3, -5], radius = 1"), "prior.shape.z: is [-3, -5]"),
         (circle("z = -3, radius = [0, 1]"), "prior.shape.radius: give metres"),
         (circle("z = -3, radius = { range = [1, 2], mean = 9, std = 1 }"), "prior.shape.radius: give a positive std"),
-        (circle("z = -3, radius = 1, hole = true"), "prior.zones: has 2 zone(s); give 1"),
+        (circle("z = -3, radius = 1, hole = true"), "prior.zones: has 2 zones; give 1"),
         (circle("z = -3, radius = 1") + "\nfield = {}", "prior.field: has no zone to vary"),
         (shape("kind = 'layers', depths = [[-4, -2]]"), "prior.shape.depths[0]: give depths"),
         (shape("kind = 'layers', depths = [[4, 6], [1, 3]]"), "prior.shape.depths: go from the top down"),
-        (shape("kind = 'layers', depths = [[1, 3], [4, 6]]"), "prior.zones: has 2 zone(s); give 3"),
+        (shape("kind = 'layers', depths = [[1, 3], [4, 6]]"), "prior.zones: has 2 zones; give 3"),
         (shape("kind = 'layers', depths = [[1, 3]], zones = ['a', 'c']"), "`c` is none of prior.zones"),
         (
             format!("{TWO}\nshape = {{ kind = 'faulted-layer', x = 1, left_depth = 1, right_depth = 2 }}"),

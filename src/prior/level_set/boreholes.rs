@@ -25,11 +25,11 @@ const THINNEST: f64 = 0.5;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Seen {
-    /// Its name.
+    /// The name of the zone that the borehole met.
     zone: String,
-    /// Of the borehole.
+    /// The borehole's x.
     x: f64,
-    /// In 3D.
+    /// Its y, in 3D.
     y: Option<f64>,
     /// `[low, high]`: the elevations between which it was seen.
     z: [f64; 2],

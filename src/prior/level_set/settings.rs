@@ -16,6 +16,7 @@ use crate::polarisation::PhaseUnit;
 use crate::prior::zoned::{Lengths, Rule, Smoothness};
 use crate::prior::zones::{self, Zone};
 use crate::prior::{self, Frame, Kind, Recipe, Sighting, Whitened};
+use crate::units::counted;
 
 const DEFAULT_AMPLITUDE: f64 = 0.5;
 const BACKGROUND_SHARE: f64 = 0.7;
@@ -28,19 +29,21 @@ const SHARE_SPREAD: f64 = 2.0;
 pub struct Settings {
     /// Two or more, in the order in which they touch. Their ranges may overlap.
     pub zones: Vec<Zone>,
-    /// ν of the Matérn fields (eq. 14); 0.5 to 20. Give `[low, high]` as a guess, to have it inferred.
+    /// How smooth the zones' boundaries are: 1.5 is rough, and 4 rounded. It is the Matérn fields' ν, from 0.5 to 20.
+    /// Give `[low, high]` as a guess, to have it inferred.
     ///
     /// Default: `[1.5, 6]`; 1.5 with `length.varying`
     pub smoothness: Option<Smoothness>,
-    /// τ of eq. 14, the level set's standard deviation. A larger one favours the first and last zones.
+    /// The level set's standard deviation, τ. With given `thresholds`, a larger one favours the first and the last
+    /// zone.
     pub amplitude: f64,
     /// The value of the level set function that separates each zone from the next (α of eq. 12). An `independent`
     /// zone lies where its own function exceeds its threshold.
     ///
     /// Default: The `background` gets 70% of the ground, and other zones equal shares
     pub thresholds: Option<Vec<f64>>,
-    /// How little is known of each zone's share of the ground: the standard deviation of its log odds; 0 to 5. The
-    /// thresholds follow. At 2, a share of 30% stands for 2 to 92%.
+    /// How uncertain each zone's share of the ground is; 0 to 5. At 2, an expected share of 30% stands for 2 to 92%. It
+    /// is the standard deviation of the share's log odds.
     ///
     /// Default: 2; 0 if `thresholds` are given
     pub share_spread: Option<f64>,
@@ -62,7 +65,7 @@ pub struct Settings {
     /// Puts the later zones of the list deeper, or shallower if it is negative. For a cover over bedrock, try 1. It is the
     /// rise of the level set's mean from the ground to the domain's bottom.
     pub trend: f64,
-    /// Zones seen in upright boreholes.
+    /// Zones logged in vertical boreholes.
     pub seen: Vec<Seen>,
 }
 
@@ -104,7 +107,7 @@ impl Settings {
     fn resolve_mixing(&mut self) -> Result<()> {
         let has_host = self.zones.iter().any(|zone| zone.background);
         let rule = *self.mixing.get_or_insert(if has_host { Rule::Saturating } else { Rule::Logarithmic });
-        let message = "saturates about the host's resistivity; mark one zone as the background, or remove it";
+        let message = "needs a host zone for \"saturating\"; mark one zone as the background, or remove it";
         require(has_host || rule == Rule::Logarithmic, "prior.mixing", message)
     }
 }
@@ -169,7 +172,8 @@ impl Kind for Settings {
     fn resolve(&mut self, region: Region, spacing: f64) -> Result<()> {
         zones::validate(&self.zones, 2, region.size().z)?;
         let misplaced = self.zones.windows(2).position(|pair| pair[0].independent && !pair[1].independent);
-        let cure = "must follow the zones that are not, and at least one of those; reorder the list";
+        let cure =
+            "must come after all zones that are not independent, and there must be one of those; reorder the list";
         let misplaced = misplaced.or(self.zones[0].independent.then_some(0));
         require(misplaced.is_none(), format!("prior.zones[{}].independent", misplaced.unwrap_or(0)), cure)?;
         self.resolve_smoothness()?;
@@ -190,7 +194,7 @@ impl Kind for Settings {
         require(
             sound,
             "prior.thresholds",
-            format!("give {} rising number(s), one between each two zones", self.zones.len() - 1),
+            format!("give {}, one between each two zones", counted(self.zones.len() - 1, "rising number")),
         )?;
 
         let reachable = thresholds.iter().all(|threshold| threshold.abs() <= 5.0 * self.amplitude);

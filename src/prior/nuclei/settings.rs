@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result, require, require_positive};
 use crate::mesh::{AXES, Region};
 use crate::prior::{Frame, Kind, Recipe};
+use crate::units::counted;
 
 /// That of a known value too, by default.
 pub const SMALLEST_NUGGET: f64 = 0.01;
@@ -21,23 +22,23 @@ const LENGTH: f64 = 0.125;
 pub struct Settings {
     /// `[low, high]`: the bounds of the nuclei's values, in Ωm. It must be given.
     pub resistivity: Option<[f64; 2]>,
-    /// The fewest and the most; 1 to 2000.
+    /// The fewest and the most nuclei; 1 to 2000.
     pub nuclei: [usize; 2],
     /// The prior on their number.
     pub count: Count,
-    /// Of the process.
+    /// The shape of the Gaussian process's correlation function.
     pub kernel: Kernel,
     /// The correlation length λ along each axis, in metres.
     ///
     /// Default: An eighth of the domain
     pub length: Option<Vec<f64>>,
-    /// In place of `length`.
+    /// In place of `length`: correlation lengths at several places, between which they are interpolated.
     pub local_lengths: Vec<LocalLength>,
     /// The dip of the axis along which the first `length` applies, in degrees.
     pub dip: f64,
-    /// Of that axis, in degrees anticlockwise from x.
+    /// The direction of that axis, in degrees anticlockwise from x.
     pub azimuth: f64,
-    /// σₘ of eq. 3: how loosely the model passes the nuclei, in log10 resistivity; 0.01 to 10.
+    /// How far the model may miss the nuclei, in log10 resistivity; 0.01 to 10.
     pub nugget: f64,
     /// Nuclei that never move.
     pub known: Vec<Known>,
@@ -67,7 +68,7 @@ pub enum Kernel {
 pub struct LocalLength {
     /// A place.
     pub at: Vec<f64>,
-    /// Along each axis there.
+    /// The correlation length along each axis there, in metres.
     pub length: Vec<f64>,
 }
 
@@ -77,9 +78,9 @@ pub struct LocalLength {
 pub struct Known {
     /// Its place.
     pub at: Vec<f64>,
-    /// In Ωm.
+    /// Its resistivity, in Ωm.
     pub resistivity: f64,
-    /// Its own σₘ.
+    /// How far the model may miss it, in log10 resistivity.
     ///
     /// Default: 0.01
     pub nugget: Option<f64>,
@@ -168,7 +169,7 @@ fn require_nugget(nugget: f64, key: &str) -> Result<()> {
 
 fn require_each_axis(values: &[f64], region: Region, key: &str) -> Result<()> {
     let names: Vec<&str> = region.axes().iter().map(|&axis| AXES[axis]).collect();
-    let message = format!("has {} number(s); give [{}], in metres", values.len(), names.join(", "));
+    let message = format!("has {}; give [{}], in metres", counted(values.len(), "number"), names.join(", "));
     require(values.len() == names.len(), key, message)
 }
 

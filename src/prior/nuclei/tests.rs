@@ -103,7 +103,7 @@ fn the_density_shows_where_the_nuclei_are() {
 #[test]
 fn unsound_settings_are_refused_by_name() {
     for (keys, words) in [
-        ("length = [1]", "prior.length: has 1 number(s); give [x, z]"),
+        ("length = [1]", "prior.length: has 1 number; give [x, z]"),
         ("length = [1, nan]", "prior.length: is [1.0, NaN]"),
         ("nuclei = [0, 5]", "prior.nuclei"),
         (

@@ -76,7 +76,7 @@ impl Evidence {
         sample.sort_by(f64::total_cmp);
         let [low, median, high] = [0.05, 0.5, 0.95].map(|level| quantile_of_sorted(&sample, level));
         let flat =
-            "has next to one value, which makes no histogram; give a prior.histogram that spans the site's range";
+            "has nearly equal values, which make no histogram; give a prior.histogram that spans the site's range";
         require(high - low > 1e-3, key, flat)?;
         let [low, median, high] = [low, median, high].map(|value| figure(10f64.powf(value)));
         log.line(format!("histogram: {median} Ωm (90%: {low} to {high}), from {} values of {key}", sample.len()));
@@ -202,7 +202,7 @@ fn fit_ranges(settings: &mut Settings, frame: &Frame, mut sources: Vec<(&str, Po
     require(
         settings.dip.abs() <= STEEPEST_FIT,
         "prior.range",
-        needed("upright logs do not cross layers that dip so steeply"),
+        needed("vertical logs do not cross layers that dip so steeply"),
     )?;
     require(settings.nugget < Some(0.9), "prior.range", needed("prior.nugget leaves next to nothing to fit"))?;
     if settings.follow_ground {
@@ -220,16 +220,16 @@ fn fit_ranges(settings: &mut Settings, frame: &Frame, mut sources: Vec<(&str, Po
     };
     let upright =
         sources.iter().find_map(|(key, points)| Some((*key, fit::upright(settings, points)?))).ok_or_else(|| {
-            let why = "no log is long and dense enough to give the upright range, on which the level one rests";
+            let why = "no log is long and dense enough to give the vertical range, which the horizontal one needs";
             Error::setting("prior.range", needed(why))
         })?;
-    show("upright", &upright);
+    show("vertical", &upright);
     let level = sources.iter().find_map(|(key, points)| Some((*key, fit::level(settings, points, &upright.1)?)));
-    level.iter().for_each(|level| show("level", level));
+    level.iter().for_each(|level| show("horizontal", level));
     if level.is_none() {
         log.warning(format!(
-            "nothing gives the level range, which takes three or more boreholes, some within that range of each other; \
-             it is taken as {LAYERING} times the upright one, unless you set prior.range or prior.smooth"
+            "nothing gives the horizontal range, which takes three or more boreholes, some within that range of each other; \
+             it is taken as {LAYERING} times the vertical one, unless you set prior.range or prior.smooth"
         ));
     }
     // Three digits are all that a fit knows, and the same on any machine.

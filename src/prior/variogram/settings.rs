@@ -17,17 +17,17 @@ use crate::prior::{self, Frame, Kind, Recipe, rotation};
 pub struct Settings {
     /// The variogram's shape.
     pub model: Shape,
-    /// Along each axis, before `dip` and `azimuth` turn them.
+    /// The variogram's range along each axis, in metres, before `dip` and `azimuth` turn the axes.
     ///
     /// Default: Fitted
     pub range: Option<Vec<f64>>,
-    /// As a share of the sill.
+    /// The variogram's nugget, as a fraction of the sill.
     ///
     /// Default: 0, or fitted with the range
     pub nugget: Option<f64>,
-    /// Of the first axis, in degrees towards +x.
+    /// The dip of the first axis, in degrees towards +x.
     pub dip: f64,
-    /// Of that axis, in degrees anticlockwise from x.
+    /// The direction of that axis, in degrees anticlockwise from x.
     pub azimuth: f64,
     /// Depth below the ground takes the place of z.
     pub follow_ground: bool,

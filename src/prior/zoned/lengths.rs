@@ -22,15 +22,15 @@ pub enum Smoothness {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Lengths {
-    /// `[low, high]`, in metres.
+    /// The correlation length along x, as `[low, high]` in metres.
     ///
     /// Default: 1/15 to 1/5 of the domain; along a section that is over 8 times as long as deep, of 4 times its depth
     pub x: Option<[f64; 2]>,
-    /// The same.
+    /// The correlation length along y.
     ///
     /// Default: 1/15 to 1/5 of the domain
     y: Option<[f64; 2]>,
-    /// The same.
+    /// The vertical correlation length.
     ///
     /// Default: 1/15 to 1/5 of the domain
     z: Option<[f64; 2]>,

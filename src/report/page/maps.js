@@ -3,7 +3,7 @@
 const AXIS_NAMES = ["x", "y", "Elevation"];
 // How much of ground that the data do not see is hidden.
 const VEIL = 0.8;
-const VEIL_KEY = "Pale ground is where the data hardly see.";
+const VEIL_KEY = "Pale: the data hardly constrain this ground.";
 
 class Maps {
   constructor(parent, scene) {
@@ -25,7 +25,7 @@ class Maps {
       });
     }
     if (members.length > 0 && scene.dimension > 1) {
-      const caption = "One model of the ensemble. The members agree on what stays as the slider moves.";
+      const caption = "One model of the ensemble. Move the slider: features that stay are well determined.";
       const layer = { title: "One member", isMember: true, scale: { ...scene.layers[0].scale, range: scene.member_range }, caption, faded: true };
       this.memberMap = this.addMap(main, layer, (survey) => survey.members[this.member]);
       this.frames.push(this.memberMap);

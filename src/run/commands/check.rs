@@ -22,7 +22,7 @@ use crate::run::drive::visit::Visit;
 use crate::run::output::{folder, publish};
 use crate::run::study::{Electrodes, Inputs, Plan};
 use crate::survey::{Data, ErrorModel, doubts};
-use crate::units::{MEBIBYTE, figure, roughly};
+use crate::units::{MEBIBYTE, counted, figure, roughly};
 
 /// A run that needs more bytes than this on a rank gets no trial of its derivatives, to spare a login node.
 const LARGEST_TRIAL: f64 = 1024.0 * MEBIBYTE;
@@ -78,7 +78,12 @@ pub fn check(context: Context, mut config: Config, ranks: usize, out: Option<&Pa
     let demand = inversion.demand(ranks, ranks);
     let layout = layout::choose(context, &config.parallel, (forward, demand), ranks)?;
     let (size, groups) = (layout.ranks_per_solve, ranks / layout.ranks_per_solve);
-    log.line(format!("layout: {groups} group(s) of {size} rank(s), with {}", forward.solver(layout)));
+    log.line(format!(
+        "layout: {} of {}, with {}",
+        counted(groups, "group"),
+        counted(size, "rank"),
+        forward.solver(layout)
+    ));
 
     let here = if world.size().is_multiple_of(size) { layout } else { Layout { ranks_per_solve: 1, ..layout } };
     let (footprint, whole) =
@@ -156,21 +161,21 @@ fn draw(
 
 /// For a run with so many `later` surveys.
 fn describe_cost(schedule: Schedule, trial: &Trial, cost: &Cost, later: usize) {
-    let (log, groups, here) = (trial.log, trial.groups, trial.machine.group.size());
+    let (log, groups, here) = (trial.log, trial.groups, counted(trial.machine.group.size(), "rank"));
     let steps = schedule.usual;
     let [per_model, per_step, total] =
         [trial.per_model, cost.per_step, cost.per_step.mul_f64((steps + 1) as f64)].map(roughly);
     let (each, all) = if schedule.is_chain { ("a step", "steps") } else { ("an iteration", "iterations") };
     let until = if schedule.is_chain && schedule.stops_early { ", unless the chains converge sooner" } else { "" };
     log.line(format!(
-        "time: {per_model} a model on {here} rank(s) here, so {per_step} {each}, and {total} for {steps} {all}{until}"
+        "time: {per_model} a model on {here} here, so {per_step} {each}, and {total} for {steps} {all}{until}"
     ));
     if let Some((members, per_member)) = cost.refinement {
         let (filled, total) = (members.next_multiple_of(groups), per_member.mul_f64(members.div_ceil(groups) as f64));
         let idle = if filled > members {
             format!(
-                ", with {} group(s) idle at the end; method.refined_members = {filled} gives them work, and --fill-ranks keeps all busy",
-                filled - members
+                ", with {} idle at the end; method.refined_members = {filled} gives them work, and --fill-ranks keeps all busy",
+                counted(filled - members, "group")
             )
         } else {
             String::new()

@@ -15,7 +15,7 @@ use crate::run::config::Origin;
 use crate::run::drive::layout;
 use crate::run::study::{Electrodes, Inputs, Plan};
 use crate::survey::{Data, Reading, reciprocals};
-use crate::units::{figure, roughly};
+use crate::units::{counted, figure, roughly};
 
 const PARTS: usize = 5;
 const FEWEST_SETS: usize = 25;
@@ -49,8 +49,9 @@ pub fn compare(context: Context, origins: &[Origin], folds: usize) -> Result<()>
     require(parts.iter().all(keeps_phases), "survey", "has too few phases to hold some out; compare without them")?;
     let held: usize = parts[..folds].iter().map(Vec::len).sum();
     log.line(format!(
-        "held out: {held} of {} readings in {folds} fold(s), each with its repeats and reciprocals",
-        readings.len()
+        "held out: {held} of {} readings in {}, each with its repeats and reciprocals",
+        readings.len(),
+        counted(folds, "fold")
     ));
 
     let mut scored = Vec::new();
@@ -87,7 +88,7 @@ impl<'a> Candidate<'a> {
         let only_dc = || Error::setting("physics.kind", "must be \"dc\" for a comparison");
         config.physics.about().has_electrodes.then_some(()).ok_or_else(only_dc)?;
         let fresh = config.method.start_folder().is_none();
-        require(fresh, "method.start", "has seen the readings that are to be held out; remove it")?;
+        require(fresh, "method.start", "comes from a run that used the readings to be held out; remove it")?;
         context.log.line(format!("{}:", origin.path.display()));
         let plan = Plan::inversion(context, Inputs::read(context, config)?)?;
         require(plan.series.is_none(), "survey.data", "names a series; compare priors on one of its surveys")?;

@@ -14,6 +14,7 @@ use crate::run::output::folder;
 use crate::run::study::Inputs;
 use crate::store::{atomic, vtu};
 use crate::survey::{Data, ErrorModel, Times};
+use crate::units::counted;
 
 /// The names of one survey's files: its picture, its table, and itself. In a series they bear its `number`.
 fn names(config: &Config, number: Option<usize>) -> [String; 3] {
@@ -62,7 +63,7 @@ pub fn forward(context: Context, mut config: Config, out: &Path) -> Result<()> {
         "{table}, {simulated} ({} noise) and {picture} are in {}{}",
         if config.model.iter().any(|model| model.noise.is_some()) { "with" } else { "without" },
         out.display(),
-        if more > 0 { format!(", and the same for {more} later time(s)") } else { String::new() }
+        if more > 0 { format!(", and the same for {}", counted(more, "later time")) } else { String::new() }
     ));
     Ok(())
 }

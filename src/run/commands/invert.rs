@@ -14,6 +14,7 @@ use crate::run::{Config, Ending, Existing, output};
 use crate::store::PROGRAM_VERSION;
 use crate::store::checkpoint::{self, Journal};
 use crate::survey::{Data, Series};
+use crate::units::counted;
 
 pub fn invert(
     context: Context,
@@ -76,8 +77,8 @@ pub fn invert(
     let demand = (study.forward.as_ref(), inversion.demand(world.size(), world.size()));
     let machine = &Machine::start(world, layout::choose(context, &config.parallel, demand, world.size())?)?;
     let (ranks, solver) = (world.size(), study.forward.solver(machine.layout));
-    let groups = ranks / machine.group.size();
-    log.line(format!("layout: ohmen {PROGRAM_VERSION} on {ranks} rank(s) in {groups} group(s), with {solver}"));
+    let [ranks, groups] = [counted(ranks, "rank"), counted(ranks / machine.group.size(), "group")];
+    log.line(format!("layout: ohmen {PROGRAM_VERSION} on {ranks} in {groups}, with {solver}"));
     let pace = &Pace::default();
     let progress = &|share| log.progress(pace.progress(share));
     let job = Job { context, out, existing, deadline, found: found.as_ref(), resumed_from, started, pace, progress };

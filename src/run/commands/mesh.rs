@@ -16,7 +16,7 @@ const PICTURE: &str = "mesh.vtu";
 pub fn mesh(context: Context, mut config: Config, out: &Path) -> Result<()> {
     let Context { world, log } = context;
     world.on_root(|| folder::spare_files(out, &[PICTURE, MESH], &mut config))?;
-    let even = "needs no mesh built, so there is none to export; `ohmen forward` shows its even cells";
+    let even = "uses a regular grid, so there is no mesh to export; `ohmen forward` shows that grid";
     require(config.physics.about().has_electrodes, "physics.kind", even)?;
     let forward = Inputs::read(context, config.without_prior_files())?.forward(context, None)?;
     let mesh = forward.mesh();

@@ -89,8 +89,11 @@ fn rows(name: &str, key: &Value, is_required: bool) -> Vec<String> {
 
 /// A key's type, in words.
 fn takes(key: &Value) -> String {
-    let either =
-        |choices: &[Value], word: fn(&Value) -> String| choices.iter().map(word).collect::<Vec<_>>().join(", ");
+    let either = |choices: &[Value], word: fn(&Value) -> String| {
+        let mut words: Vec<String> = choices.iter().map(word).collect();
+        words.dedup();
+        words.join(", ")
+    };
     if let Some(choices) = key["oneOf"].as_array().or(key["anyOf"].as_array()) {
         return either(choices, takes);
     }

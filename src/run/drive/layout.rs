@@ -79,7 +79,7 @@ pub fn choose(
     if demand.checks_mesh && is_large {
         // One group of a node solves on the finer mesh, with what the node's other ranks spare while they refine.
         let share = (layout.ranks_per_solve as f64 / allowance.neighbours).min(1.0);
-        let cure = "set method.mesh_error = \"ignore\", which spares a finer mesh";
+        let cure = "set method.mesh_error = \"ignore\", which skips the solves on a finer mesh";
         let of_others = (1.0 - share) * demand.refinement.unwrap_or(0.0);
         judge("method.mesh_error", size.bytes(layout) + share * size.finer_bytes(layout) + of_others, cure)?;
     }

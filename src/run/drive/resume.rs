@@ -8,6 +8,7 @@ use crate::run::config::{Config, Origin};
 use crate::store::Provenance;
 use crate::store::checkpoint::Journal;
 use crate::survey::{Series, formats, series, temperature};
+use crate::units::counted;
 
 const CURE: &str = "restore it to resume, or use --force or another --out to start afresh";
 /// These say how or what else to compute, and leave the answer as it is.
@@ -56,7 +57,8 @@ pub fn without_replaced(mut stored: Journal, series: &Series) -> Journal {
 /// The checksums of those files of the `series` that stand where the `stored` run had its later surveys.
 pub fn later_surveys(stored: &Journal, series: Option<&Series>) -> Result<BTreeMap<String, String>> {
     let (begun, listed) = (stored.times.len(), series.map_or(0, |series| series.files.len()));
-    require(listed >= begun, "survey.data", format!("must list the stored run's {begun} survey(s) first; {CURE}"))?;
+    let message = format!("must list the stored run's {} first; {CURE}", counted(begun, "survey"));
+    require(listed >= begun, "survey.data", message)?;
     let Some(Series { files, times, temperatures }) = series else { return Ok(BTreeMap::new()) };
     let mut checksums = BTreeMap::new();
     for (index, (file, (&now, &then))) in files.iter().zip(times.iter().zip(&stored.times)).enumerate() {

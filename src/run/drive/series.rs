@@ -21,6 +21,7 @@ use crate::run::output::steps;
 use crate::run::study::Series;
 use crate::store::checkpoint::{self, Journal};
 use crate::survey::{self, Data, temperature};
+use crate::units::agreeing;
 
 /// In a checkpoint, this marks what passes from one survey to the next.
 const CARRIED: &str = "series/";
@@ -142,7 +143,7 @@ pub fn follow(run: Run, series: &Series, data: &Data, journal: Journal) -> Resul
 fn stop_at(run: Run, surveys: &survey::Series, journal: &Journal, error: Error) -> Result<Error> {
     steps::conclude(run, surveys, journal)?;
     Ok(Error::Input(format!(
-        "{error}; the {} step(s) before it are stored, and --resume goes on from there",
-        journal.steps_done()
+        "{error}; the {} stored, and --resume goes on from there",
+        agreeing(journal.steps_done(), "step before it is", "steps before it are")
     )))
 }

@@ -58,7 +58,7 @@ pub fn read(world: &Ranks, (setting, folder): (&str, &Path), inputs: &Inputs, di
         |key: &&String| tables.iter().any(|table| key.starts_with(table)) && theirs.get(*key) != ours.get(*key);
     if let Some(key) = theirs.keys().chain(ours.keys()).find(differs) {
         let message = format!(
-            "that run has another {key}, so its members mean other models; use its [prior] and [domain], and what it knew"
+            "that run has another {key}, so its members mean other models; use its [prior], [domain], [[known]] and [[horizons]]"
         );
         return Err(Error::setting(setting, message));
     }

@@ -9,7 +9,7 @@ use crate::mesh::Mesh;
 use crate::run::study::electrodes::data_of;
 use crate::run::study::{Electrodes, Series};
 use crate::survey::{self, Baseline, Data, Differenced, Medium, Recording};
-use crate::units::figure;
+use crate::units::{agreeing, figure};
 
 /// No ground changes throughout by this factor, and a step that is done cannot be undone.
 const IMPLAUSIBLE: f64 = 300.0;
@@ -103,7 +103,8 @@ impl Visit {
         let readings = &self.forward.survey.readings;
         let differenced = self.differenced.insert(baseline.difference(readings, &self.data));
         if let count @ 1.. = readings.len() - differenced.inherited.len() {
-            log.line(format!("step {index}: {count} reading(s) are not in the baseline, and keep their static errors"));
+            let readings = agreeing(count, "reading is", "readings are");
+            log.line(format!("step {index}: {readings} not in the baseline, and so not differenced"));
         }
     }
 

@@ -8,14 +8,15 @@ use crate::numeric::quantile;
 use crate::polarisation::Phases;
 use crate::prior::Prior;
 use crate::store::summary::{Members, Zone};
-use crate::units::figure;
+use crate::units::{counted, figure};
 
 pub fn chains(log: &Log, record: &Record) {
     let Record { cold_chains, burn_in, draws, steps_per_draw, acceptance, .. } = record;
     let rates: Vec<String> = acceptance.iter().map(|(name, rate)| format!("{name} {:.0}%", 100.0 * rate)).collect();
     log.line(format!(
-        "samples: {draws} of each of {cold_chains} cold chain(s), {steps_per_draw} step(s) apart, \
-         after a burn-in of {burn_in}; accepted: {}",
+        "samples: {draws} a chain from {}, {} apart, after a burn-in of {burn_in}; accepted: {}",
+        counted(*cold_chains, "cold chain"),
+        counted(*steps_per_draw, "step"),
         rates.join(", ")
     ));
     if let Some(nuts) = &record.nuts {
@@ -28,7 +29,7 @@ pub fn chains(log: &Log, record: &Record) {
         log.line(format!("trajectories: {leaps_per_step:.1} leapfrog steps each, on a {mesh}; {divergences} diverged"));
         let size = nuts.multivariate_ess.map_or("unknown, from so few draws,".into(), |size| format!("{size:.0}"));
         log.line(format!(
-            "multivariate ESS: {size} for {normals} unknowns, where {minimum_ess:.0} give their mean to 5% of their spread"
+            "multivariate ESS: {size} for {normals} unknowns, where {minimum_ess:.0} would fix their means to 5% of their standard deviations"
         ));
     }
     let scales = (0..).map_while(|group| record.trace(&format!("error_scale_{group}")));

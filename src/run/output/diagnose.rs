@@ -14,7 +14,7 @@ const FOUND: f64 = 0.002;
 
 /// From the `share` of the readings that the prior's own members do not reach.
 pub fn outside_prior(prior: &prior::Settings, inversion: &dyn Inversion, share: f64) -> Option<Diagnostic> {
-    let fault = format!("{:.0}% of the readings lie outside all that the prior's members predict", 100.0 * share);
+    let fault = format!("{:.0}% of the readings lie outside the range that the prior's models predict", 100.0 * share);
     let more = if inversion.members().is_some() { ", or raise method.members" } else { "" };
     Diagnostic::new("outside-prior", fault, format!("{}{more}", prior.how_to_widen())).when(share > OUTLIERS)
 }
@@ -23,12 +23,12 @@ pub fn outside_prior(prior: &prior::Settings, inversion: &dyn Inversion, share: 
 pub fn zone(Zone { name, resistivity, placed, .. }: &Zone, [low, high]: [f64; 2], unit: &str) -> Option<Diagnostic> {
     if *placed < FOUND {
         let fault =
-            format!("the data place zone {name} nowhere: it is absent or thin, or this survey cannot locate it");
+            format!("zone {name} is not likely anywhere: it is absent or thin, or this survey cannot locate it");
         let cure = format!("try a run without zone {name}: if it fits as well, the data do not need that zone");
         return Some(Diagnostic::new("zone-not-found", fault, cure));
     }
     let fault =
-        format!("zone {name} left its range of {low} to {high} {unit}, for {} {unit}", figure(resistivity.median));
+        format!("zone {name} has {} {unit}, outside its range of {low} to {high} {unit}", figure(resistivity.median));
     let cure = format!("widen the range of {name}, or add a zone: it may be standing in for another");
     Diagnostic::new("zone-left-range", fault, cure).when(low < high && !(low..=high).contains(&resistivity.median))
 }
@@ -36,7 +36,7 @@ pub fn zone(Zone { name, resistivity, placed, .. }: &Zone, [low, high]: [f64; 2]
 /// The same for any phase.
 pub fn zone_phase(Zone { name, phase, .. }: &Zone, guess: Option<[f64; 2]>) -> Option<Diagnostic> {
     let (median, [low, high]) = (phase.as_ref()?.median, guess?);
-    let fault = format!("the phase of zone {name} left its range of {low} to {high}, for {}", figure(median));
+    let fault = format!("zone {name} has a phase of {}, outside its range of {low} to {high}", figure(median));
     let cure = format!("widen the phase of {name}, or add a zone: it may be standing in for another");
     Diagnostic::new("zone-left-range", fault, cure).when(low < high && !(low..=high).contains(&median))
 }
@@ -44,7 +44,8 @@ pub fn zone_phase(Zone { name, phase, .. }: &Zone, guess: Option<[f64; 2]>) -> O
 /// Well-fitted resistances could hide this in the misfit of all data.
 pub fn phase_fit(wrms: f64) -> Option<Diagnostic> {
     let fault = format!("the phases fit to a WRMS of {}, where 1 is a fit", figure(wrms));
-    let cure = "see their residuals; raise survey.phase_error, filter them, or give zones a phase_heterogeneity";
+    let cure =
+        "look at their residuals, and then raise survey.phase_error, filter them, or give zones a phase_heterogeneity";
     Diagnostic::new("phase-fit", fault, cure).when(wrms > FIT[1])
 }
 

@@ -8,6 +8,7 @@ use crate::log::Context;
 use crate::run::drive::Job;
 use crate::store::atomic;
 use crate::survey::{Data, Recording};
+use crate::units::agreeing;
 
 /// Writes the file `name` if the `data` of the `recording` have any outliers from what was `fitted`, and says so after `prefix`.
 pub fn write(job: Job, (name, prefix): (&str, &str), recording: &Recording, data: &Data, fitted: &[f64]) -> Result<()> {
@@ -20,8 +21,8 @@ pub fn write(job: Job, (name, prefix): (&str, &str), recording: &Recording, data
     }
     world.on_root(|| atomic::write(&path, |out| recording.write_outliers(out, &outliers, data, fitted)))?;
     log.line(format!(
-        "{prefix}{} reading(s) fit far worse than the rest, and are listed in {name}; survey.filter.exclude takes a copy",
-        outliers.len()
+        "{prefix}{name} lists {} far worse than the rest; to drop any, give a copy of it as survey.filter.exclude",
+        agreeing(outliers.len(), "reading that fits", "readings that fit")
     ));
     Ok(())
 }

@@ -97,7 +97,7 @@ pub fn redraw(Context { world, log }: Context, run: &Path, out: &Path, asked: &r
     if is_asked && stored.root().height(CHANGE_LEVELS) == 0 {
         return Err(Error::file(
             &path,
-            "has a format without the extents of its changes; invert the series again for --change",
+            "is from a release that did not store the changed volumes; invert the series again for --change",
         ));
     }
     let own = &mut config.report;

@@ -193,7 +193,7 @@ pub fn describe(source: &MeshSource, Closed { thickness }: Closed) -> String {
     let across = match (sides.len(), thickness) {
         (3, _) => String::new(),
         (_, Some(thickness)) => format!(", with rods through its thickness of {thickness} m"),
-        (_, None) => ", which goes on without end to both sides of the section".into(),
+        (_, None) => ", taken as infinitely long across the section".into(),
     };
     format!("ground: a closed body of {} m{across}; its geometric factors are computed", sides.join(" × "))
 }

@@ -24,7 +24,7 @@ use crate::store::posterior::PosteriorFile;
 use crate::survey::formats::unified;
 use crate::survey::{self, Data, ErrorModel, Medium, Recording, Sign, Survey, UniformGround, doubts};
 use crate::synthetic;
-use crate::units::figure;
+use crate::units::{counted, figure};
 
 pub struct Electrodes {
     /// Less the readings that the config filters out.
@@ -199,7 +199,7 @@ impl Experiment for Electrodes {
                     format!("{count} readings have errors below the mesh's accuracy, and the first is on this line")
                 }
             };
-            let cure = "raise survey.error, and for readings near a null its absolute part";
+            let cure = "raise survey.error, and for readings near zero its absolute part";
             log.warning(self.recording.reading_error(first, format!("{readings}; {cure}")));
         }
         self.polarisation.data(log, &self.recording, data)
@@ -300,7 +300,8 @@ fn describe_ground(ground: Region, depths: &[f64], spacing: f64) -> String {
     match depths.iter().filter(|&&depth| depth > 1e-3 * spacing).count() {
         0 => format!("ground: {shape}, with every electrode on it"),
         buried => format!(
-            "ground: {shape}, with {buried} electrode(s) buried, down to {:.2} m",
+            "ground: {shape}, with {} buried, down to {:.2} m",
+            counted(buried, "electrode"),
             depths.iter().copied().fold(0.0, f64::max)
         ),
     }

@@ -15,7 +15,7 @@ use crate::run::Config;
 use crate::survey::KnownGround;
 use crate::survey::formats::{self, points::Buried};
 use crate::synthetic::{Body, Shape};
-use crate::units::figure;
+use crate::units::{agreeing, figure};
 
 pub struct Reader<'a> {
     pub context: Context<'a>,
@@ -76,8 +76,8 @@ impl Reader<'_> {
             let (far, cure) = (format!("over {} m off the line", figure(spacing)), "give the section's x and no y");
             require(!points.is_empty(), key, format!("has only points {far}; to use them anyway, {cure}"))?;
             if points.len() < count {
-                let left = count - points.len();
-                self.context.log.warning(format!("{key}: {left} point(s) {far} are left out; to use them, {cure}"));
+                let left = agreeing(count - points.len(), "point is", "points are");
+                self.context.log.warning(format!("{key}: {left} {far}, and left out; to use them, {cure}"));
             }
         }
         let surface = self.surface(key, &points, are_depths)?;

@@ -17,7 +17,7 @@ use std::rc::Rc;
 use glam::DVec3;
 
 pub use electrodes::Electrodes;
-pub use plan::{Plan, Series, describe_times};
+pub use plan::{Plan, Series, describe_series};
 
 use super::Config;
 use crate::error::{Error, Result, require};

@@ -29,7 +29,7 @@ impl Polarisation {
     pub fn new(log: &Log, config: &Config, recording: &Recording) -> Self {
         let (given, stated) = (config.survey.phase_unit, recording.phase_unit);
         if let Some((given, stated)) = given.zip(stated).filter(|(given, stated)| given != stated) {
-            log.warning(format!("survey.phase_unit takes the file's {stated} for {given}, number for number"));
+            log.warning(format!("the file states {stated}, but survey.phase_unit reads the same numbers as {given}"));
         }
         let (unit, resistances) = (given.or(stated).unwrap_or_default(), recording.survey.readings.len());
         let readings = || recording.phases().map(|(reading, _)| reading).collect();

@@ -15,7 +15,7 @@ use crate::run::Config;
 use crate::run::output::folder::POSTERIOR;
 use crate::store::posterior;
 use crate::survey;
-use crate::units::figure;
+use crate::units::{counted, figure};
 
 /// The inputs, and a method that holds the prior that it needs and has accepted the physics.
 pub struct Plan {
@@ -115,7 +115,7 @@ fn warn_of_ignored(log: &Log, config: &Config) {
     let by_prior = has_prior && config.prior.as_ref().is_some_and(|prior| prior.takes_horizons());
     if !config.horizons.is_empty() && !config.method.takes_horizons() && !by_prior {
         log.warning(
-            "this run ignores [[horizons]], but for the mesh; use \"smooth\", or layers or a level set as the prior",
+            "this run uses [[horizons]] only to cut the mesh; use \"smooth\", or layers or a level set as the prior",
         );
     }
 }
@@ -147,7 +147,7 @@ fn series(Context { world, log }: Context, Inputs { config, electrodes, .. }: &I
     }
     phases::refuse_series(config)?;
     let mut surveys = survey::Series::new(files, survey.times.as_ref())?;
-    log.line(format!("series: {} survey(s), {}", surveys.times.len(), describe_times(survey, &surveys)));
+    log.line(describe_series(survey, &surveys));
     if let Some(table) = &survey.temperature {
         let first = survey.times.as_ref().and_then(|times| times.date(&surveys.files[0]));
         let unused: Vec<String>;
@@ -163,7 +163,11 @@ fn series(Context { world, log }: Context, Inputs { config, electrodes, .. }: &I
     Ok(Some(Series { surveys, baseline }))
 }
 
-pub fn describe_times(settings: &survey::Settings, survey::Series { files, times, .. }: &survey::Series) -> String {
+pub fn describe_series(settings: &survey::Settings, series: &survey::Series) -> String {
+    format!("series: {}, {}", counted(series.files.len(), "survey"), describe_times(settings, series))
+}
+
+fn describe_times(settings: &survey::Settings, survey::Series { files, times, .. }: &survey::Series) -> String {
     let (Some(source), ends) = (&settings.times, [0, files.len() - 1]) else {
         return "evenly spaced, as there is no survey.times".into();
     };

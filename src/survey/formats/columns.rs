@@ -9,6 +9,7 @@ use crate::survey::Reading;
 use crate::survey::recording::{Deviation, Flaw, Phase, Value};
 use crate::survey::stated::Factor;
 use crate::text::{Column, Header, Row, Table};
+use crate::units::counted;
 
 pub const ELECTRODES: [&str; 4] = ["a", "b", "m", "n"];
 const COORDINATES: [[&str; 3]; 4] = [["xa", "ya", "za"], ["xb", "yb", "zb"], ["xm", "ym", "zm"], ["xn", "yn", "zn"]];
@@ -81,7 +82,7 @@ impl Quantities {
             draft
                 .recording
                 .warnings
-                .push(format!("{count} phase(s) cannot be read, and are left out; the first: {first}"));
+                .push(format!("left out: {} that cannot be read; the first: {first}", counted(count, "phase")));
         }
         Ok(Self { value, current, valid: header.column("valid", &[])?, error, resistivity, factor, phase })
     }

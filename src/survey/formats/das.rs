@@ -12,6 +12,7 @@ use crate::polarisation::PhaseUnit;
 use crate::survey::recording::Phase;
 use crate::survey::stated::Factor;
 use crate::text::{Row, Source};
+use crate::units::counted;
 
 /// The `#` lines: each one's number, and its name and value in lower case.
 struct Directives<'a> {
@@ -122,7 +123,7 @@ fn list_electrodes(file: &Directives, draft: &mut Draft) -> Result<()> {
         }
     }
     if idle > 0 {
-        draft.note(format!("{idle} listed electrode(s) that no reading uses are left out"));
+        draft.note(format!("left out: {} that no reading uses", counted(idle, "listed electrode")));
     }
     Ok(())
 }

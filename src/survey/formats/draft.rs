@@ -10,6 +10,7 @@ use crate::survey::recording::{Deviation, Entry, Phase, Place, Station, TOUCHING
 use crate::survey::stated::Factor;
 use crate::survey::{Reading, Recording};
 use crate::text::Row;
+use crate::units::agreeing;
 
 /// Coordinates that operators type for a remote electrode whose position they do not know.
 const PLACEHOLDERS: [f64; 5] = [999.0, 9999.0, 99_999.0, 999_999.0, 9_999_999.0];
@@ -176,7 +177,8 @@ impl Draft {
         if let Some(&first) = banished.first() {
             let (count, example) = (banished.len(), electrodes[first]);
             self.remotes -= banished.iter().filter(|&&index| index + self.remotes >= electrodes.len()).count();
-            self.note(format!("{count} electrode(s) at a placeholder, such as {example}, are taken to be at infinity"));
+            let electrodes = agreeing(count, "electrode is", "electrodes are");
+            self.note(format!("{electrodes} at a placeholder, such as {example}, and taken to be at infinity"));
             self.recording.select_electrodes(&kept);
         }
     }

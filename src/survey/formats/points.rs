@@ -195,7 +195,7 @@ fn unnamed(source: &Source) -> Result<Table<'_>> {
         3 if !first.is_number(0) => "label x z",
         3 if !could_be_labels(&rows) => "x y z",
         4 if !first.is_number(0) || could_be_labels(&rows) => "label x y z",
-        _ => return Err(first.error(format!("the meaning of these {width} columns is open; {CURE}"))),
+        _ => return Err(first.error(format!("the meaning of these {width} columns is ambiguous; {CURE}"))),
     };
     Ok(Table::new(Header::new(source, first.line, names, None, &[]), rows))
 }

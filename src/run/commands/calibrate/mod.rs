@@ -50,7 +50,7 @@ pub fn calibrate(context: Context, mut config: Config, out: &Path, truths: usize
     let (inversion, schedule) = (plan.on(log, &study)?, config.method.schedule());
     let prior = plan.prior_of(inversion.as_ref())?;
     let (weights, names) = (study.weights(), prior.zone_names());
-    let zoneless = "has no zones, whose intervals are what is counted; calibrate a level set";
+    let zoneless = "has no zones, and calibration counts how often their intervals hold; use a level set or layers";
     require(!names.is_empty(), "prior.kind", zoneless)?;
     source.require_fitting(&plan, prior)?;
     let demand = (study.forward.as_ref(), inversion.demand(world.size(), world.size()));

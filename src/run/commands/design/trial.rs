@@ -14,7 +14,6 @@ use crate::error::{Result, require};
 use crate::forward::dc::Meshed;
 use crate::infer::Study;
 use crate::log::Context;
-use crate::prior;
 use crate::random::{Purpose, stream};
 use crate::report::design::{Forecast, Outlook};
 use crate::report::reach::Reach;
@@ -43,8 +42,7 @@ pub fn try_layout(context: Context, inputs: &mut Inputs, settings: &Settings, er
     let study = Study { region: inputs.region(), forward, about: config.physics.about() };
     let prior = recipe.on(log, study.region, study.forward.as_ref())?;
     let zones = config.prior.as_ref().map_or(0, |prior| prior.zones().len());
-    let has_interfaces = matches!(config.prior, Some(prior::Settings::LevelSet(_) | prior::Settings::Layers(_)));
-    let questions = Questions::new(&settings.target, &study, (prior.as_ref(), zones), has_interfaces)?;
+    let questions = Questions::new(&settings.target, &study, (prior.as_ref(), zones), recipe.has_interfaces())?;
 
     let stored =
         settings.start.as_ref().map(|folder| start::read(world, ("design.start", folder), inputs, prior.dimension()));
@@ -77,7 +75,8 @@ pub fn try_layout(context: Context, inputs: &mut Inputs, settings: &Settings, er
     }
     let usable = linearised.is_usable.iter().filter(|&&is| is).count();
     log.line(format!(
-        "candidates: {usable} of {} are strong enough; {choosing} members choose, and {judging} judge",
+        "candidates: {usable} of {} readings give enough voltage; {choosing} models of the prior choose among \
+        them, and {judging} others give the forecast",
         all.readings.len()
     ));
 

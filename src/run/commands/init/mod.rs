@@ -11,7 +11,7 @@ use super::files::Files;
 use crate::error::{Error, Result};
 use crate::log::{Context, Log};
 use crate::numeric::quantile;
-use crate::run::study::{Electrodes, Experiment, closed, describe_times};
+use crate::run::study::{Electrodes, Experiment, closed, describe_series};
 use crate::store::atomic;
 use crate::survey::reciprocals::Fit;
 use crate::survey::{self, ErrorModel, Paths, Series, dates, doubts};
@@ -125,7 +125,7 @@ fn propose_series(log: &Log, settings: &mut survey::Settings, named: Vec<PathBuf
         settings.data = Some(Paths::List(files.clone()));
     }
     let series = Series::new(files, settings.times.as_ref())?;
-    log.line(format!("series: {} survey(s), {}", series.files.len(), describe_times(settings, &series)));
+    log.line(describe_series(settings, &series));
     for other in readings {
         let (pattern, date) =
             (other.pattern().unwrap_or_default(), other.written_date(&series.files[0]).unwrap_or_default());

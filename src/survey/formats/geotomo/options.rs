@@ -5,6 +5,7 @@ use glam::DVec3;
 use crate::survey::Recording;
 use crate::survey::recording::KnownGround;
 use crate::text::{Row, Rows};
+use crate::units::counted;
 
 const MOST_REGIONS: usize = 32;
 
@@ -64,9 +65,9 @@ impl Options {
         }
         if !self.regions.is_empty() || self.free_regions > 0 {
             recording.notes.push(format!(
-                "the file fixes {} region(s), which are held at their resistivity whatever their damping weight; \
-                 {} more have a weight of 1 or less, and are free",
-                self.regions.len(),
+                "the file fixes {}, each held at its resistivity whatever its damping weight; \
+                 those with a weight of 1 or less, here {}, are free",
+                counted(self.regions.len(), "region"),
                 self.free_regions
             ));
         }

@@ -8,6 +8,7 @@ use super::{
 use crate::error::Result;
 use crate::survey::formats::{Draft, MOST_ELECTRODES, MOST_READINGS, Naming, count};
 use crate::text::{Row, Rows, Source};
+use crate::units::counted;
 
 const POLE_POLE: usize = 2;
 const POLE_DIPOLE: usize = 6;
@@ -139,7 +140,8 @@ fn numbers(rows: &mut Rows, count: usize, what: &str) -> Result<Vec<f64>> {
         let row = rows.expect(format_args!("the end of {what}"))?;
         let width = if row.is_lone_number() { 1 } else { row.fields.len() };
         if numbers.len() + width > count {
-            return Err(row.error(format!("expected {count} number(s) for {what}; correct them, or the grid's size")));
+            let expected = counted(count, "number");
+            return Err(row.error(format!("expected {expected} for {what}; correct them, or the grid's size")));
         }
         for column in 0..width {
             numbers.push(row.coordinate(column, what)?);

@@ -110,7 +110,7 @@ fn grids_are_read_with_their_topography() {
 fn faults_are_named_with_their_line() {
     for (text, expected) in [
         (SLOPE.replace("100.5\n", "100.5\n5 5.0 99\n"), ":8: more rows follow the 1 readings"),
-        (SLOPE.replace("\n1\n1\n0", "\n1\n2\n0"), ":8: expected 3 column(s)"),
+        (SLOPE.replace("\n1\n1\n0", "\n1\n2\n0"), ":8: expected 3 columns"),
         (SLOPE.replace("15 19", "15 39"), ":11: this point rises more"),
         (SLOPE.replace("5.0\n1\n", "5.0\n12\n"), ":3: array type 12 is not supported"),
         (SLOPE.replace("0 5.0", "0 -5.0"), ":7: a and n must be above zero"),

@@ -100,7 +100,7 @@ fn faults_are_named_with_their_line() {
         (good.replace("1 4 2 3", "1 5 2 3"), ":9: there is no electrode 5"),
         (good.replace("1 4 2 3", "1 4 1 3"), ":9: the reading has a current and a potential"),
         (good.replace("1 4 2 3", "1 1 2 3"), ":9: the reading has one electrode at both"),
-        (good.replace("4 # e", "5 # e"), ":7: expected 2 column(s)"),
+        (good.replace("4 # e", "5 # e"), ":7: expected 2 columns"),
         (good.replace("4 # e", "4000000 # e"), ":1: 4000000 electrodes are over the limit"),
         (wenner("", "1 2 3").replace("# a b m n \n", ""), ":8: the readings' columns are not named"),
         (good.replace("# x z\n0 0", "# x y\n0 9"), ":2: without z"),

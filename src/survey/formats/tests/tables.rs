@@ -109,7 +109,7 @@ fn faults_are_named_with_their_file_and_line() {
         (R2.into(), "survey: holds no positions; name a table of them as survey.electrodes"),
         (SYSCAL.to_owned() + "Mixed,0,4.5,1.5,3,0,250,0\n", "survey:3: the reading has zero current"),
         (SYSCAL.to_owned() + "Total,0,9,3,6,47,500,200\n", "survey:3: the row `Total`"),
-        (SYSCAL.replace("4.5", "4,5"), "survey:2: expected 8 column(s)"),
+        (SYSCAL.replace("4.5", "4,5"), "survey:2: expected 8 columns"),
         (SYSCAL.replace("xN", "other"), "survey:1: no column gives electrode N"),
         (ABEM.replace("B(z)", "other"), "survey:3: the column zb is missing"),
         (LOCATED.replace("Bx", "second"), "survey:1: there is no column xb"),
