@@ -66,6 +66,14 @@ impl Frame<'_> {
             let points = agreeing(beside, "point is", "points are");
             context.log.warning(format!("{key}: {points} beside the domain, and left out; {cure}"));
         }
+        if let deep @ 1.. = points.iter().filter(|point| point.z < region.low.z).count() {
+            context.log.warning(format!(
+                "{key}: {} below the domain, which ends at z = {:.1} m; \
+                 z is an elevation, so name a column of depths `depth`, or else deepen domain.z",
+                agreeing(deep, "point is", "points are"),
+                region.low.z
+            ));
+        }
         Ok(Horizon { points, ..horizon.clone() })
     }
 }

@@ -78,6 +78,18 @@ fn layers_find_the_rock_under_water_whose_resistivity_is_inferred() {
 }
 
 #[test]
+fn a_horizon_is_told_in_depths_and_one_below_the_domain_is_doubted() {
+    let site = site();
+    for (z, is_doubted) in [(4, false), (400, true)] {
+        site.write("hole.csv", &format!("x,z\n10,-{z}\n"));
+        let outcome = site.run(1, "check site.toml --set horizons=[{file='hole.csv',error=0.5}]");
+        let (status, stdout, stderr) = (outcome.status, outcome.stdout, outcome.stderr);
+        assert!(status == 0 && stdout.contains(&format!("1 point, at depths of {z}.0 to {z}.0 m")), "{stdout}{stderr}");
+        assert_eq!(stderr.contains("1 point is below the domain"), is_doubted, "{stderr}");
+    }
+}
+
+#[test]
 fn a_borehole_pins_an_interface_where_the_data_cannot_on_any_ranks() {
     let site = site();
     site.write("hole.csv", "x,depth\n-2,4.5\n900,1\n");

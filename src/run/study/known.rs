@@ -15,7 +15,7 @@ use crate::run::Config;
 use crate::survey::KnownGround;
 use crate::survey::formats::{self, points::Buried};
 use crate::synthetic::{Body, Shape};
-use crate::units::{agreeing, figure};
+use crate::units::{agreeing, counted, figure};
 
 pub struct Reader<'a> {
     pub context: Context<'a>,
@@ -82,6 +82,13 @@ impl Reader<'_> {
         }
         let surface = self.surface(key, &points, are_depths)?;
         points.iter_mut().for_each(|point| point.z = self.elevation(*point, are_depths));
+        let depths = || points.iter().map(|&point| (self.ground)(point) - point.z);
+        self.context.log.line(format!(
+            "{key}: {}, at depths of {:.1} to {:.1} m",
+            counted(points.len(), "point"),
+            depths().fold(f64::INFINITY, f64::min),
+            depths().fold(f64::NEG_INFINITY, f64::max)
+        ));
         Ok((Horizon { points, error: *error, zone: zone.clone() }, surface))
     }
 
