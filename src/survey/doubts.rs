@@ -33,6 +33,7 @@ pub struct Doubt {
     pub reason: String,
     /// With the count, the first lines, and the setting that deals with them.
     pub summary: String,
+    pub is_dead_electrode: bool,
 }
 
 pub fn find(recording: &Recording, ground: UniformGround, data: &Data) -> Vec<Doubt> {
@@ -89,6 +90,7 @@ pub fn find(recording: &Recording, ground: UniformGround, data: &Data) -> Vec<Do
         summary: format!("{} {reason} ({}); {cure}", counted(found.len(), "reading"), recording.lines_of(found)),
         readings: found.clone(),
         reason,
+        is_dead_electrode: false,
     };
     let mut doubts: Vec<Doubt> = doubts.into_iter().filter(|(found, ..)| !found.is_empty()).map(doubt).collect();
 
@@ -99,6 +101,7 @@ pub fn find(recording: &Recording, ground: UniformGround, data: &Data) -> Vec<Do
         judged.retain(|(reading, _)| !reading.0.contains(&(stray.electrode as u32 + 1)));
     }
     let dead = |(electrode, Tally { bad, all }): (usize, Tally)| Doubt {
+        is_dead_electrode: true,
         readings: recording.readings_where(|_, reading| reading.0.contains(&(electrode as u32 + 1))),
         reason: format!("using electrode {}, which looks dead", recording.label(electrode)),
         summary: format!(

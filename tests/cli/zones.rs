@@ -23,6 +23,20 @@ fn init_finds_the_soil_as_the_host_and_a_resistive_zone_on_any_ranks() {
 }
 
 #[test]
+fn a_dead_electrode_does_not_spoil_the_proposed_zones() {
+    let site = site();
+    let [data, electrodes] =
+        ["channel", "channel-electrodes"].map(|name| crate::harness::repository(&format!("configs/data/{name}.csv")));
+    let log = site.ok(1, &format!("init {} --electrodes {} --out new.toml", data.display(), electrodes.display()));
+    let config: toml::Value = toml::from_str(&site.read("new.toml")).unwrap();
+    let range = |zone: &toml::Value| [0, 1].map(|end| zone["resistivity"][end].as_float().unwrap());
+    let ranges: Vec<[f64; 2]> = config["prior"]["zones"].as_array().unwrap().iter().map(range).collect();
+    // The soil has 50 Ωm, and lies on resistive rock. There is no third material.
+    let [[low, high], [rock, _]] = ranges[..] else { panic!("{ranges:?}") };
+    assert!(log.contains("look dead") && low < 50.0 && 50.0 < high && high < rock, "{ranges:?}: {log}");
+}
+
+#[test]
 fn init_asks_whether_a_basin_holds_water() {
     let site = Site::new();
     site.write("places.csv", "x,z\n0,0\n2,-1\n4,-2\n6,-2\n8,-1\n10,0\n");

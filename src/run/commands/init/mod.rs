@@ -70,7 +70,10 @@ pub fn init(context: Context, files: &Files, later: &[PathBuf]) -> Result<()> {
     zones.iter().flat_map(|zones| &zones.histogram).for_each(|line| log.line(line));
     let proposal = Proposal { error, zones };
     world.on_root(|| atomic::write(&files.out, |out| config::write(out, files, (&electrodes, &config), &proposal)))?;
-    log.line(format!("next: ohmen invert {} --out DIR", files.out.display()));
+    log.line(format!(
+        "next: `ohmen check {0}` for doubtful readings, and then `ohmen invert {0} --out DIR`",
+        files.out.display()
+    ));
     Ok(())
 }
 
