@@ -8,7 +8,7 @@ use crate::polarisation::Phases;
 
 /// σ = hypot(relative × resistance, absolute).
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default, deny_unknown_fields, expecting = "a table such as { relative = 0.03, absolute = 0.001 }")]
 pub struct ErrorModel {
     /// The part that grows with the value, as a fraction: 0.02 is 2%.
     pub relative: f64,

@@ -72,7 +72,7 @@ fn every_method_draws_its_figures() {
     let runs: [(&str, &str, &[&str]); 11] = [
         ("1", "eki", &["Spread", "One member"]),
         ("1", "refined", &["Probability of"]),
-        ("1", "smooth", &["What the data see"]),
+        ("1", "smooth", &["Coverage"]),
         ("2", "refined", &["Observed", "Predicted", "Residuals by reading", "Residuals by electrode", "Depth of"]),
         ("2", "logged", &["Spread"]),
         ("2", "geostatistical", &["One member"]),

@@ -203,7 +203,7 @@ fn the_jacobian_matches_finite_differences() {
 #[test]
 fn faults_are_named_by_key() {
     for (text, key) in [
-        (ZONES.replace("background", "independent"), "prior.zones[1].independent: must follow"),
+        (ZONES.replace("background", "independent"), "prior.zones[1].independent: must come after"),
         (ZONES.replace("[1, 10]", "[10, 1]"), "prior.zones[2].resistivity: is"),
         (ZONES.replace("clay", "rock"), "prior.zones[2].name"),
         (format!("{ZONES}\nthresholds = [0.0]"), "prior.thresholds"),

@@ -30,11 +30,12 @@ pub fn mismatch(key: &str, message: &str) -> Error {
                 ("usize", "a whole number, 0 or more"),
                 ("u64", "a whole number, 0 or more"),
                 ("f64", "a number"),
-                ("struct ", "a table of "),
                 ("sequence", "list"),
                 ("an array", "a list"),
                 ("path string", "a path in quotes"),
             ];
+            // A struct's name means nothing to a user.
+            let message = message.split_once("struct ").map_or(message.into(), |(start, _)| format!("{start}a table"));
             let message =
                 plain.iter().fold(message.trim().to_owned(), |message, (rust, plain)| message.replace(rust, plain));
             Error::setting(key, format!("{message}; see docs/config.md"))

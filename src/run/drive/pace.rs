@@ -25,7 +25,7 @@ impl Pace {
             Some(last) => (format!("iteration {}", last.iteration + 1), steps_after(schedule, last, afterwards)),
         };
         let now = Instant::now();
-        self.step.replace(Some((step, steps_left, now)));
+        self.step.replace(Some((step, steps_left.max(1.0), now)));
         now
     }
 

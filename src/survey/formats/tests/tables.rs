@@ -91,7 +91,7 @@ fn tables_of_positions_need_a_header_only_where_they_are_ambiguous() {
 #[test]
 fn faults_are_named_with_their_file_and_line() {
     for (data, table, expected) in [
-        (R2, "1 0 0\n2 1.5 0\n3 3 0\n", "table:1: the meaning of these 3 columns is open"),
+        (R2, "1 0 0\n2 1.5 0\n3 3 0\n", "table:1: the meaning of these 3 columns is ambiguous"),
         (R2, "lat,lon\n50.1,8.2\n", "table:1: these positions are in degrees"),
         (R2, "along,up\n50.1,8.2\n", "table:1: if this line names the columns"),
         (R2, "x,y\n0,10\n2,11\n", "table:1: no column is named z"),
