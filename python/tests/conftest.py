@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 import pytest
 
 import ohmen
@@ -29,9 +30,9 @@ def config():
 @pytest.fixture(scope="session")
 def result(config, tmp_path_factory):
     folder = tmp_path_factory.mktemp("layers")
-    (folder / "hole.csv").write_text("x,depth\n12,3\n")
+    hole = pd.DataFrame({"x": [12], "depth": [3]})
     with pytest.warns(ohmen.OhmenWarning):
-        return ohmen.invert(config.update(horizons=[{"file": folder / "hole.csv", "error": 0.2}]), folder / "run")
+        return ohmen.invert(config.update(horizons=[{"file": hole, "error": 0.2}]), folder / "run")
 
 
 @pytest.fixture(autouse=True)

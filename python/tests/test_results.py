@@ -60,7 +60,7 @@ def test_a_section_shows_ohm_metres_on_the_users_scale_with_its_band_and_pick(re
     seen, unseen = (pixels[*ax.transData.transform(at).astype(int)[::-1]].min() for at in [(20, -0.5), (-2, -9.5)])
     assert seen < 150 and 200 < unseen < 255
     assert any(path.contains_point((12, -3)) for path in band.get_paths())
-    assert [text.get_text()[:8] for text in ax.get_legend().get_texts()] == ["Top of r", "Borehole", "Pale: th"]
+    assert [text.get_text()[:8] for text in ax.get_legend().get_texts()] == ["Top of r", "Borehole", "Pale: po"]
 
 
 def test_the_other_figures_show_what_they_name(result):
@@ -81,3 +81,11 @@ def test_a_figure_that_cannot_be_drawn_says_what_can(result):
             draw(result)
     with pytest.raises(ohmen.OhmenError, match=r"name one of .*rock"):
         plot.section(result, "clay")
+    with pytest.raises(ohmen.OhmenError, match="no member 20; give 0 to 19"):
+        plot.members(result, [20])
+
+
+def test_a_pick_is_drawn_at_its_depth_on_its_own_interface(result):
+    pick = next(line for line in plot.interface(result, "rock").lines if line.get_marker() == "D")
+    np.testing.assert_allclose(pick.get_xydata(), [[12, 3.2], [12, 3], [12, 2.8]])
+    assert all(line.get_marker() != "D" for line in plot.interface(result, "soil").lines)

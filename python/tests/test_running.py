@@ -15,9 +15,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::ohmen.OhmenWarning")
 
 
 def test_bad_input_raises_the_programs_own_message_once(config):
-    with pytest.raises(ohmen.OhmenError, match=r"method\.members: is 1; give 2 to") as raised:
+    with pytest.raises(ohmen.OhmenError, match=r"^method\.members: is 1; give 2 to") as raised:
         ohmen.invert(config.update(method={"members": 1}), "run", ranks=2)
     assert raised.value.status == 2 and "\n" not in str(raised.value) and not Path("run").exists()
+
+
+def test_errors_and_warnings_speak_in_the_users_terms(config):
+    with pytest.warns(ohmen.OhmenWarning) as warned:
+        ohmen.invert(config, "run", progress=False)
+    assert {warning.filename for warning in warned if warning.category is ohmen.OhmenWarning} == {__file__}
+    with pytest.raises(ohmen.OhmenError, match="add resume=True to continue it, or force=True"):
+        ohmen.invert(config, "run")
+    with pytest.raises(ohmen.OhmenError, match=r"^survey\.error: .* such as \{ relative = 0\.03"):
+        config.update(survey={"error": 0.03}).check()
 
 
 def test_a_missing_program_is_named(config, monkeypatch):

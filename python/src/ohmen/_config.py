@@ -3,13 +3,16 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
+from functools import reduce
+from hashlib import sha256
 from pathlib import Path as File
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ._program import Path, flags, run
+from ._program import OhmenError, Path, flags, run
 from ._result import Result
 from ._survey import Survey
 
@@ -18,7 +21,8 @@ class Config:
     """The tables of the config reference, as keywords: `Config(survey={"data": "line.csv"}, seed=1)`.
 
     A dictionary adds to the table of that name, unless it names a `kind`: then it replaces the table. `survey["data"]`
-    may be a `Survey`, or a list of them. Paths are relative to the working directory, and a `file`'s to that file.
+    may be a `Survey`, or a list of them, and a data frame may stand for the file of a table. Paths are relative to the
+    working directory, and a `file`'s to that file.
     """
 
     def __init__(self, file: Path | None = None, /, **tables: Any) -> None:
@@ -45,7 +49,12 @@ class Config:
         with TemporaryDirectory() as scratch:
             (empty := File(scratch, "config.toml")).write_text("seed = 0\n")
             settings = [f"--set={key}={_toml(value, File(kept or scratch))}" for key, value in self._settings]
-            return run([command, self._file or empty, *settings, *arguments], ranks, progress)
+            try:
+                return run([command, self._file or empty, *settings, *arguments], ranks, progress)
+            except OhmenError as error:
+                # The user wrote neither these flags nor that file.
+                sources = [f"{setting.replace('=', ' ', 1)}: " for setting in settings] + [f"{empty}: "]
+                raise OhmenError(reduce(str.removeprefix, sources, str(error)), error.status) from None
 
     def __repr__(self) -> str:
         return f"Config({self._file!r}, {dict(self._settings)!r})"
@@ -85,10 +94,12 @@ def _assignments(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, A
 
 
 def _toml(value: Any, folder: File) -> str:
-    """Surveys are written into the `folder`."""
+    """Surveys and data frames are written into the `folder`."""
     match value:
         case Survey():
-            return _toml(value._store(folder), folder)
+            return _toml(_store(value._text(), folder, "survey-{}.ohm"), folder)
+        case pd.DataFrame():
+            return _toml(_store(value.to_csv(index=False), folder, "table-{}.csv"), folder)
         case str() | os.PathLike():
             return json.dumps(os.fspath(value), ensure_ascii=False)
         case bool() | int():
@@ -101,4 +112,11 @@ def _toml(value: Any, folder: File) -> str:
             return f"[{','.join(_toml(item, folder) for item in value)}]"
         case Mapping():
             return f"{{{','.join(f'{key}={_toml(it, folder)}' for key, it in value.items() if it is not None)}}}"
-    raise TypeError(f"a config cannot hold {value!r}; give numbers, text, paths, lists or dictionaries")
+    raise TypeError(f"a config cannot hold {value!r}; give numbers, text, paths, lists, dictionaries or data frames")
+
+
+def _store(text: str, folder: File, name: str) -> File:
+    """Under a name of its own, so that the input of an earlier run is not lost."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (path := folder / name.format(sha256(text.encode()).hexdigest()[:8])).write_text(text, encoding="utf-8")
+    return path

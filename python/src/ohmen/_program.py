@@ -1,6 +1,8 @@
 """Runs the program in processes of its own, so that its MPI and HDF5 never meet those of Python."""
 
+import inspect
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -60,11 +62,19 @@ def run(arguments: Iterable[Path], ranks: int = 1, progress: bool = False) -> st
             raise
     for line in lines:
         if line.startswith("warning: "):
-            warnings.warn(line.removeprefix("warning: "), OhmenWarning, stacklevel=3)
+            warnings.warn(line.removeprefix("warning: "), OhmenWarning, stacklevel=_frames_in_package())
     if process.returncode != 0:
         errors = [line.removeprefix("error: ") for line in lines if line.startswith("error: ")]
-        raise OhmenError("\n".join(errors[:1] or lines[-10:]), process.returncode)
+        message = re.sub(r"--(resume|force)\b", r"\1=True", "\n".join(errors[:1] or lines[-10:]))
+        raise OhmenError(message, process.returncode)
     return "\n".join(lines)
+
+
+def _frames_in_package() -> int:
+    """So that a warning points at the user's own line."""
+    return next(
+        at for at, frame in enumerate(inspect.stack(0)) if frame.frame.f_globals.get("__package__") != __package__
+    )
 
 
 def _follow(output: Iterable[str], progress: bool) -> list[str]:

@@ -1,7 +1,6 @@
 """A survey in memory. The program reads the instruments' files, and this reads only what it makes of them."""
 
 from dataclasses import dataclass, field
-from hashlib import sha256
 from pathlib import Path as File
 from tempfile import TemporaryDirectory
 from typing import Any, Self
@@ -83,11 +82,9 @@ class Survey:
         """In the unified format."""
         File(path).write_text(self._text(), encoding="utf-8")
 
-    def _store(self, folder: File) -> File:
-        """Under a name of its own, so that the survey of an earlier run is not lost."""
-        folder.mkdir(parents=True, exist_ok=True)
-        self.write(path := folder / f"survey-{sha256(self._text().encode()).hexdigest()[:8]}.ohm")
-        return path
+    def __repr__(self) -> str:
+        columns = " ".join(map(str, self.readings))
+        return f"<Survey of {len(self.electrodes)} electrodes and {len(self.readings)} readings: {columns}>"
 
     def _text(self) -> str:
         def block(table: pd.DataFrame, remark: str = "") -> str:

@@ -1,10 +1,10 @@
-"""Figures for a written report. Each returns its axes.
+"""Figures for a written report. Each returns its axes, as a list if it has several panels.
 
 `cmap`, `vmin`, `vmax` and `norm` set the colours, in the unit of the colour bar: Ωm for a resistivity. Further keywords
 go to Matplotlib.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import matplotlib.pyplot as plt
@@ -16,6 +16,7 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
 from ._program import OhmenError
@@ -35,7 +36,7 @@ HALO = [withStroke(linewidth=2.2, foreground="white")]
 # An interface is drawn where at least this share of the members has it, as in the report.
 LIKELY = 0.75
 LOGARITHMIC = {"mean": "Resistivity (Ωm)", "normalised_chargeability": "Normalised chargeability (mS/m)"}
-LABELS = {"std": "Spread (log10 units)", "change": "log10 of the ratio to the baseline"}
+LABELS = {"std": "Std. dev. of log10 resistivity", "change": "log10 of the ratio to the baseline"}
 
 
 def section(
@@ -106,7 +107,7 @@ def slices(
         _frame(result, ax, across)
         ax.set_title(f"{axis} = {place:.4g} m", loc="left", fontsize="medium")
     _colour_bar(drawn, axes, label)
-    _key(result, axes[0], fade)
+    _key(result, axes[-1], fade)
     return axes
 
 
@@ -120,7 +121,14 @@ def interface(
         raise OhmenError(f"there is no part {part!r}; name one of {sorted(set(rows['part']))}")
     ax = ax or plt.subplots(figsize=(WIDTH, 2.6), layout="constrained")[1]
     rows = rows[(rows["part"] == part) & (rows["interface"] == which)]
-    _band(ax, rows, "depth", f"{which.capitalize()} of {part}", {"color": COLOURS[3], **style})
+    _band(ax, rows, "depth", f"{which.capitalize()} of {part}", {"color": COLOURS[0], **style})
+    if (rows["seen"] < 0.5).any():
+        ax.plot([], [], ":", color=style.get("color", COLOURS[0]), label="Dotted: poorly constrained")
+    # A horizon that names no zone is the top of the second of two.
+    zones = list(result.maps["zone"].to_numpy()) if "zone" in result.maps.dims else []
+    names = [f"top of {part}", *(["horizon"] if zones[1:2] == [part] else [])]
+    picks = [it for it in result.sightings if which == "top" and it["is_pick"] and it["name"] in names]
+    _sightings(ax, picks, lambda x, z: np.interp(x, rows["x"], rows["ground"]) - z)
     ax.set(xlabel="x (m)", ylabel="Depth (m)", xlim=result.config["domain"]["x"], ylim=(max(ax.get_ylim()), 0))
     _key(result, ax, False)
     return ax
@@ -134,13 +142,14 @@ def pseudosection(result: Result, field: str = "observed", *, ax: Axes | None = 
     elif field == "residual":
         values, label, scale = table[field].to_numpy(), "Residual over error", CenteredNorm(halfrange=4)
     elif field in ("observed", "predicted"):
-        values, label, scale = table[field].to_numpy(), "Apparent resistivity (Ωm)", LogNorm()
+        values, label, scale = table[field].to_numpy(), f"{field.capitalize()} apparent resistivity (Ωm)", LogNorm()
     else:
         raise OhmenError(f"there is no field {field!r}; give observed, predicted, residual, or with IP observed_phase")
     ax = ax or plt.subplots(figsize=(WIDTH, 2.8), layout="constrained")[1]
     across, down = table.columns[4:6]
     shared = table["observed"].to_numpy() if field == "predicted" else values
-    marks = {"s": np.clip(12_000 / len(table), 4, 40), "linewidths": 0} | _colours(scale, shared, style)
+    marks: dict[str, Any] = {"s": np.clip(10_000 / len(table), 4, 40), "linewidths": 0.2, "edgecolors": "0.4"}
+    marks |= _colours(scale, shared, style)
     _colour_bar(ax.scatter(table[across], table[down], c=values, **marks), [ax], label)
     ax.set(xlabel=across, ylabel=down)
     ax.yaxis.set_inverted(True)
@@ -148,6 +157,8 @@ def pseudosection(result: Result, field: str = "observed", *, ax: Axes | None = 
 
 
 def _require(result: Result, dimension: int, other: str) -> None:
+    if not isinstance(result, Result):
+        raise TypeError(f"{result!r} is no result; open its folder with ohmen.Result")
     if result.nodes.shape[1] != dimension:
         raise OhmenError(f"{result.folder}: is {result.nodes.shape[1]}D; use {other}")
 
@@ -160,6 +171,8 @@ def _field(result: Result, name: str, member: int | None) -> tuple[Values, str, 
         stored = {"mean": "log10_resistivity"}.get(name, name)
         if stored not in result.ensemble:
             raise OhmenError(f"{result.folder}: has no members for {name!r}; leave out member")
+        if not -(count := result.ensemble.sizes["member"]) <= member < count:
+            raise OhmenError(f"there is no member {member}; give 0 to {count - 1}")
         found = result.ensemble[stored].isel(member=member)
     elif name in known:
         found = maps[name]
@@ -210,14 +223,15 @@ def _panels(
         drawn = _draw(result, ax, values, fade, colours)
         ax.set_title(title, loc="left", fontsize="medium")
     _colour_bar(drawn, axes, label)
-    _key(result, axes[0], fade)
+    _key(result, axes[-1], fade)
     return axes
 
 
 def _draw(result: Result, ax: Axes, values: Values, fade: bool, colours: dict[str, Any]) -> ScalarMappable:
     seen = result.maps["seen"].to_numpy() if fade and "seen" in result.maps else None
     drawn = _triangles(ax, (*result.nodes.T, result.cells), values, seen, colours)
-    ax.plot(*result.electrodes.T, "k.", markersize=3, clip_on=False, in_layout=False, markevery=_within(result))
+    dots: dict[str, Any] = {"mfc": "w", "mec": "k", "mew": 0.5, "ms": 2.6, "markevery": _within(result)}
+    ax.plot(*result.electrodes.T, "o", clip_on=False, in_layout=False, **dots)
     _frame(result, ax, "xz")
     return drawn
 
@@ -276,10 +290,17 @@ def _interfaces(result: Result, ax: Axes) -> None:
                 style = {"color": COLOURS[len(drawn) % len(COLOURS)], "path_effects": HALO}
                 _band(ax, own, "elevation", f"{which.capitalize()} of {zone}", style)
                 drawn.append(depths)
-    for index, sighting in enumerate(result.sightings):
-        (x, _), (top, bottom) = sighting["place"], sighting["elevations"]
-        label = None if index else "Boreholes and picks"
-        ax.plot([x, x], [top, bottom], "k_-", linewidth=1.5, markersize=5, label=label, path_effects=HALO)
+    _sightings(ax, result.sightings, lambda _, z: z)
+
+
+def _sightings(ax: Axes, sightings: list[dict[str, Any]], height: Callable[[float, Values], Values]) -> None:
+    """A logged stretch is a bar, and a pick a diamond on its error bar."""
+    for index, sighting in enumerate(sightings):
+        x, label = sighting["place"][0], None if index else "Boreholes and picks"
+        low, high = sighting["elevations"]
+        heights = height(x, np.linspace(low, high, 3))
+        marks: dict[str, Any] = {"marker": "D" if sighting["is_pick"] else "", "markevery": [1], "mfc": "w"}
+        ax.plot([x] * 3, heights, "k-", linewidth=1.5, label=label, path_effects=HALO, zorder=3, ms=4, **marks)
 
 
 def _band(ax: Axes, rows: Any, quantity: str, name: str, style: dict[str, Any]) -> None:
@@ -288,16 +309,16 @@ def _band(ax: Axes, rows: Any, quantity: str, name: str, style: dict[str, Any]) 
     ax.fill_between(rows["x"], low, high, facecolor=(style["color"], 0.3), edgecolor="white", linewidth=0.5)
     line: dict[str, Any] = {"linewidth": 1.2, **style}
     ax.plot(rows["x"], median, **line)[0].set_linestyle(":")
-    label = f"{name}, with its 90% interval" if low.notna().any() else name
+    label = f"{name}, with 90% band" if low.notna().any() else name
     ax.plot(rows["x"], median.mask(rows["seen"] < 0.5), **line)[0].set_label(style.get("label", label))
 
 
 def _key(result: Result, ax: Axes, fade: bool) -> None:
     handles = ax.get_legend_handles_labels()[0]
     if fade and "seen" in result.maps:
-        handles.append(Patch(facecolor="0.93", edgecolor="0.6", label="Pale: hardly constrained by the data"))
+        handles.append(Patch(facecolor="0.93", edgecolor="0.6", label="Pale: poorly constrained"))
     if handles:
-        above = 1.16 if ax.get_title(loc="left") else 1.02
-        ax.legend(
-            handles=handles, loc="lower left", bbox_to_anchor=(0, above), ncols=2, frameon=False, fontsize="small"
-        )
+        # Under the x label, which leaves the top to a title.
+        below = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans)
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": below}
+        ax.legend(handles=handles, ncols=2, frameon=False, fontsize="small", borderaxespad=0, **place)
