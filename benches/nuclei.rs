@@ -16,6 +16,8 @@ fn main() -> Result<()> {
         let settings = [
             format!("survey.data={}", truth.path().join("simulated.csv").display()),
             format!("method={{kind='trans-d',temperatures={chains},cold_chains=1,steps={steps},samples=16}}"),
+            // An informed step moves many nuclei at once.
+            "method.moves=random-walk".into(),
             "prior={kind='gp-nuclei',resistivity=[1,400],nuclei=[100,101],length=[400,400]}".into(),
             "mesh.refinement=1.12".into(),
         ];

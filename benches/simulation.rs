@@ -25,7 +25,8 @@ fn main() -> Result<()> {
             let arguments = ["configs/line.toml".into()].into_iter().chain(settings.map(|key| format!("--set={key}")));
             Ok(number(&invert(&arguments.collect::<Vec<_>>())?["seconds_by_phase"]["prior"]))
         };
-        let more = 10_000_000 / cells + 10;
+        // Enough that their time stands out from the scatter in that of the path.
+        let more = 10_000_000 / cells + 90;
         let (few, many) = (seconds(2)?, seconds(2 + more)?);
         let each = (many - few) / more as f64;
         let [path, each] = [few - 2.0 * each, each].map(|seconds| 1e6 * seconds / cells as f64);
