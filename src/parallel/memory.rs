@@ -5,10 +5,14 @@
 const KEPT: i32 = 256 << 20;
 
 /// Keeps the work space that each solve frees for the next, which otherwise faults it in again page by page.
+///
+/// Large arrays still get mappings of their own, which SuperLU_DIST turns off when PETSc loads it. In the heap, one small
+/// block can split the gap that a Jacobian leaves, and the next Jacobian then takes as much memory again.
 pub(super) fn keep_freed_memory() {
     #[cfg(target_env = "gnu")]
     // SAFETY: these only set the allocator's thresholds, to values that it accepts.
     unsafe {
+        libc::mallopt(libc::M_MMAP_MAX, 1 << 16);
         libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
         libc::mallopt(libc::M_TRIM_THRESHOLD, KEPT);
     }
@@ -48,4 +52,20 @@ pub fn peak_memory() -> f64 {
         usage
     };
     usage.ru_maxrss as f64 * if cfg!(target_os = "macos") { 1.0 } else { 1024.0 }
+}
+
+#[cfg(all(test, target_os = "linux", target_env = "gnu"))]
+mod tests {
+    use crate::testing::on_ranks;
+
+    #[test]
+    fn a_large_array_lies_outside_the_heap() {
+        on_ranks(&[1], |_| {
+            // SAFETY: it only reads the allocator's counts.
+            let mapped = || unsafe { libc::mallinfo() }.hblks;
+            let before = mapped();
+            let _array = std::hint::black_box(Vec::<u8>::with_capacity(1 << 30));
+            assert!(mapped() > before);
+        });
+    }
 }
